@@ -1,0 +1,28 @@
+"""The array type of annotations, and a fingerprint of arrays and plain values."""
+
+import dataclasses
+import hashlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def fingerprint(*values: object) -> str:
+    """A SHA-256 of arrays, numbers, strings, dataclasses and sequences of them."""
+    digest = hashlib.sha256()
+    for value in values:
+        if isinstance(value, np.ndarray):
+            digest.update(f"{value.dtype.str}{value.shape}".encode())
+            digest.update(value.tobytes())
+        elif dataclasses.is_dataclass(value):
+            fields = (getattr(value, field.name) for field in dataclasses.fields(value))
+            digest.update(fingerprint(*fields).encode())
+        elif isinstance(value, list | tuple):
+            digest.update(fingerprint(*value).encode())
+        else:
+            digest.update(repr(value.item() if isinstance(value, np.generic) else value).encode())
+        digest.update(b";")
+    return digest.hexdigest()

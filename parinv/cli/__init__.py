@@ -1,0 +1,17 @@
+"""The command line: one small module a command."""
+
+import sys
+
+from parinv.parallel import launch, stop
+
+_STOPPABLE = ("run", "resume", "greens", "forward")
+
+
+def main() -> None:
+    # Both come before the slow imports: a signal must find its handler, and NumPy its limit.
+    if sys.argv[1:2] and sys.argv[1] in _STOPPABLE:
+        stop.listen()
+    launch.one_thread_a_rank()
+    from parinv.cli.app import app
+
+    app(prog_name="parinv")

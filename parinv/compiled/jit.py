@@ -1,0 +1,77 @@
+"""The decorator of every kernel, and the folder where compiled code is kept."""
+
+import fcntl
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _sources_key() -> str:
+    # numba misses a change in a callee that lives in another file, so all kernels share one key.
+    digest = hashlib.sha256(f"{numba.__version__}{sys.version}".encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        source = path.read_bytes()
+        if b"@kernel" in source or b"@intrinsic" in source:
+            digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+def _cache_roots() -> Iterator[Path]:
+    for variable in ("PARINV_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
+        if os.environ.get(variable):
+            yield Path(os.environ[variable]) / "parinv"
+    with suppress(RuntimeError):  # a batch user may have no home
+        yield Path.home() / ".cache" / "parinv"
+    yield Path(tempfile.gettempdir()) / f"parinv-{os.getuid()}"
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The first cache folder that can be written. It is never inside the install."""
+    key = _sources_key()
+    for root in _cache_roots():
+        with suppress(OSError):
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if root.stat().st_uid != os.getuid():  # never load another user's machine code
+                continue
+            (root / key).mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=root / key).close()
+            return root / key
+    return None
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, with a cache. Without fast-math, so that bits are reproducible."""
+    folder = cache_folder()
+    users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(folder or "")  # type: ignore[attr-defined]
+    try:
+        return cast(Function, numba.njit(cache=folder is not None, error_model="numpy")(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+
+
+@contextmanager
+def compiling(name: str, announce: Callable[[str], None]) -> Iterator[None]:
+    """Hold the cache against other runs while the kernels of `name` are compiled or loaded."""
+    folder = cache_folder()
+    if folder is None or not (folder / name).exists():
+        announce("Compiling kernels for this machine; later runs reuse them.")
+    if folder is None:
+        yield
+        return
+    with (folder / "lock").open("w") as lock:
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+        (folder / name).touch()

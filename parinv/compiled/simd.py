@@ -1,0 +1,188 @@
+"""Vectors of float32 as values inside kernels.
+
+numba's loop vectoriser gives up on the short fixed loops and recurrences of an eikonal sweep
+or an FFT, so these kernels say what a register holds: one model in each of `LANES` lanes.
+LLVM maps a vector to whatever the processor has (AVX-512, AVX2 or NEON). Lanes never mix, so
+a model's result does not depend on its neighbours.
+
+`load(a, (i, j))` is `a[i, j, :]`. Nothing checks bounds. Vectors take `+ - * /`, with one
+another or with a number.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from parinv.arrays import Array
+
+LANES = 16
+_INT = ir.IntType(32)
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """A float32 array that starts on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + LANES, np.float32)
+    skip = -memory.ctypes.data % 64 // 4
+    return memory[skip : skip + size].reshape(shape)
+
+
+def to_lanes(rows: Array) -> Array:
+    """Move the first axis, of up to `LANES` models, to the end; repeat the last to fill it."""
+    lanes = aligned_zeros(*rows.shape[1:], LANES)
+    lanes[..., : len(rows)] = np.moveaxis(rows, 0, -1)
+    lanes[..., len(rows) :] = rows[-1][..., None]
+    return lanes
+
+
+class _Vector(types.Type):
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"float32x{width}")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(ir.FloatType(), vector.width))
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any, element: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, args[0])
+    indices = [
+        context.cast(builder, value, kind, types.intp)
+        for value, kind in zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True)
+    ]
+    indices += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(indices))
+    address = cgutils.get_item_pointer(context, builder, array_type, array, indices)
+    return builder.bitcast(address, element.as_pointer())
+
+
+def _loader(width: int) -> Any:
+    @intrinsic
+    def load(_: Any, array: Any, index: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            vector = ir.VectorType(ir.FloatType(), width)
+            return builder.load(_pointer(context, builder, signature, args, vector), align=4)
+
+        if array.dtype == types.float32 and array.layout == "C":
+            return _Vector(width)(array, index), emit
+        return None
+
+    return load
+
+
+load = _loader(LANES)
+load8 = _loader(8)
+
+
+@intrinsic
+def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        value = args[2]
+        if array.dtype == types.int32:
+            value = builder.fptosi(value, ir.VectorType(_INT, vector.width))
+        builder.store(value, _pointer(context, builder, signature, args, value.type), align=4)
+
+    if array.dtype in (types.float32, types.int32) and array.layout == "C":
+        return types.none(array, index, vector), emit
+    return None
+
+
+store: Any = _store
+
+
+def _as_vectors(context: Any, builder: Any, signature: Any, args: Any, width: int) -> list[Any]:
+    vectors = []
+    for value, kind in zip(args, signature.args, strict=True):
+        if not isinstance(kind, _Vector):
+            blank = ir.Constant(ir.VectorType(ir.FloatType(), width), ir.Undefined)
+            number = context.cast(builder, value, kind, types.float32)
+            first = builder.insert_element(blank, number, _INT(0))
+            value = builder.shuffle_vector(first, blank, ir.VectorType(_INT, width)([0] * width))
+        vectors.append(value)
+    return vectors
+
+
+def _typed(operation: Callable[..., Any], *kinds: Any) -> Any:
+    """The signature and code of a lane-by-lane operation on vectors and numbers."""
+    result = next((kind for kind in kinds if isinstance(kind, _Vector)), _Vector(LANES))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return operation(builder, *_as_vectors(context, builder, signature, args, result.width))
+
+    return result(*kinds), emit
+
+
+def _unary(operation: Callable[..., Any]) -> Any:
+    return intrinsic(lambda _, a: _typed(operation, a))
+
+
+def _binary(operation: Callable[..., Any]) -> Any:
+    return intrinsic(lambda _, a, b: _typed(operation, a, b))
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def call(builder: Any, *args: Any) -> Any:
+        vector = args[0].type
+        kind = ir.FunctionType(vector, [vector] * len(args))
+        symbol = f"llvm.{name}.v{vector.count}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), args)
+
+    return call
+
+
+def _where_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
+
+
+splat = _unary(lambda _, a: a)
+sqrt = _unary(_llvm("sqrt"))
+floor = _unary(_llvm("floor"))
+absolute = _unary(_llvm("fabs"))
+# Both give their second argument where the first is NaN.
+minimum = _binary(lambda builder, a, b: _where_less(builder, a, b, a, b))
+maximum = _binary(lambda builder, a, b: _where_less(builder, b, a, a, b))
+# a * b + c
+fma: Any = intrinsic(lambda _, a, b, c: _typed(_llvm("fmuladd"), a, b, c))
+# `then` where a < b, else `otherwise`
+where_less: Any = intrinsic(
+    lambda _, a, b, then, otherwise: _typed(_where_less, a, b, then, otherwise)
+)
+
+
+@intrinsic
+def _any_less(_: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(a.width))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(a, b), emit
+
+
+any_less: Any = _any_less
+
+
+def _define(instruction: str, *operators: Any) -> None:
+    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b))
+
+    def choose(a, b):  # type: ignore[no-untyped-def]  # numba wants both signatures alike
+        if isinstance(a, _Vector) or isinstance(b, _Vector):
+            return lambda a, b: apply(a, b)
+        return None
+
+    for each in operators:
+        overload(each)(choose)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)

@@ -1,0 +1,1 @@
+"""Coordinates, layered media, fault segments and mechanisms."""

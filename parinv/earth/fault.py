@@ -1,0 +1,70 @@
+"""A rectangular fault segment, with angles after Aki and Richards."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parinv.arrays import Array
+
+
+def plane_axes(strike: float, dip: float) -> tuple[Array, Array]:
+    """Unit vectors (north, east, down) along strike and down dip; angles in degrees."""
+    phi, delta = np.radians([strike, dip])
+    along = np.array([np.cos(phi), np.sin(phi), 0.0])
+    down = np.array([-np.sin(phi) * np.cos(delta), np.cos(phi) * np.cos(delta), np.sin(delta)])
+    return along, down
+
+
+def magnitude(moment_nm: float) -> float:
+    """The moment magnitude, by the IASPEI standard."""
+    return float(2 / 3 * (np.log10(moment_nm) - 9.1))
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Lengths are in m and angles in degrees. A place on it is (along strike, down dip)."""
+
+    strike: float
+    dip: float
+    rake: float
+    length: float
+    width: float
+    corner: tuple[float, float, float]  # north, east and depth of the top edge's start
+    hypocenter: tuple[float, float]  # along, down
+
+    def position(self, along: ArrayLike, down: ArrayLike) -> Array:
+        """North, east and depth, on a new last axis."""
+        along_axis, down_axis = plane_axes(self.strike, self.dip)
+        offset = np.multiply.outer(along, along_axis) + np.multiply.outer(down, down_axis)
+        return np.array(self.corner) + offset
+
+    def depth(self, down: ArrayLike) -> Array:
+        return self.position(0.0, down)[..., 2]
+
+    def outline(self) -> Array:
+        """The four corners, the top edge first."""
+        return self.position([0, self.length, self.length, 0], [0, 0, self.width, self.width])
+
+    def normal(self) -> Array:
+        """The unit normal that points into the hanging wall."""
+        along, down = plane_axes(self.strike, self.dip)
+        return np.cross(down, along)
+
+    def slip_direction(self, rake: ArrayLike) -> Array:
+        """The hanging wall's unit motion, on a new last axis."""
+        along, down = plane_axes(self.strike, self.dip)
+        angle = np.radians(rake)
+        return np.multiply.outer(np.cos(angle), along) - np.multiply.outer(np.sin(angle), down)
+
+    def distance_from_hypocenter(self, along: Array, down: Array) -> Array:
+        """On the grid [down, along]."""
+        return np.hypot(along[None, :] - self.hypocenter[0], down[:, None] - self.hypocenter[1])
+
+    def crossings(self, depths: ArrayLike) -> Array:
+        """The distances down dip, inside the segment, at which it cuts these depths."""
+        sine = np.sin(np.radians(self.dip))
+        if sine < 1e-9:
+            return np.empty(0)
+        down = (np.unique(depths) - self.corner[2]) / sine
+        return down[(down > 1e-6 * self.width) & (down < (1 - 1e-6) * self.width)]

@@ -1,0 +1,28 @@
+"""Flat layers over a half-space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parinv.arrays import Array
+
+
+@dataclass(frozen=True)
+class Medium:
+    """One value a layer, in SI units. Velocities hold at 1 Hz; an infinite Q is elastic."""
+
+    top: Array
+    vp: Array
+    vs: Array
+    density: Array
+    qp: Array
+    qs: Array
+
+    def layer_at(self, depth_m: ArrayLike) -> Array:
+        """The layer's index. A point on an interface belongs to the layer above it."""
+        return np.maximum(np.searchsorted(self.top, depth_m) - 1, 0)
+
+    def rigidity(self, depth_m: ArrayLike) -> Array:
+        """The shear modulus in Pa."""
+        return (self.density * self.vs**2)[self.layer_at(depth_m)]

@@ -1,0 +1,32 @@
+"""Maps, in km east and north of the epicentre."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from parinv.earth.coordinates import Frame
+from parinv.earth.fault import Segment
+from parinv.figures.fault import STAR
+from parinv.job.stations import Station
+
+_MOST_LABELS = 60
+
+
+def draw_fault(axes: Any, segment: Segment, frame: Frame) -> None:
+    north, east, _ = segment.outline().T / 1e3
+    axes.fill(east, north, fill=False, ec="black", lw=1, label="Fault, seen from above", zorder=3)
+    axes.plot(east[:2], north[:2], color="black", lw=3, label="Its top edge", zorder=3)
+    axes.plot(0, 0, label="Epicentre", **STAR)
+    axes.set(
+        xlabel=f"East of longitude {frame.longitude:g}\u00b0 (km)",
+        ylabel=f"North of latitude {frame.latitude:g}\u00b0 (km)",
+        aspect="equal",
+    )
+
+
+def draw_stations(axes: Any, stations: Sequence[Station]) -> None:
+    places = [(station.receiver.east / 1e3, station.receiver.north / 1e3) for station in stations]
+    axes.plot(*zip(*places, strict=True), "^", mfc="#2b8cbe", mec="black", ms=7, label="Station")
+    if len(stations) <= _MOST_LABELS:
+        for station, place in zip(stations, places, strict=True):
+            axes.annotate(station.code, place, (5, 4), textcoords="offset points", fontsize=8)
+    axes.margins(0.1)

@@ -1,0 +1,40 @@
+"""A figure on its way to a file. matplotlib loads only when one is drawn, and needs no screen."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from parinv import files
+
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "savefig.dpi": 150,
+    "text.parse_math": False,  # a $ in a station's name is text
+    "axes.formatter.use_mathtext": False,
+}
+
+
+@contextmanager
+def figure(
+    path: Path, width_in: float, height_in: float, layout: Any = "constrained"
+) -> Iterator[Any]:
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        drawing = Figure((width_in, height_in), layout=layout)
+        yield drawing
+        with files.replacing(path, durable=False) as draft:
+            drawing.savefig(draft, format=path.suffix[1:])
+
+
+def plain_log_labels(axis: Any) -> None:
+    """A logarithmic axis's own labels are mathematics, which these figures do not parse."""
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,98 @@
+"""Model files: a rupture as a CSV with one row a cell, or as FSP."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.earth.coordinates import Frame
+from parinv.earth.fault import Segment
+from parinv.formats.fsp import is_fsp, read_fsp
+from parinv.formats.table import Table, read_table, write_table
+from parinv.formats.text import Source
+from parinv.sources.points import regular_points
+from parinv.sources.rupture import Rupture
+
+MOST_CELLS = 4_000_000
+_REQUIRED = ("along_km", "down_km", "slip_m", "rupture_time_s")
+# The last five are written with a result, and need not be read back.
+_OPTIONAL = (
+    *("segment", "rake", "rise_time_s"),
+    *("latitude", "longitude", "depth_km", "rupture_velocity_km_s", "slip_std_m"),
+)
+
+
+def read_model(source: Source, segment: Segment, rise_time_s: float | None) -> Rupture:
+    """A rupture on one segment. Where the file has none, rake and rise time are the job's."""
+    reader = read_fsp if is_fsp(source) else _read_csv
+    rupture = reader(source, segment, np.nan if rise_time_s is None else rise_time_s)
+    if np.isnan(rupture.rise_time).any():
+        raise source.error("it gives no rise time, so source.rise_time_s must be one number.")
+    if not rupture.slip.any():
+        raise source.error("its slip is zero everywhere.")
+    return rupture
+
+
+def _read_csv(source: Source, segment: Segment, rise_time_s: float) -> Rupture:
+    table = read_table(source, _REQUIRED, _OPTIONAL, MOST_CELLS)
+    table.numbers("segment", 1, (1, 1), "The job has one segment.")
+    columns, n_along = _cell_indices(table, "along_km", segment.length / 1e3)
+    rows, n_down = _cell_indices(table, "down_km", segment.width / 1e3)
+    cells = rows * n_along + columns
+    order = np.argsort(cells, kind="stable")
+    if (twice := order[1:][np.diff(cells[order]) == 0]).size:
+        raise table.error(int(twice[0]), "this cell stands in the file twice.")
+    if len(cells) < n_along * n_down:
+        raise source.error(
+            f"it has {len(cells)} rows, but its grid has {n_along} by {n_down} cells. "
+            "Give every cell a row, with zero slip if need be."
+        )
+    fields = (
+        table.numbers("slip_m", None, (0, 1e3), "Slip is in metres; turn the rake to reverse it."),
+        table.numbers("rupture_time_s", None, (-1e4, 1e4)),
+        table.numbers("rake", segment.rake, (-720, 720)),
+        table.numbers("rise_time_s", rise_time_s, (0, 1e3)),
+    )
+    points = regular_points(segment, n_along, n_down)
+    return Rupture(points, *(field[order].reshape(points.shape) for field in fields))
+
+
+def _cell_indices(table: Table, name: str, extent_km: float) -> tuple[Array, int]:
+    places = table.numbers(name, None, (0, extent_km), "It must lie on the job's segment.")
+    gaps = np.diff(np.unique(places))
+    count = 1 + int(np.sum(gaps > gaps.max() / 4)) if gaps.size else 1
+    indices = places / (extent_km / count) - 0.5
+    if (astray := np.abs(indices - np.round(indices)) > 0.1).any():
+        row = int(np.argmax(astray))
+        raise table.error(
+            row,
+            f"{name} is {places[row]:g}, which is not the centre of one of {count} equal cells "
+            f"that cover the segment's {extent_km:g} km. Rows are cell centres on a regular "
+            "grid over the whole segment.",
+        )
+    return np.round(indices).astype(int), count
+
+
+def write_model(
+    path: Path, rupture: Rupture, segment: Segment, frame: Frame, extra: Mapping[str, Array]
+) -> None:
+    """A model file with coordinates, and `extra` fields as further columns."""
+    points = rupture.points
+    place = points.positions(segment)
+    latitude, longitude = frame.to_geographic(place[..., 0], place[..., 1])
+    columns = {
+        "segment": 1,
+        "along_km": points.along / 1e3,
+        "down_km": points.down[:, None] / 1e3,
+        "slip_m": rupture.slip,
+        "rupture_time_s": rupture.time,
+        "rake": rupture.rake,
+        "rise_time_s": rupture.rise_time,
+        "latitude": latitude,
+        "longitude": longitude,
+        "depth_km": place[..., 2] / 1e3,
+        **extra,
+    }
+    flat = {name: np.broadcast_to(field, points.shape).ravel() for name, field in columns.items()}
+    write_table(path, flat, digits=8)

@@ -1,0 +1,219 @@
+"""Tables with a header row: the one reader and the one writer of CSV and its kin."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parinv import files
+from parinv.arrays import Array
+from parinv.errors import InputError, suggest
+from parinv.formats.text import Source, parse_number, shown
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_HEADER_WITHIN = 200  # lines
+_COMMENTS = ("#", "%", "//")
+_BLANKS = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+_DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d*,\d+([eE][+-]?\d+)?")
+_DECIMAL_POINT = re.compile(r"[+\-\u2212]?\d*\.\d+([eE][+-]?\d+)?")
+_ALIASES = {
+    "latitude": ("lat", "lat_deg", "latitude_deg", "stla"),
+    "longitude": ("lon", "long", "lng", "lon_deg", "longitude_deg", "stlo"),
+    "code": ("station", "sta", "station_code", "site", "id", "name"),
+    "station": ("code", "sta", "station_code", "site"),
+    "file": ("filename", "file_name", "path"),
+    "azimuth": ("az", "azimuth_deg"),
+    "dip": ("dip_deg",),
+    "rake": ("rake_deg",),
+    "unit": ("units",),
+    "dt_s": ("dt", "delta"),
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """The cells of the known columns, as text, and the line that each row came from."""
+
+    source: Source
+    lines: list[int]
+    columns: dict[str, list[str]]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def error(self, row: int, cause: str) -> InputError:
+        return self.source.error(cause, self.lines[row])
+
+    def texts(self, name: str, default: str | None = None) -> list[str]:
+        """A column; without a default, no cell may be empty."""
+        cells = self.columns.get(name, [""] * len(self))
+        if default is None and "" in cells:
+            raise self.error(cells.index(""), f"{name} is empty. Fill it in.")
+        return [cell or default or "" for cell in cells]
+
+    def choices(self, name: str, valid: Sequence[str], default: str | None = None) -> list[str]:
+        """A column whose cells are among `valid`, in any letter case."""
+        by_lower = {each.lower(): each for each in valid}
+        chosen = []
+        for row, cell in enumerate(self.texts(name, default)):
+            match = cell if cell in valid or cell == default else by_lower.get(cell.lower())
+            if match is None:
+                raise self.error(row, f"{name} {shown(cell)} is unknown. {suggest(cell, valid)}")
+            chosen.append(match)
+        return chosen
+
+    def numbers(
+        self,
+        name: str,
+        default: float | None = None,
+        within: tuple[float, float] = (-np.inf, np.inf),
+        hint: str = "",
+    ) -> Array:
+        """A column of finite numbers; empty cells get the default."""
+        cells = self.texts(name, None if default is None else "")
+        values = np.empty(len(cells))
+        comma = next((row for row, c in enumerate(cells) if _DECIMAL_COMMA.fullmatch(c)), None)
+        if comma is not None and any(map(_DECIMAL_POINT.fullmatch, cells)):
+            cause = f"{name} mixes decimal points with a comma, in {shown(cells[comma])}."
+            raise self.error(comma, f"{cause} Use one decimal mark, and no thousands mark.")
+        for row, cell in enumerate(cells):
+            value = parse_number(cell, decimal_comma=True)
+            if value is None:
+                if default is None or cell.lower() not in _BLANKS:
+                    raise self.error(row, f"{name} is {shown(cell)}, which is not a finite number.")
+                value = default
+            elif not within[0] <= value <= within[1]:
+                limits = f"{within[0]:g} to {within[1]:g}"
+                raise self.error(row, f"{name} is {cell}, outside {limits}. {hint}".strip())
+            values[row] = value
+        return values
+
+
+def read_table(
+    source: Source, required: Sequence[str], optional: Sequence[str], most_rows: int
+) -> Table:
+    """Find the header, whatever stands above it and whatever parts the columns."""
+    lines = source.text().split("\n")
+    start, delimiter, header = _find_header(source, lines, required, optional)
+    places = _match(header, [*required, *optional])
+    for name, place in places.items():
+        if header.count(header[place]) > 1:
+            raise source.error(f"the column {name} stands twice. Remove one.", start + 1)
+    unused = [name for place, name in enumerate(header) if name and place not in places.values()]
+    lacking = [name for name in optional if name not in places]
+    for name in unused:
+        if near := get_close_matches(name, lacking, n=1, cutoff=0.8):
+            cause = f"the column {shown(name)} is unknown. Did you mean '{near[0]}'?"
+            raise source.error(f"{cause} If not, give it a different name.", start + 1)
+    if unused:
+        source.note(f"columns not used: {', '.join(map(shown, unused))}.")
+
+    numbers: list[int] = []
+    columns: dict[str, list[str]] = {name: [] for name in places}
+    for number, cells in _rows(source, lines, start + 1, delimiter):
+        if _plain(cells[0]) == header[0] and list(map(_plain, cells)) == header:
+            continue  # two tables pasted together
+        short = len(cells) < len(header) and (delimiter == " " or len(cells) <= max(
+            places[name] for name in required
+        ))  # fmt: skip
+        if short or any(cells[len(header) :]):
+            raise source.error(
+                f"{len(cells)} cells, but the header has {len(header)}. Look for a missing cell, "
+                "or for a separator inside one, which needs quotes.",
+                number,
+            )
+        if len(numbers) == most_rows:
+            raise source.error(f"more than {most_rows:,} rows, which is the limit.", number)
+        numbers.append(number)
+        for name, place in places.items():
+            columns[name].append(cells[place] if place < len(cells) else "")
+    if not numbers:
+        raise source.error("there is no row under the header.", start + 1)
+    return Table(source, numbers, columns)
+
+
+def _rows(
+    source: Source, lines: list[str], start: int, delimiter: str
+) -> Iterator[tuple[int, list[str]]]:
+    kept = (
+        "" if line.lstrip(' \t"').startswith(_COMMENTS) else _spaced(line, delimiter)
+        for line in lines[start:]
+    )
+    reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
+    number = start + 1
+    try:
+        for cells in reader:
+            if reader.line_num + start > number and len(cells) == 1:
+                raise source.error("a quote is never closed.", number)
+            cells = [cell.strip() for cell in cells]
+            if any(cells):
+                yield number, cells
+            number = start + reader.line_num + 1
+    except csv.Error as error:
+        raise source.error(f"{error}. Is a quote never closed?", number) from None
+
+
+def _spaced(line: str, delimiter: str) -> str:
+    return line.replace("\t", " ").strip() if delimiter == " " else line
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
+
+
+def _match(header: list[str], names: Sequence[str]) -> dict[str, int]:
+    places = {}
+    for name in names:
+        spellings = [name, name.replace("_", "")]
+        spellings += [alias for alias in _ALIASES.get(name, ()) if alias not in names]
+        if found := [header.index(each) for each in spellings if each in header]:
+            places[name] = found[0]
+    return places
+
+
+def _find_header(
+    source: Source, lines: list[str], required: Sequence[str], optional: Sequence[str]
+) -> tuple[int, str, list[str]]:
+    nearest: tuple[int, int | None, list[str]] = (0, None, list(required))
+    headers = []
+    for index, line in enumerate(lines[:_HEADER_WITHIN]):
+        for delimiter in _DELIMITERS:
+            text = _spaced(line.lstrip("#% ")[:10_000], delimiter)
+            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+            header = [_plain(cell) for cell in cells]
+            places = _match(header, [*required, *optional])
+            missing = [name for name in required if name not in places]
+            if not missing:
+                headers.append((index, delimiter, header))
+                if not line.lstrip().startswith(_COMMENTS):
+                    return headers[-1]
+                break
+            if len(required) - len(missing) > nearest[0]:
+                nearest = (len(required) - len(missing), index + 1, missing)
+    if headers:  # only a comment names the columns
+        return headers[-1]
+    raise source.error(
+        f"the header lacks {', '.join(nearest[2])}. It needs the columns {', '.join(required)}.",
+        nearest[1],
+    )
+
+
+def write_table(path: Path, columns: Mapping[str, Any], digits: int = 7) -> None:
+    """CSV in UTF-8. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    cells = []
+    for column in columns.values():
+        if isinstance(column[0], str):
+            cells.append(["'" * text.startswith(tuple("=+-@\t\r")) + text for text in column])
+        else:
+            cells.append(["" if v != v else f"{v:.{digits}g}" for v in np.asarray(column).tolist()])
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*cells, strict=True))
+    files.write_text(path, text.getvalue())

@@ -1,0 +1,1 @@
+"""Green's functions, their store, and sums over them."""

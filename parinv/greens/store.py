@@ -1,0 +1,183 @@
+"""The store: Green's functions in one HDF5 file, written by all ranks and shared in memory.
+
+It holds one contiguous array, whose first axis counts blocks, and a checksum for each block.
+A block counts only if it matches its checksum, so a build can be cut off anywhere and go on.
+"""
+
+import os
+import shutil
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from parinv import files
+from parinv.arrays import Array
+from parinv.errors import InputError
+from parinv.parallel.comm import Comm, MpiComm
+from parinv.parallel.session import Session
+
+FORMAT_VERSION = 1
+_TYPES = {"greens": np.dtype("<f4"), "checksums": np.dtype("<u8")}
+_WRITTEN = 1 << 32  # set in every checksum, so that zero means not written
+
+Write = Callable[[str, int, Array], None]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a store should hold. `key` is a hash of all that `compute(block)` depends on."""
+
+    key: str
+    shape: tuple[int, ...]
+    compute: Callable[[int], Array]
+    attributes: dict[str, str]  # at least "quantity", "units" and "axes"
+    coordinates: dict[str, Array]
+
+    @property
+    def size_bytes(self) -> int:
+        return prod(self.shape) * _TYPES["greens"].itemsize
+
+
+class _Offsets(NamedTuple):
+    greens: int
+    checksums: int
+
+
+def size_text(size_bytes: float) -> str:
+    return f"{size_bytes / 1e9:.1f} GB" if size_bytes >= 1e9 else f"{size_bytes / 1e6:.1f} MB"
+
+
+def open_store(session: Session, path: Path, contents: Contents) -> Array:
+    """Compute what the file lacks, and map it. Every rank calls this.
+
+    The map is read-only, so the ranks of a node share the operating system's one copy.
+    """
+    comm, count = session.comm, contents.shape[0]
+    offsets = comm.on_master(lambda: _find(path, contents) or _create(path, contents))
+    recorded = np.fromfile(path, _TYPES["checksums"], count, offset=offsets.checksums)
+    lacking = [
+        block
+        for block in range(comm.rank, count, comm.size)
+        if not recorded[block]
+        or recorded[block] != _checksum(_read(path, offsets, contents, block))
+    ]
+    todo = sorted(block for blocks in comm.allgather(lacking) for block in blocks)
+    if todo:
+        done = count - len(todo)
+        with (
+            _writer(comm, path, offsets) as write,
+            session.progress.phase("Green's functions", count, done),
+        ):
+            for start in range(0, len(todo), comm.size):
+                session.pause()
+                turn = todo[start : start + comm.size]
+                for block in turn[comm.rank : comm.rank + 1]:
+                    values = np.ascontiguousarray(contents.compute(block), _TYPES["greens"])
+                    write("greens", block, values.reshape(contents.shape[1:]))
+                    write("checksums", block, np.array(_checksum(values), _TYPES["checksums"]))
+                session.progress.advance(done + start + len(turn))
+        comm.barrier()
+    how = f"computed {len(todo)} of {count} blocks" if todo else "reused"
+    session.progress.say(
+        f"Green's functions: {how} ({path.name}, {size_text(contents.size_bytes)})."
+    )
+    return np.asarray(np.memmap(path, _TYPES["greens"], "r", offsets.greens, contents.shape))
+
+
+def _read(path: Path, offsets: _Offsets, contents: Contents, block: int) -> Array:
+    offset = offsets.greens + block * (contents.size_bytes // contents.shape[0])
+    return np.fromfile(path, _TYPES["greens"], prod(contents.shape[1:]), offset=offset)
+
+
+def _checksum(values: Array) -> int:
+    return _WRITTEN | zlib.crc32(values.data)
+
+
+def _find(path: Path, contents: Contents) -> _Offsets | None:
+    """Where the arrays lie, if the file is a store of these contents."""
+    try:
+        with files.read_hdf5(path, FORMAT_VERSION) as file:
+            if file.attrs["key"] == contents.key and file["greens"].shape == contents.shape:
+                return _Offsets(*(file[name].id.get_offset() for name in _TYPES))
+    except (OSError, KeyError, RuntimeError):
+        pass  # missing or damaged: it can be computed again
+    return None
+
+
+def _create(path: Path, contents: Contents) -> _Offsets:
+    free = shutil.disk_usage(path.parent).free
+    if contents.size_bytes > free:
+        raise InputError(
+            f"{path}: the store needs {size_text(contents.size_bytes)}, and the disk has "
+            f"{size_text(free)} free. Choose another folder with -o, or use larger cells or "
+            "fewer stations."
+        )
+    layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    with files.replacing(path) as draft:
+        with files.new_hdf5(draft, "store", FORMAT_VERSION) as file:
+            file.attrs["key"] = contents.key
+            file.update(contents.coordinates)
+            file["checksums"] = np.zeros(contents.shape[0], _TYPES["checksums"])
+            greens = file.create_dataset("greens", contents.shape, _TYPES["greens"], dcpl=layout)
+            greens.attrs.update(contents.attributes)
+            offsets = _Offsets(*(file[name].id.get_offset() for name in _TYPES))
+        if hasattr(os, "posix_fallocate"):  # take the space now, not when half is computed
+            with draft.open("r+b") as raw:
+                os.posix_fallocate(raw.fileno(), offsets.greens, contents.size_bytes)
+    return offsets
+
+
+@contextmanager
+def _writer(comm: Comm, path: Path, offsets: _Offsets) -> Iterator[Write]:
+    """Independent writes of whole blocks: by h5py's mpio driver, MPI-IO, or a plain file."""
+
+    def place(name: str, block: int, values: Array) -> int:
+        return int(getattr(offsets, name)) + block * values.nbytes
+
+    if not isinstance(comm, MpiComm):
+        with path.open("r+b") as raw:
+
+            def write(name: str, block: int, values: Array) -> None:
+                raw.seek(place(name, block, values))
+                raw.write(values.data)
+                raw.flush()
+
+            yield write
+        return
+
+    from mpi4py import MPI
+
+    comm.barrier()
+    if h5py.get_config().mpi:
+        file = h5py.File(path, "r+", driver="mpio", comm=comm.mpi, locking=False)
+        datasets = {name: file[name] for name in _TYPES}
+
+        def write(name: str, block: int, values: Array) -> None:
+            datasets[name][block] = values
+
+        close = file.close
+    else:
+        handle = MPI.File.Open(comm.mpi, str(path), MPI.MODE_WRONLY)
+
+        def write(name: str, block: int, values: Array) -> None:
+            handle.Write_at(place(name, block, values), [values.reshape(-1), MPI.BYTE])
+
+        close = handle.Close
+    # Closing is collective: a rank that fails alone must not wait in it.
+    try:
+        yield write
+    except BaseException as error:
+        if error is comm.agreed_error:
+            close()
+        raise
+    comm.barrier()
+    close()

@@ -1,0 +1,200 @@
+"""The sum of rays over a fault, for `LANES` ruptures at once.
+
+Each point's arrival is shared among four time samples by a cubic B-spline, whose smoothing is
+undone in the spectrum. Attenuation differs from point to point, so a station's range of t* is
+cut into zones, within each of which exp(g t*) is a straight line in t*. A zone thus needs two
+spike trains, one plain and one weighted by t*, for each of two complex components: eight
+numbers a sample, added in one instruction.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.compiled import fft
+from parinv.compiled.jit import kernel
+from parinv.compiled.simd import (
+    LANES,
+    aligned_zeros,
+    floor,
+    fma,
+    load,
+    load8,
+    maximum,
+    minimum,
+    store,
+)
+from parinv.greens.ray import T_STAR, TIME
+from parinv.signal.filters import attenuation_exponent
+
+_ZONE_ERROR = 0.015  # of one point's attenuation at the top of the band, at worst
+# Points are visited in tiles, whose arrivals are near in time and so in memory.
+_TILE_ROWS, _TILE_COLUMNS = 12, 2
+
+
+class _Zones(NamedTuple):
+    first: float  # t* at the start of the first zone
+    density: float  # zones a second of t*
+    response: Array  # [zone, plain or weighted, frequency, real or imaginary]
+
+
+class RaySum:
+    """Spectra of a fault's motion at stations, from `rays[station, down, along, COLUMNS]`.
+
+    Station `stations[n]` is heard for `span` samples of `dt` from the time `starts[n]`, which
+    is also time zero of its spectrum; arrivals outside are left out. `response` multiplies
+    the spectra, and gives their number. They are scaled for `numpy.fft.irfft(.., length)`.
+    """
+
+    def __init__(
+        self,
+        rays: Array,
+        stations: Array,
+        components: int,
+        starts: Array,
+        dt: float,
+        span: int,
+        length: int,
+        response: Array,
+        top_hz: float,
+    ) -> None:
+        self._rays = [rays[station] for station in stations]
+        self._starts, self._dt = starts, dt
+        frequency = np.arange(len(response)) / (length * dt)
+        response = response / (dt * np.sinc(frequency * dt) ** 4)
+        self._zones = [_zones(r[..., T_STAR], frequency, response, top_hz) for r in self._rays]
+        most = max(len(zones.response) for zones in self._zones)
+        # Eight samples more take what falls outside. The odd count keeps lanes out of
+        # each other's cache sets.
+        self._trains = aligned_zeros(most, LANES, (span + 8) | 1, 8)
+        self._span = span
+        self._fft = fft.plan(length)
+        self._spectra = aligned_zeros(len(stations), components, len(response), 2, LANES)
+
+    def __call__(self, slip: Array, time: Array) -> Array:
+        """From slip in m and rupture time in s, each [down, along, lane].
+
+        Returns [station, component, frequency, real or imaginary, lane]; the next call
+        overwrites it. Slip is instantaneous: multiply by the slip rate's spectrum.
+        """
+        for rays, start, zones, spectra in zip(
+            self._rays, self._starts, self._zones, self._spectra, strict=True
+        ):
+            trains = self._trains[: len(zones.response)]
+            for first in range(0, len(spectra), 2):
+                trains.fill(0)
+                _scatter(rays, 2 * first, slip, time, start, self._dt, self._span, zones, trains)
+                _to_spectra(trains, self._span, zones, self._fft, spectra[first : first + 2])
+        return self._spectra
+
+
+def _zones(t_star: Array, frequency: Array, response: Array, top_hz: float) -> _Zones:
+    first = float(t_star.min())
+    extent = (float(t_star.max()) - first) * (1 + 1e-5) + 1e-7
+    steepest = abs(attenuation_exponent(np.array(top_hz)))
+    count = int(np.ceil(steepest * extent / (4 * np.sqrt(_ZONE_ERROR))))
+    width = extent / count
+    exponent = attenuation_exponent(frequency)
+    centre = response * np.exp(np.outer(first + width * (np.arange(count) + 0.5), exponent))
+    # The chord of exp(x u) from u = -1 to 1, so that zones join without a step, which would
+    # radiate; lowered by its mean excess over the curve.
+    x = exponent * width / 2 + 1e-30
+    lines = centre[:, None] * np.array([np.sinh(x) / x, np.sinh(x) * np.tanh(x) / x])
+    return _Zones(first, 1 / width, np.stack([lines.real, lines.imag], -1).astype(np.float32))
+
+
+@kernel
+def _scatter(
+    rays: Array,
+    column: int,
+    slip: Array,
+    time: Array,
+    start: float,
+    dt: float,
+    span: int,
+    zones: _Zones,
+    trains: Array,
+) -> None:
+    """Add each point's four amplitudes from `column` on to trains[zone, lane, 4 + sample]."""
+    rows, columns = rays.shape[:2]
+    flat = trains.reshape(-1)
+    lane_starts = (np.arange(LANES) * trains.shape[2]).astype(np.float32)
+    values = np.empty((_TILE_ROWS * _TILE_COLUMNS, 8), np.float32)
+    shares = np.empty((_TILE_ROWS * _TILE_COLUMNS, 4, LANES), np.float32)
+    samples = np.empty((_TILE_ROWS * _TILE_COLUMNS, LANES), np.int32)
+    rate, sixth = np.float32(1 / dt), np.float32(1 / 6)
+    for j0 in range(0, rows, _TILE_ROWS):
+        for i0 in range(0, columns, _TILE_COLUMNS):
+            count = 0
+            for j in range(j0, min(j0 + _TILE_ROWS, rows)):
+                for i in range(i0, min(i0 + _TILE_COLUMNS, columns)):
+                    place = (rays[j, i, T_STAR] - zones.first) * zones.density
+                    zone = int(place)
+                    tilt = np.float32(2 * (place - zone) - 1)
+                    for k in range(4):
+                        values[count, k] = rays[j, i, column + k]
+                        values[count, 4 + k] = rays[j, i, column + k] * tilt
+                    arrival = fma(load(time, (j, i)), rate, (rays[j, i, TIME] - start) * rate + 3)
+                    arrival = minimum(maximum(arrival, 0.0), span + 4)
+                    whole = floor(arrival)
+                    zone_start = zone * LANES * trains.shape[2]
+                    store(samples, (count,), whole + load(lane_starts, (0,)) + zone_start)
+                    u, amount = arrival - whole, load(slip, (j, i))
+                    v = 1.0 - u
+                    u2, v2 = u * u, v * v
+                    store(shares, (count, 0), amount * sixth * v2 * v)
+                    store(shares, (count, 1), amount * fma(u2, fma(u, 0.5, -1.0), 4 * sixth))
+                    store(shares, (count, 2), amount * fma(v2, fma(v, 0.5, -1.0), 4 * sixth))
+                    store(shares, (count, 3), amount * sixth * u2 * u)
+                    count += 1
+            for n in range(count):
+                value = load8(values, (n,))
+                for lane in range(LANES):
+                    at = 8 * np.int64(samples[n, lane])
+                    a = fma(value, shares[n, 0, lane], load8(flat, (at,)))
+                    b = fma(value, shares[n, 1, lane], load8(flat, (at + 8,)))
+                    c = fma(value, shares[n, 2, lane], load8(flat, (at + 16,)))
+                    d = fma(value, shares[n, 3, lane], load8(flat, (at + 24,)))
+                    store(flat, (at,), a)
+                    store(flat, (at + 8,), b)
+                    store(flat, (at + 16,), c)
+                    store(flat, (at + 24,), d)
+
+
+@kernel
+def _to_spectra(trains: Array, span: int, zones: _Zones, plan: fft.Plan, spectra: Array) -> None:
+    """Transform the trains, attenuate each, and add them up for each component."""
+    spectra[:] = 0
+    signal = plan.signal
+    for zone in range(len(trains)):
+        for component in range(len(spectra)):
+            for term in range(2):
+                column = 4 * term + 2 * component
+                for sample in range(span):
+                    for lane in range(LANES):
+                        signal[sample, 0, lane] = trains[zone, lane, 4 + sample, column]
+                        signal[sample, 1, lane] = trains[zone, lane, 4 + sample, column + 1]
+                signal[span:] = 0
+                result = fft.transform(plan)
+                response = zones.response[zone, term]
+                for f in range(len(response)):
+                    re, im = load(result, (f, 0)), load(result, (f, 1))
+                    re, im = fft.times(re, im, response[f, 0], response[f, 1])
+                    store(spectra, (component, f, 0), load(spectra, (component, f, 0)) + re)
+                    store(spectra, (component, f, 1), load(spectra, (component, f, 1)) + im)
+
+
+def ray_sum_numpy(rays: Array, slip: Array, time: Array, frequency: Array) -> Array:
+    """The twin of `RaySum`: one rupture at one station, each point by itself.
+
+    Returns the Fourier transform of displacement as [component, frequency].
+    """
+    rays = rays.reshape(-1, rays.shape[-1]).astype(float)
+    amplitudes = (rays[:, 0:6:2] + 1j * rays[:, 1:6:2]).T * slip.ravel()
+    arrival = rays[:, TIME] + time.ravel()
+    columns = [
+        amplitudes @ np.exp(g * rays[:, T_STAR] - 2j * np.pi * f * arrival)
+        for f, g in zip(frequency, attenuation_exponent(frequency), strict=True)
+    ]
+    return np.stack(columns, axis=1)

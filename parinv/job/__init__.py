@@ -1,0 +1,1 @@
+"""The job file: its shared sections, and the inputs that they name."""

@@ -1,0 +1,97 @@
+"""A job's segments and media, checked and in SI units."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parinv.earth.coordinates import Frame
+from parinv.earth.fault import Segment, plane_axes
+from parinv.earth.medium import Medium
+from parinv.job.load import JobFile
+from parinv.job.sections import Event, MediumSection, SegmentSection
+
+_ROUNDING = 10.0  # m by which a typed top edge may stand above the ground, and be lowered
+_OFF_PLANE = 0.02  # of a segment's width, and 100 m at least: likewise for the hypocentre
+
+
+def build_segment(file: JobFile, index: int, section: SegmentSection, event: Event) -> Segment:
+    """The segment that holds the hypocentre, in the frame of the epicentre."""
+    along, down = plane_axes(section.strike, section.dip)
+    size = np.array([section.length_km, section.width_km]) * 1e3
+    hypocenter = np.array([0, 0, event.depth_km * 1e3])
+    if section.top_center is None:
+        key, slack = "hypocenter_km", 1e-6
+        place = np.array(section.hypocenter_km) * 1e3
+        corner = hypocenter - place[0] * along - place[1] * down
+    else:
+        key, slack = "top_center", max(100.0, _OFF_PLANE * size[1])
+        north, east, _ = Frame(event.latitude, event.longitude).to_local(*section.top_center[:2])
+        corner = np.array([north, east, section.top_center[2] * 1e3]) - size[0] / 2 * along
+        place = np.array([along, down]) @ (hypocenter - corner)
+    inside = np.clip(place, 0, size)
+    away = np.linalg.norm(corner + inside[0] * along + inside[1] * down - hypocenter)
+    if away > slack:
+        raise file.error(
+            f"the hypocentre is off the fault by {away / 1e3:.3g} km. It lies {place[0] / 1e3:.4g} "
+            f"km along strike and {place[1] / 1e3:.4g} km down dip, and must lie in the plane, "
+            f"within length_km = {section.length_km:g} and width_km = {section.width_km:g}.",
+            *("segments", index, key),
+        )
+    if corner[2] < -_ROUNDING:
+        raise file.error(
+            f"the fault's top edge is {-corner[2] / 1e3:.3g} km above the ground surface. Deepen "
+            "event.depth_km, or move the top edge down.",
+            *("segments", index, key),
+        )
+    top = (float(corner[0]), float(corner[1]), max(float(corner[2]), 0.0))
+    if top[2] + size[1] * down[2] < 1:
+        raise file.error("the fault lies flat on the ground surface.", "segments", index)
+    length, width = size.tolist()
+    origin = (float(inside[0]), float(inside[1]))
+    return Segment(section.strike, section.dip, section.rake, length, width, top, origin)
+
+
+def build_media(file: JobFile, sections: list[MediumSection]) -> dict[str, Medium]:
+    """By name, the default first."""
+    media = {}
+    for index, section in enumerate(sections):
+        if section.name in media:
+            cause = f"another medium is named '{section.name}' too. Give each its own name."
+            raise file.error(cause, "media", index, "name")
+        for row, layer in enumerate(section.layers):
+            above = section.layers[row - 1] if row else None
+            if flaw := _flaw(layer, above):
+                raise file.error(flaw, "media", index, "layers", row)
+        top, vp, vs, density = np.array([layer[:4] for layer in section.layers]).T * 1e3
+        own = np.array([layer[4:] or [np.inf, np.inf] for layer in section.layers], float).T
+        medium = Medium(top, vp, vs, density, own[0], own[1])
+        for name in ("qp", "qs"):
+            if (q := getattr(section, name)) is not None:
+                if np.isfinite(own).all():
+                    cause = "every layer has its own Q already. Give it in one place."
+                    raise file.error(cause, "media", index, name)
+                given = getattr(medium, name)
+                medium = replace(medium, **{name: np.where(np.isfinite(given), given, q)})
+        media[section.name] = medium
+    return media
+
+
+def _flaw(layer: list[float], above: list[float] | None) -> str | None:
+    top, vp, vs, density = layer[:4]
+    if len(layer) == 5:
+        return (
+            "a layer is top_km, vp_km_s, vs_km_s, density_g_cm3, and then both qp and qs or none."
+        )
+    if above is None and top != 0:
+        return f"the first layer's top is {top:g} km, but must be 0. Rows give tops, not thickness."
+    if above is not None and top <= above[0]:
+        return f"its top, {top:g} km, is not below the one before. Rows give tops, in order."
+    if not (0.01 <= vs <= 10 and vp <= 20):
+        return f"Vp {vp:g} and Vs {vs:g} are not those of a solid in km/s."
+    if vp <= vs * np.sqrt(4 / 3):
+        return f"Vs {vs:g} must be well below Vp {vp:g}. The order is top, Vp, Vs, density."
+    if not 0.5 <= density <= 15:
+        return f"the density {density:g} is not that of a rock in g/cm3."
+    if min(layer[4:], default=np.inf) < 5:
+        return "Q must be 5 or more. Leave qp and qs out for no attenuation."
+    return None

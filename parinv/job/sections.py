@@ -1,0 +1,142 @@
+"""The sections of a job file that methods share. Values keep the units of their keys."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    model_validator,
+)
+
+from parinv.parallel.slurm import Resources
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError("the lower value must come first")
+    return pair
+
+
+def _as_pair(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Longitude = Annotated[Number, Field(ge=-180, le=360)]
+Depth = Annotated[Number, Field(ge=0, le=800)]
+Population = Annotated[Whole, Field(ge=4, le=100_000)]
+Generations = Annotated[Whole, Field(ge=0, le=10_000_000)]
+Quantity = Literal["displacement", "velocity", "acceleration"]
+# Marks a pair that may be written as one number, which fixes the value.
+FIXED_OR_RANGE = (BeforeValidator(_as_pair), AfterValidator(_rising))
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Event(Section):
+    latitude: Latitude
+    longitude: Longitude
+    depth_km: Depth
+    time: datetime | None = None
+
+
+class SegmentSection(Section):
+    strike: Annotated[Number, Field(ge=-360, le=360)]
+    dip: Annotated[Number, Field(ge=0, le=90)]
+    rake: Annotated[Number, Field(ge=-360, le=360)]
+    length_km: Annotated[Positive, Field(le=2000)]
+    width_km: Annotated[Positive, Field(le=1000)]
+    hypocenter_km: tuple[Number, Number] | None = None
+    top_center: tuple[Latitude, Longitude, Number] | None = None
+
+    @model_validator(mode="after")
+    def _placed_once(self) -> Self:
+        if (self.hypocenter_km is None) == (self.top_center is None):
+            raise ValueError("place the segment by either hypocenter_km or top_center")
+        return self
+
+
+class MediumSection(Section):
+    name: str = "default"
+    layers: Annotated[
+        list[Annotated[list[Number], Field(min_length=4, max_length=6)]],
+        Field(min_length=1, max_length=1000),
+    ]
+    qp: Annotated[Number, Field(ge=5)] | None = None
+    qs: Annotated[Number, Field(ge=5)] | None = None
+
+
+class RecordsSection(Section):
+    table: str | None = None
+    fit: Quantity = "velocity"
+    band_hz: tuple[NonNegative, Annotated[Positive, Field(le=1000)]]
+    start: Literal["origin", "p", "s"] = "s"
+    lead_s: Annotated[NonNegative, Field(le=10_000)] = 0.0
+    window_s: Annotated[Positive, Field(le=10_000)]
+    max_lag_s: NonNegative = 0.0
+    dt_s: Positive | None = None
+    components: Literal["NE", "NEZ", "N", "E", "Z"] | None = None
+    weighting: Literal["none", "station"] = "none"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        low, high = self.band_hz
+        if low >= high:
+            raise ValueError("band_hz needs its lower corner first")
+        if self.dt_s and high >= 0.5 / self.dt_s:
+            raise ValueError(
+                f"band_hz reaches {high:g} Hz, which is not below the Nyquist frequency of "
+                f"dt_s = {self.dt_s:g} ({0.5 / self.dt_s:g} Hz); lower one of them"
+            )
+        if self.table and low == 0:
+            raise ValueError("records drift, so band_hz needs a lower corner above 0")
+        if self.max_lag_s >= self.window_s:
+            raise ValueError("max_lag_s must be shorter than window_s")
+        return self
+
+
+class SearchSection(Section):
+    algorithm: Literal["ga"] = "ga"
+    islands: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
+    population: Population = 64
+    generations: Generations = 40
+    polish: StrictBool = True
+    polish_iterations: Annotated[Whole, Field(ge=1, le=100_000)] = 20
+    crossover_rate: Share = 0.9
+    mutation_rate: Share | None = None
+    elite_fraction: Annotated[Share, Field(lt=1)] = 0.1
+    migration_interval: Annotated[Whole, Field(ge=1)] = 10
+    migrants: Annotated[Whole, Field(ge=0)] = 2
+    topology: Literal["ring", "all"] = "ring"
+
+
+class CheckpointSection(Section):
+    every_s: NonNegative = 60.0
+
+
+class Job(Section):
+    """What every method's job has."""
+
+    method: str
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    event: Event
+    checkpoint: CheckpointSection = CheckpointSection()
+    slurm: Resources = Resources()

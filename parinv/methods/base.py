@@ -1,0 +1,56 @@
+"""What a method gives the rest of parinv."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, Literal, TypeVar
+
+from parinv.formats.text import Source
+from parinv.job.inputs import Inputs
+from parinv.job.load import JobFile
+from parinv.job.sections import Job
+from parinv.parallel.session import Session
+
+J = TypeVar("J", bound=Job)
+S = TypeVar("S")
+Purpose = Literal["check", "greens", "forward", "run"]
+Summary = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Request:
+    """A job to be prepared: its file, its inputs, what for, and `--model` if it was given."""
+
+    file: JobFile
+    inputs: Inputs
+    purpose: Purpose
+    model: Source | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Rough costs of a run."""
+
+    cpu_s: float
+    rank_bytes: float
+    store_bytes: float
+
+
+@dataclass(frozen=True)
+class Method(Generic[J, S]):
+    """`prepare` reads and checks everything on the master, and every rank gets its setup.
+
+    Every rank calls `greens`, `forward` and `run`. The last two write their files into the
+    session's folder, and return the method's part of the summary on the master.
+    """
+
+    schema: type[J]
+    prepare: Callable[[J, Request], S]
+    describe: Callable[[S], list[str]]
+    estimate: Callable[[S, int], Estimate]  # on this many ranks
+    draw_setup: Callable[[S, Path], None]
+    greens: Callable[[Session, S], object]
+    forward: Callable[[Session, S], Summary]
+    run: Callable[[Session, S], Summary]
+    # Keys, without indices, that may grow to extend a run; a list among them may get entries.
+    budgets: tuple[str, ...] = ()

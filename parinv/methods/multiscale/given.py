@@ -1,0 +1,79 @@
+"""Synthetics of one given rupture: for `forward`, and as the records of a synthetic test."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.compiled.simd import LANES, to_lanes
+from parinv.errors import InputError
+from parinv.greens.ray_store import ray_contents
+from parinv.greens.store import open_store
+from parinv.job.windows import Windows
+from parinv.methods.multiscale.prepare import Setup
+from parinv.methods.multiscale.synthesis import Synthesizer, Timing, one_lane
+from parinv.parallel.session import Session, random_stream
+from parinv.signal import filters
+from parinv.sources.rupture import Rupture
+
+_SHORTEST_RISE_S = 1e-3
+
+
+def given_rays(session: Session, setup: Setup, path: Path) -> tuple[Rupture, Array]:
+    """The given rupture on the points of its sum, and their rays. Every rank calls this."""
+    assert setup.given is not None
+    rupture = setup.given.resampled(setup.segment, setup.given_grid.points)
+    contents = ray_contents(setup.segment, rupture.points, rupture.rake, setup.paths)
+    return rupture, open_store(session, path, contents)
+
+
+def predict(windows: Windows, rays: Array, rupture: Rupture, dt: float) -> Array:
+    """The windows as [station, component, sample], with no lag."""
+    slip, time, rise = rupture.slip, rupture.time, rupture.rise_time
+    synthesizer = Synthesizer(windows, rays, Timing(time, time + rise, float(rise.max())))
+    if np.ptp(rise) < 1e-9:
+        lanes = to_lanes(slip[None]), to_lanes(time[None]), np.full(LANES, rise.max())
+        spectra = one_lane(synthesizer.spectra(*lanes))
+    else:
+        # Each point's boxcar is a step up less a later step down: two lanes, and a third
+        # for zero frequency.
+        rise = np.maximum(rise, _SHORTEST_RISE_S)
+        amounts, times = [slip / rise, slip / rise, slip], [time, time + rise, time]
+        steps = synthesizer.spectra(
+            to_lanes(np.array(amounts)), to_lanes(np.array(times)), np.zeros(LANES)
+        )
+        integral = filters.derivative(synthesizer.frequency, -1)
+        spectra = (one_lane(steps, 0) - one_lane(steps, 1)) * integral
+        spectra[..., 0] = one_lane(steps, 2)[..., 0]
+    return synthesizer.sample(spectra, np.zeros(len(spectra)), dt)
+
+
+def with_synthetic_records(session: Session, setup: Setup) -> Setup:
+    """The setup with the given rupture's synthetics and noise as its data, on every rank."""
+    assert setup.job.synthetic is not None
+    noise = setup.job.synthetic.noise
+    rupture, rays = given_rays(session, setup, session.folder / "greens-known.h5")
+
+    def record(index: int, windows: Windows) -> Windows:
+        data = np.zeros((*windows.fitted.shape, windows.samples))
+        clean = predict(windows, rays, rupture, windows.dt)
+        data[:, : clean.shape[1]] = clean
+        data *= windows.fitted[..., None]
+        size = windows.station_rms(data)
+        if not size.all():
+            code = setup.stations[windows.stations[np.argmin(size)]].code
+            raise InputError(f"No wave reaches {code} in its window. Check records[{index}].")
+        unit = _band_noise(windows, random_stream(session.seed, "noise", index))
+        data += unit * (noise * size / windows.station_rms(unit))[:, None, None]
+        return replace(windows, data=data)
+
+    groups = session.comm.on_master(lambda: [record(*each) for each in enumerate(setup.groups)])
+    return replace(setup, groups=groups)
+
+
+def _band_noise(windows: Windows, rng: np.random.Generator) -> Array:
+    length = 2 * windows.samples
+    white = np.fft.rfft(rng.standard_normal((*windows.fitted.shape, length)))
+    gain = filters.butterworth(np.fft.rfftfreq(length, windows.dt), windows.band_hz)
+    return np.fft.irfft(white * gain)[..., : windows.samples] * windows.fitted[..., None]

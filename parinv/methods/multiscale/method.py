@@ -1,0 +1,157 @@
+"""What each command does for a multiscale job."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parinv.compiled.simd import LANES
+from parinv.earth.fault import magnitude
+from parinv.greens import ray_store
+from parinv.greens.ray import COLUMNS
+from parinv.job.windows import COMPONENTS
+from parinv.methods.base import Estimate, Method, Summary
+from parinv.methods.multiscale import driver, figures, given, results
+from parinv.methods.multiscale.prepare import Grid, Setup, prepare
+from parinv.methods.multiscale.problem import WaveformProblem
+from parinv.methods.multiscale.ruptures import Layout, Ranges
+from parinv.methods.multiscale.schema import MultiscaleJob
+from parinv.methods.result import write_result
+from parinv.parallel.session import Session
+from parinv.sources.points import regular_points
+
+# Measured by the speed benchmark on an AMD EPYC.
+_SECONDS_A_POINT_AND_STATION = 4.5e-9
+_IDLE_RANK_BYTES = 280e6
+
+
+def describe(setup: Setup) -> list[str]:
+    segment, (down, along) = setup.segment, setup.grid.points.shape
+    top, bottom = segment.depth([0, segment.width]) / 1e3
+    lines = [
+        f"Fault: {segment.length / 1e3:g} x {segment.width / 1e3:g} km, {top:.1f} to {bottom:.1f} "
+        f"km deep, in {along} x {down} cells of {setup.grid.cell[0]:.0f} x "
+        f"{setup.grid.cell[1]:.0f} m."
+    ]
+    if setup.job.synthetic:
+        lines.append(f"The records are synthetic, made from {setup.job.synthetic.model}.")
+    for number, windows in enumerate(setup.groups, 1):
+        lines.append(
+            f"Records {number}: {windows.fitted.sum()} channels of {windows.quantity}, "
+            f"{windows.band_hz[0]:g}-{windows.band_hz[1]:g} Hz, in {windows.duration_s:g} s windows."
+        )
+        for n, (index, fitted) in enumerate(zip(windows.stations, windows.fitted, strict=True)):
+            station = setup.stations[index]
+            peak = (
+                "" if windows.data is None else f", peak {np.abs(windows.data[n]).max():.3g} (SI)"
+            )
+            lines.append(
+                f"  {station.code}: {station.distance / 1e3:.1f} km, "
+                f"{''.join(np.array(list(COMPONENTS))[fitted])}, from {windows.starts[n]:.2f} s{peak}"
+            )
+    layouts = ", ".join("{} x {}".format(*stage.layout.control_points) for stage in setup.stages)
+    islands = setup.job.search.islands
+    lines.append(
+        f"Stages: {layouts} control points; up to "
+        f"{driver.planned_evaluations(setup, islands or 1):,} models"
+        + (f" on {islands} islands." if islands else " on one island; each rank adds an island.")
+    )
+    return lines
+
+
+def estimate(setup: Setup, ranks: int) -> Estimate:
+    size = setup.grid.points.size
+    passes = sum(len(g.stations) * (1 + g.fitted[:, 2].any()) for g in setup.groups)
+    models = driver.planned_evaluations(setup, setup.job.search.islands or ranks)
+    parameters = max(len(stage.layout.bounds.names) for stage in setup.stages)
+    samples = sum(group.fitted.sum() * group.samples for group in setup.groups)
+    return Estimate(
+        models * size * passes * _SECONDS_A_POINT_AND_STATION,
+        _IDLE_RANK_BYTES + 4 * 4 * LANES * size + 30 * parameters * (samples + parameters),
+        4 * len(COLUMNS) * size * len(setup.stations),
+    )
+
+
+def _warm_up(setup: Setup) -> None:
+    """Every kernel, on a tiny copy of the problem."""
+    ray_store.warm_up()
+    points = regular_points(setup.segment, 2, 2)
+    first = setup.groups[0]
+    windows = replace(
+        first,
+        max_lag_s=first.dt,
+        stations=np.zeros(1, int),
+        starts=first.starts[:1],
+        fitted=np.ones((1, 3), bool),
+        data=np.ones((1, 3, first.samples)),
+    )
+    ranges = Ranges((0.0, 1.0), setup.ranges.speed, setup.ranges.rise_time, (0.0, 1.0))
+    tiny = replace(setup, groups=[windows], ranges=ranges, grid=Grid(points, (np.inf, np.inf)))
+    rays = np.ones((1, *points.shape, len(COLUMNS)), np.float32)
+    rays.flags.writeable = False  # as the store's are
+    problem = WaveformProblem(tiny, rays, Layout(setup.segment, ranges, (1, 1)))
+    problem.misfits(problem.bounds.upper[None])
+
+
+def greens(session: Session, setup: Setup) -> None:
+    session.compile("rays", ray_store.warm_up)
+    driver.search_rays(session, setup)
+
+
+def forward(session: Session, setup: Setup) -> Summary:
+    session.compile("multiscale", lambda: _warm_up(setup))
+    rupture, rays = given.given_rays(session, setup, session.folder / "greens.h5")
+    # Every component is predicted unless the job chooses, whichever the records have.
+    groups = [
+        group if section.components else replace(group, fitted=np.ones_like(group.fitted))
+        for group, section in zip(setup.groups, setup.job.records, strict=True)
+    ]
+
+    def predict_and_write() -> Summary:
+        with session.computing():
+            traces = [given.predict(group, rays, rupture, group.output_dt) for group in groups]
+        lags = [np.zeros(len(group.stations)) for group in groups]
+        results.write_synthetics(session.folder, setup, groups, traces, lags)
+        moment = rupture.moment(setup.medium.rigidity(setup.segment.depth(rupture.points.down)))
+        summary = {
+            "moment_nm": moment,
+            "magnitude": magnitude(moment),
+            "cell_km": [size / 1e3 for size in setup.grid.cell],
+        }
+        records = {
+            str(number): results.window_arrays(setup, group, trace, group.output_dt)
+            for number, (group, trace) in enumerate(zip(groups, traces, strict=True), 1)
+        }
+        write_result(
+            session, {"model": results.rupture_arrays(rupture), "records": records}, summary
+        )
+        pictures = session.folder / "figures"
+        figures.draw_slip(pictures / "slip.png", setup, rupture)
+        figures.draw_fits(pictures, setup, groups, traces, lags)
+        figures.draw_setup(setup, pictures / "stations.png")
+        return summary
+
+    return session.comm.on_master(predict_and_write)
+
+
+def run(session: Session, setup: Setup) -> Summary:
+    session.compile("multiscale", lambda: _warm_up(setup))
+    rays = driver.search_rays(session, setup)
+    if setup.job.synthetic:
+        setup = given.with_synthetic_records(session, setup)
+    with session.computing():
+        inversion = driver.invert(session, setup, rays)
+    session.save()
+    return session.comm.on_master(lambda: results.write_inversion(session, setup, rays, inversion))
+
+
+METHOD = Method(
+    schema=MultiscaleJob,
+    prepare=prepare,
+    describe=describe,
+    estimate=estimate,
+    draw_setup=figures.draw_setup,
+    greens=greens,
+    forward=forward,
+    run=run,
+    budgets=("stages", "stages.generations", "search.generations", "search.polish_iterations"),
+)

@@ -1,0 +1,256 @@
+"""Reading and checking all that a multiscale job needs, before any long work."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parinv.earth.coordinates import Frame
+from parinv.earth.fault import Segment
+from parinv.earth.medium import Medium
+from parinv.formats.model import MOST_CELLS, read_model
+from parinv.greens.ray_store import Path
+from parinv.job.geometry import build_media, build_segment
+from parinv.job.load import JobFile
+from parinv.job.records import read_group
+from parinv.job.stations import Station, read_stations
+from parinv.job.windows import Windows
+from parinv.methods.base import Request
+from parinv.methods.multiscale.resolution import accurate_cell
+from parinv.methods.multiscale.ruptures import Layout, Range, Ranges
+from parinv.methods.multiscale.schema import MultiscaleJob, StageSection
+from parinv.sources.points import Points, graded_points, regular_points
+from parinv.sources.rupture import Rupture
+
+MOST_PARAMETERS = 4000
+_FARTHEST_KM = 1000.0
+_DIRECT_S_KM = 150.0  # beyond it, other phases lead and outweigh direct S in any crust
+_DEFAULT_CONTROL_POINTS = (15, 28, 54, 77)  # in each stage of a job that lists none
+
+
+@dataclass(frozen=True)
+class Stage:
+    layout: Layout
+    population: int
+    generations: int
+    polish: bool
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The points of a sum over the fault, and their spacing in m along strike and down dip."""
+
+    points: Points
+    cell: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Setup:
+    job: MultiscaleJob
+    frame: Frame
+    segment: Segment
+    medium: Medium  # the default one, whose rigidity gives moments
+    stations: list[Station]  # those that some group uses
+    groups: list[Windows]
+    ranges: Ranges
+    stages: list[Stage]
+    grid: Grid
+    given: Rupture | None  # the source of `forward`, or of synthetic records
+    given_grid: Grid
+
+    @property
+    def paths(self) -> list[Path]:
+        return [(station.medium, station.receiver) for station in self.stations]
+
+    @property
+    def aicc_samples(self) -> float:
+        """N of equation 6: as in the paper, the number of samples fitted."""
+        return self.job.search.aicc_samples or sum(g.fitted.sum() * g.samples for g in self.groups)
+
+    @property
+    def independent_samples(self) -> float:
+        return sum(group.independent_samples for group in self.groups)
+
+
+def prepare(job: MultiscaleJob, request: Request) -> Setup:
+    file, inputs = request.file, request.inputs
+    if len(job.segments) > 1:
+        raise file.error("the multiscale method takes one segment.", "segments", 1)
+    frame = Frame(job.event.latitude, job.event.longitude)
+    segment = build_segment(file, 0, job.segments[0], job.event)
+    media = build_media(file, job.media)
+    medium = next(iter(media.values()))
+    stations, groups = _read_records(job, request, frame, media)
+    ranges = _ranges(job, file, segment, medium)
+    stages = _stages(job, segment, ranges)
+
+    model = request.model
+    if job.synthetic and model is None:
+        model = inputs.read(job.synthetic.model, file.place("synthetic", "model"))
+    given = None
+    if model is not None:
+        given = read_model(model, segment, _fixed(ranges.rise_time))
+    elif request.purpose == "forward":
+        given = _homogeneous(job, file, segment, medium, ranges)
+
+    paths = [(station.medium, station.receiver) for station in stations]
+    finest = np.max([stage.layout.control_points for stage in stages], axis=0)
+    accurate = accurate_cell(segment, paths, groups, ranges.speed[0], tuple(finest))
+    given_cell = accurate
+    if given is not None:
+        cell = accurate_cell(segment, paths, groups, given.slowest_speed(), (1, 1))
+        # A model's own cells may hold detail that coarser points would step over.
+        own = given.points.lengths[0], given.points.widths[0]
+        given_cell = (min(cell[0], own[0]), min(cell[1], own[1]))
+        accurate = cell if request.purpose == "forward" else accurate
+    given_grid = _grid(job, file, segment, stations, given_cell)
+    forward = request.purpose == "forward"
+    grid = given_grid if forward else _grid(job, file, segment, stations, accurate)
+    if job.source.cell_km and grid.cell[0] > 1.15 * min(accurate):
+        inputs.notes.append(
+            f"source.cell_km = {job.source.cell_km:g} is too coarse for this band, so synthetics "
+            f"will alias. Leave it out, or use {min(accurate) / 1e3:.2g} or less."
+        )
+    setup = Setup(
+        job, frame, segment, medium, stations, groups, ranges, stages, grid, given, given_grid
+    )
+    has_data = job.synthetic or any(section.table for section in job.records)
+    if request.purpose == "run" or (has_data and not forward):
+        _check_inversion(setup, request)
+    return setup
+
+
+def _read_records(
+    job: MultiscaleJob, request: Request, frame: Frame, media: dict[str, Medium]
+) -> tuple[list[Station], list[Windows]]:
+    file, inputs = request.file, request.inputs
+    source = inputs.read(job.stations, file.place("stations"))
+    stations = read_stations(source, frame, media, _FARTHEST_KM)
+    groups = []
+    for index, section in enumerate(job.records):
+        if job.synthetic and section.table:
+            cause = "[synthetic] makes the records, so this group cannot have a table too."
+            raise file.error(cause, "records", index, "table")
+        if job.synthetic and not section.components and request.purpose != "forward":
+            section = section.model_copy(update={"components": "NE"})
+        groups.append(read_group(file, index, section, stations, job.event.depth_km * 1e3, inputs))
+    used = np.unique(np.concatenate([group.stations for group in groups]))
+    if idle := [station.code for n, station in enumerate(stations) if n not in used]:
+        source.note(f"no record belongs to {', '.join(idle)}, so these stations are not used.")
+    stations = [stations[n] for n in used]
+    if far := [station.code for station in stations if station.distance > _DIRECT_S_KM * 1e3]:
+        source.note(f"direct S alone is a poor model past {_DIRECT_S_KM:.0f} km: {', '.join(far)}.")
+    return stations, [replace(g, stations=np.searchsorted(used, g.stations)) for g in groups]
+
+
+def _fixed(limits: Range) -> float | None:
+    return limits[0] if limits[0] == limits[1] else None
+
+
+def moment_per_slip(segment: Segment, medium: Medium) -> float:
+    """The moment of 1 m of slip everywhere."""
+    points = graded_points(segment, (segment.length, segment.width), medium.top)
+    return float(medium.rigidity(segment.depth(points.down)) @ points.widths * segment.length)
+
+
+def _ranges(job: MultiscaleJob, file: JobFile, segment: Segment, medium: Medium) -> Ranges:
+    source, unit = job.source, moment_per_slip(segment, medium)
+    moment = source.moment_nm or (0.0, np.inf)
+    slip = source.slip_m or (0.0, min(5 * moment[1] / unit, 200.0))
+    if slip[0] * unit > moment[1] * 1.001 or slip[1] * unit < moment[0] * 0.999:
+        raise file.error(
+            f"slip of {slip[0]:g} to {slip[1]:g} m on this fault gives {slip[0] * unit:.3g} to "
+            f"{slip[1] * unit:.3g} N m, so this moment cannot be reached. Is it in dyne cm?",
+            *("source", "moment_nm"),
+        )
+    shear = float(medium.vs[medium.layer_at(segment.depth(segment.width / 2))])
+    speed = (0.65 * shear, 0.92 * shear)
+    if source.rupture_velocity_km_s:
+        speed = (source.rupture_velocity_km_s[0] * 1e3, source.rupture_velocity_km_s[1] * 1e3)
+    shortest_period = 1 / max(section.band_hz[1] for section in job.records)
+    return Ranges(slip, speed, source.rise_time_s or (shortest_period, shortest_period), moment)
+
+
+def _stages(job: MultiscaleJob, segment: Segment, ranges: Ranges) -> list[Stage]:
+    sections, search = list(job.stages), job.search
+    for count in () if sections else _DEFAULT_CONTROL_POINTS:
+        along = int(np.clip(round(np.sqrt(count * segment.length / segment.width)), 2, count // 2))
+        sections.append(StageSection(control_points=(along, round(count / along))))
+    return [
+        Stage(
+            Layout(segment, ranges, section.control_points),
+            section.population or search.population,
+            search.generations if section.generations is None else section.generations,
+            search.polish if section.polish is None else section.polish,
+        )
+        for section in sections
+    ]
+
+
+def _homogeneous(
+    job: MultiscaleJob, file: JobFile, segment: Segment, medium: Medium, ranges: Ranges
+) -> Rupture:
+    slip, speed, rise_time = map(_fixed, (ranges.slip, ranges.speed, ranges.rise_time))
+    if slip is None and (moment := _fixed(ranges.moment)):
+        slip = moment / moment_per_slip(segment, medium)
+    if start := job.search.start:
+        slip, speed = slip or start.slip_m, speed or start.rupture_velocity_km_s * 1e3
+    if not slip or speed is None or rise_time is None:
+        raise file.error(
+            "forward needs one source. Give --model FILE, or single numbers for slip_m (or "
+            "moment_nm), rupture_velocity_km_s and rise_time_s.",
+            "source",
+        )
+    points = regular_points(segment, 24, 24)
+    time = segment.distance_from_hypocenter(points.along, points.down) / speed
+    ones = np.ones(points.shape)
+    return Rupture(points, slip * ones, time, segment.rake * ones, rise_time * ones)
+
+
+def _grid(
+    job: MultiscaleJob,
+    file: JobFile,
+    segment: Segment,
+    stations: list[Station],
+    cell: tuple[float, float],
+) -> Grid:
+    if job.source.cell_km:
+        cell = (job.source.cell_km * 1e3, job.source.cell_km * 1e3)
+    counts = segment.length / cell[0], segment.width / cell[1]
+    if counts[0] * counts[1] > MOST_CELLS or max(counts) > 20_000:
+        raise file.error(
+            f"cells of {cell[0]:.3g} by {cell[1]:.3g} m are {counts[0]:,.0f} by {counts[1]:,.0f} on "
+            f"this fault; the limit is {MOST_CELLS:,} in all and 20,000 each way. Raise cell_km "
+            "or the lowest rupture velocity, or lower the band.",
+            *("source", "cell_km"),
+        )
+    interfaces = np.concatenate([station.medium.top for station in stations])
+    return Grid(graded_points(segment, cell, interfaces), cell)
+
+
+def _check_inversion(setup: Setup, request: Request) -> None:
+    job, file, ranges = setup.job, request.file, setup.ranges
+    for index, section in enumerate(job.records):
+        if not section.table and not job.synthetic:
+            cause = "there is nothing to fit. Name a table of records, or add [synthetic]."
+            raise file.error(cause, "records", index)
+    if not (job.source.slip_m or job.source.moment_nm) or ranges.slip[1] == 0:
+        raise file.error("give a range for slip_m, or moment_nm, or both.", "source")
+    if start := job.search.start:
+        for key, value, (low, high) in (
+            ("slip_m", start.slip_m, ranges.slip),
+            ("rupture_velocity_km_s", start.rupture_velocity_km_s * 1e3, ranges.speed),
+        ):
+            if not low <= value <= high:
+                raise file.error(f"it lies outside source.{key}.", "search", "start", key)
+    for index, stage in enumerate(setup.stages):
+        count = len(stage.layout.bounds.names)
+        if count == 0:
+            raise file.error("every value is fixed, so there is nothing to search.", "source")
+        if count > MOST_PARAMETERS:
+            cause = f"these make {count} parameters, and the limit is {MOST_PARAMETERS}."
+            raise file.error(cause, "stages", index, "control_points")
+        if count >= setup.aicc_samples - 2:
+            request.inputs.notes.append(
+                f"Stage {index + 1} has {count} parameters for {setup.aicc_samples:.0f} "
+                "samples, so AICc cannot select it."
+            )

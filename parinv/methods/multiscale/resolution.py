@@ -1,0 +1,65 @@
+"""How finely a fault must be sampled for its synthetics to be accurate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from parinv.earth.fault import Segment
+from parinv.earth.medium import Medium
+from parinv.greens.ray import Receiver, travel_times
+from parinv.job.windows import Windows
+from parinv.signal.filters import DERIVATIVES, butterworth
+from parinv.sources.points import regular_points
+
+# The sum aliases at the frequency at which neighbouring points arrive a whole period apart.
+# There, the filter must pass no more than this.
+_ALIAS_GAIN = 0.01
+_LEAST_CELLS = 24  # each way, so that the hypocentre and the edges are sampled at any band
+_CELLS_A_CONTROL_INTERVAL = 8
+
+
+def accurate_cell(
+    segment: Segment,
+    paths: Sequence[tuple[Medium, Receiver]],
+    groups: Sequence[Windows],
+    slowest_rupture: float,
+    control_points: tuple[int, int],
+) -> tuple[float, float]:
+    """The largest cell in m, along strike and down dip, that gives about 1 % accuracy."""
+    probes = regular_points(segment, 24, 24)
+    place = probes.positions(segment)
+    step = 1e-4 * min(segment.length, segment.width)
+    shifted = [
+        segment.position(probes.along + step, probes.down[:, None]),
+        segment.position(probes.along, probes.down[:, None] + step),
+    ]
+    along, down = probes.along - segment.hypocenter[0], probes.down - segment.hypocenter[1]
+    heading = np.arctan2(down[:, None], along)
+    # A front in a field of varied speed strays from the straight line.
+    headings = heading + np.radians([-20, 0, 20])[:, None, None]
+    fronts = np.array([np.cos(headings), np.sin(headings)]) / slowest_rupture
+
+    steepest = np.full(2, 1e-9)
+    nearest = np.inf
+    for medium, receiver in paths:
+        places = np.array([place, *shifted])
+        distance = np.hypot(places[..., 0] - receiver.north, places[..., 1] - receiver.east)
+        times = travel_times(medium.top, medium.vs, places[..., 2], distance)
+        # The direct ray's time jumps at an interface, which has cells of its own.
+        limit = 1 / medium.vs[medium.layer_at(place[..., 2])]
+        slopes = np.clip((times[1:] - times[0]) / step, -limit, limit)
+        steepest = np.maximum(steepest, np.abs(fronts + slopes[:, None]).max(axis=(1, 2, 3)))
+        nearest = min(nearest, np.hypot(distance[0], place[..., 2]).min())
+
+    extent = np.array([segment.length, segment.width])
+    least = np.maximum(_LEAST_CELLS, _CELLS_A_CONTROL_INTERVAL * (np.array(control_points) - 1))
+    cell = np.minimum(1 / (max(map(_alias_hz, groups)) * steepest), extent / least)
+    cell = np.minimum(cell, nearest / 2)
+    return float(cell[0]), float(cell[1])
+
+
+def _alias_hz(windows: Windows) -> float:
+    top = windows.band_hz[1]
+    above = np.linspace(1, 3, 201)
+    gain = butterworth(above * top, windows.band_hz) * above ** DERIVATIVES[windows.quantity]
+    return float(top * above[np.argmax(gain < _ALIAS_GAIN)])

@@ -1,0 +1,50 @@
+"""The paper's measures: fitness (equation 4), AICc (6) and parameter errors (7 to 9)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from parinv.arrays import Array
+
+# Where each parameter's misfit is sampled, in spans: densest at the best value, since the
+# density may be far narrower than the span.
+SCAN = np.linspace(-1, 1, 31) ** 3
+_CUT_OFF = 0.1  # a density above this share of its peak at the span's end is cut off
+
+
+def fitness(misfit: float, e_max: float) -> float:
+    return (e_max - misfit) / e_max
+
+
+def aicc(misfit: float, samples: float, parameters: int) -> float:
+    """Infinite where there are too few samples for the parameters."""
+    if samples - parameters - 2 <= 0:
+        return np.inf
+    fit = samples * np.log(2 * np.pi * max(misfit, 1e-300))
+    return float(fit + samples * (samples + parameters) / (samples - parameters - 2))
+
+
+def default_sigma0(misfit: float, samples: float) -> float:
+    """The value that makes equation 7, near its peak, the likelihood of Gaussian residuals."""
+    return float(max(misfit, 1e-30) * np.sqrt(2 / samples))
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Each parameter's standard deviation with all the others held, and whether the span
+    rather than the data limited it."""
+
+    sigma: Array
+    cut_off: Array
+    sigma0: float
+
+
+def parameter_errors(best: Array, span: float, misfits: Array, sigma0: float) -> Errors:
+    """From `misfits[parameter, step]` at `best * (1 + span * SCAN)`."""
+    fine = np.linspace(-1, 1, 2001) ** 3
+    squares = PchipInterpolator(SCAN, np.minimum(misfits, 1e100), axis=1)(fine) ** 2
+    density = np.exp(-(squares - squares.min(axis=1, keepdims=True)) / (2 * sigma0**2))
+    variance = np.trapezoid(density * fine**2, fine) / np.trapezoid(density, fine)
+    cut_off = density[:, [0, -1]].max(axis=1) > _CUT_OFF
+    return Errors(np.abs(best) * span * np.sqrt(variance), cut_off, sigma0)

@@ -1,0 +1,94 @@
+"""From slip and rupture times to the filtered waveforms of one group of records."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.compiled import fft
+from parinv.compiled.simd import LANES, aligned_zeros, to_lanes
+from parinv.greens.ray import TIME
+from parinv.greens.summation import RaySum
+from parinv.job.windows import Windows
+from parinv.signal import alignment, filters
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What any rupture to be summed keeps to: its times at each point, and its longest rise."""
+
+    earliest: Array
+    latest: Array
+    rise_time: float
+
+
+class Synthesizer:
+    """Spectra and waveforms of `LANES` ruptures at the stations of `windows`."""
+
+    def __init__(self, windows: Windows, rays: Array, timing: Timing) -> None:
+        self.windows = windows
+        dt, lag = windows.dt, windows.max_lag_s
+        reach = lag + filters.ringing_s(windows.band_hz) + timing.rise_time
+        before, after = 0.0, 0.0
+        for station, start in zip(windows.stations, windows.starts, strict=True):
+            before = max(before, start - np.min(rays[station, ..., TIME] + timing.earliest))
+            after = max(after, np.max(rays[station, ..., TIME] + timing.latest) - start)
+        before, after = min(before, reach), min(after, windows.duration_s + reach)
+
+        # The transform is long enough that no arrival rings into the window from its far side.
+        self.first = int(np.ceil(before / dt)) + 2
+        span = self.first + int(np.ceil(after / dt)) + 3
+        period = max(after, before + windows.duration_s) + reach
+        self.length = fft.fast_length(max(span, int(period / dt) + 5))
+        self.frequency = np.fft.rfftfreq(self.length, dt)[:-1]
+        response = filters.butterworth(self.frequency, windows.band_hz) * filters.derivative(
+            self.frequency, filters.DERIVATIVES[windows.quantity]
+        )
+        response[np.abs(response) < 1e-9 * np.abs(response).max()] = 0  # denormals are slow
+        self.components = components = 3 if windows.fitted[:, 2].any() else 2
+        self._sum = RaySum(
+            rays,
+            windows.stations,
+            components,
+            windows.starts - self.first * dt,
+            dt,
+            span,
+            self.length,
+            response,
+            windows.band_hz[1],
+        )
+        self.fft = fft.plan(self.length)
+        self._waveforms = aligned_zeros(len(windows.stations), components, windows.samples, LANES)
+        self._slip_rate: tuple[bytes, Array] = (b"", np.empty(0))
+
+    def spectra(self, slip: Array, time: Array, rise_time: Array) -> Array:
+        """As `RaySum` gives them, for a boxcar slip rate of `rise_time[lane]` seconds."""
+        if self._slip_rate[0] != rise_time.tobytes():
+            boxcar = filters.boxcar(self.frequency, rise_time).T
+            parts = np.stack([boxcar.real, boxcar.imag], axis=-1)
+            self._slip_rate = (rise_time.tobytes(), to_lanes(parts))
+        spectra = self._sum(slip, time)
+        for station in spectra:
+            alignment.convolve(station, self._slip_rate[1])
+        return spectra
+
+    def waveforms(self, spectra: Array, lags: Array) -> Array:
+        """The windows as [station, component, sample, lane], delayed by `lags` samples."""
+        for station, lag, out in zip(spectra, lags, self._waveforms, strict=True):
+            alignment.to_waveforms(station, lag, self.first, self.fft, out)
+        return self._waveforms
+
+    def sample(self, spectra: Array, lags_s: Array, dt: float) -> Array:
+        """One model's windows at any sampling, from complex [station, component, frequency]."""
+        start = self.first * self.windows.dt - lags_s[:, None, None]
+        return filters.sample_spectra(
+            spectra * np.exp(2j * np.pi * self.frequency * start) / self.length,
+            self.frequency[1],
+            dt,
+            self.windows.sample_count(dt),
+        )
+
+
+def one_lane(spectra: Array, lane: int = 0) -> Array:
+    """The complex spectra of one model."""
+    return spectra[..., 0, lane].astype(float) + 1j * spectra[..., 1, lane]

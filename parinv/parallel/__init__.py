@@ -1,0 +1,1 @@
+"""Ranks, checkpoints, the task farm and SLURM. Knows no seismology."""

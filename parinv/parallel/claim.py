@@ -1,0 +1,122 @@
+"""A run's claim on its folder: it keeps a second run out, and ends with its process.
+
+A file lock settles it on one machine. Across machines locks may be missing or local, so the
+owner also counts up in the claim file; a claim whose count stands still is a dead run's.
+"""
+
+import errno
+import fcntl
+import json
+import os
+import socket
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from parinv.errors import InputError
+
+CLAIM_FILE = "run.lock"
+_BEAT_S = 1.0
+_SILENCE_S = 10.0  # after which a run on another machine counts as dead
+_DYING_S = 3.0  # the ranks of a killed launcher take a moment to go
+_RECORD_BYTES = 512
+
+
+def _read(path: Path) -> dict[str, Any]:
+    # Opened anew each time: a network file system shows other machines' writes only then.
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _lock(descriptor: int, kind: int) -> bool | None:
+    """Whether the lock was taken; None where the file system has no locks."""
+    try:
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+    except OSError as error:
+        return False if error.errno in (errno.EAGAIN, errno.EACCES) else None
+    return True
+
+
+def _is_beating(path: Path, locks_work: bool, patience_s: float) -> bool:
+    """Whether the run that a claim names is alive, though it holds no lock that we can see."""
+    owner = _read(path)
+    if "pid" not in owner:
+        return False
+    if owner.get("host") == socket.gethostname():
+        if locks_work:
+            return False
+        try:
+            os.kill(owner["pid"], 0)
+        except ProcessLookupError:
+            return False
+        except PermissionError:
+            pass
+    deadline = time.monotonic() + patience_s
+    while time.monotonic() < deadline:
+        time.sleep(0.1)
+        if (now := _read(path)) and now != owner:
+            return "pid" in now
+    return False
+
+
+def live_owner(folder: Path) -> str | None:
+    """Who runs in this folder now, if anyone. It changes nothing."""
+    path = folder / CLAIM_FILE
+    try:
+        with path.open("rb") as file:
+            free = _lock(file.fileno(), fcntl.LOCK_SH)
+    except OSError:
+        return None
+    alive = free is False or _is_beating(path, bool(free), 3 * _BEAT_S)
+    return _describe(path) if alive else None
+
+
+def _describe(path: Path) -> str:
+    owner = _read(path)
+    return f"process {owner['pid']} on {owner['host']}" if "pid" in owner else "another process"
+
+
+class Claim:
+    """Takes the folder, or raises an InputError that names its owner."""
+
+    def __init__(self, folder: Path) -> None:
+        path = folder / CLAIM_FILE
+        self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        deadline = time.monotonic() + _DYING_S
+        while (locked := _lock(self._descriptor, fcntl.LOCK_EX)) is False:
+            if time.monotonic() > deadline:
+                break
+            time.sleep(0.05)
+        if locked is False or _is_beating(path, bool(locked), _SILENCE_S):
+            os.close(self._descriptor)
+            raise InputError(
+                f"{folder} is in use by a live run ({_describe(path)}). Wait for it or stop it, "
+                "or choose another folder with -o. `parinv status` shows how far it is."
+            )
+        self._released = threading.Event()
+        self._write(0)
+        self._heart = threading.Thread(target=self._beat, daemon=True)
+        self._heart.start()
+
+    def _write(self, beat: int | None) -> None:
+        owner = {"host": socket.gethostname(), "pid": os.getpid(), "beat": beat}
+        record = json.dumps({"released": True} if beat is None else owner)
+        with suppress(OSError):  # on a full disk the lock alone must do
+            os.pwrite(self._descriptor, record.encode().ljust(_RECORD_BYTES), 0)
+            os.fsync(self._descriptor)
+
+    def _beat(self) -> None:
+        beat = 0
+        while not self._released.wait(_BEAT_S):
+            beat += 1
+            self._write(beat)
+
+    def release(self) -> None:
+        self._released.set()
+        self._heart.join()
+        self._write(None)
+        os.close(self._descriptor)

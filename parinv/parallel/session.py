@@ -1,0 +1,179 @@
+"""What the engine needs while it runs: the ranks, the checkpoint and a voice.
+
+A method never saves or resumes. Its driver runs from the top every time, and each phase that
+it calls (a search, a polish, a farm) picks up its own saved state, finished or not.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from parinv.arrays import fingerprint
+from parinv.compiled.jit import compiling
+from parinv.errors import ParinvError, Stopped
+from parinv.parallel import stop
+from parinv.parallel.checkpoint import Checkpoint, Keyed, Part
+from parinv.parallel.comm import Comm
+from parinv.parallel.progress import Progress
+
+_PARTS_TAG = 1
+_CPU_PART = "cpu"
+
+
+def random_stream(seed: int, name: str, *numbers: int) -> np.random.Generator:
+    """The random numbers of one named thing, such as one island's one generation.
+
+    No state passes from stream to stream, so none is saved, and none depends on a rank.
+    """
+    label = int(fingerprint(name)[:8], 16)
+    return np.random.Generator(
+        np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(label, *numbers)))
+    )
+
+
+class Session:
+    """One process's share of a run. Unless it says otherwise, every rank calls each method."""
+
+    def __init__(
+        self,
+        comm: Comm,
+        folder: Path,
+        seed: int = 0,
+        every_s: float = 60.0,
+        first_ranks: int | None = None,
+    ) -> None:
+        self.comm, self.folder, self.seed = comm, folder, seed
+        # Defaults that follow the number of ranks must outlast a resume on another number.
+        self.first_ranks = first_ranks or comm.size
+        self.progress = Progress(folder if comm.is_master else None)
+        self.checkpoint = Checkpoint(folder)
+        self.warnings: list[str] = []
+        self.provenance: dict[str, object] = {}  # what results say of their job and inputs
+        self._every_s = every_s
+        self._saved_at = time.monotonic()
+        self._save_error: str | None = None
+        self._lineage = ""
+        self._cpu_s = 0.0
+        self._cpu_since: float | None = None
+
+    def warn(self, text: str) -> None:
+        """Tell the user now, and again in the summary. Only the master's calls count."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self.progress.say(f"Warning: {text}", to_errors=True)
+
+    def recover(self) -> None:
+        """Find the checkpoint to go on from, if there is one."""
+        for warning in self.comm.on_master(self.checkpoint.recover):
+            self.warn(warning)
+        if self.comm.is_master and (part := self.checkpoint.get(_CPU_PART, "")):
+            self._cpu_s = float(part["seconds"])
+            self.progress.say("Going on from the checkpoint.")
+
+    def depends_on(self, *facts: object) -> None:
+        """Make saved state of the phases from here on count only if these facts are the same."""
+        self._lineage = fingerprint(self._lineage, facts)
+
+    def begin(self, name: str, budget: int) -> str:
+        """The key of a phase's parts. A larger budget keeps them, and voids later phases'."""
+        key = fingerprint(self._lineage, self.seed, name)
+        self.depends_on(name, budget)
+        return key
+
+    def restore(self, names: list[str], key: str) -> dict[str, Part]:
+        """The saved parts among those that this rank names."""
+        found = {}
+        for rank, wanted in enumerate(self.comm.gather(names)):
+            parts = dict(self.checkpoint.find(wanted, key))
+            if rank == 0:
+                found = parts
+            else:
+                self.comm.post(parts, rank, _PARTS_TAG)
+                self.comm.flush()
+        return found if self.comm.is_master else self.comm.receive(0, _PARTS_TAG)
+
+    def save_is_due(self) -> bool:
+        return time.monotonic() - self._saved_at >= self._every_s
+
+    def pause(self, put_state: Callable[[], None] | None = None, stopping: bool = False) -> None:
+        """A point where the run can be saved, and ended if any rank was asked to stop.
+
+        `put_state` puts the parts that the running phase would need. Without it there is no
+        state to lose, and nothing is saved.
+        """
+        due = self.comm.is_master and self.save_is_due()
+        votes = self.comm.allgather((stopping or stop.requested(), due))
+        stopping = any(vote[0] for vote in votes)
+        if put_state and (stopping or votes[0][1]):
+            put_state()
+            if not self.save() and stopping:
+                message = f"Stopped, but {self._save_error}. The checkpoint before still holds."
+                raise self.comm.fail_together(ParinvError(message))
+        if stopping:
+            raise self.comm.fail_together(Stopped("Stopped with the work saved."))
+
+    def save(self) -> bool:
+        """Write the checkpoint. A failure is a warning: the run goes on, and tries again."""
+        comm = self.comm
+        seconds = self.cpu_seconds()
+        if comm.is_master:
+            self.checkpoint.put(_CPU_PART, "", {"seconds": seconds})
+            others = (self._ask_for_parts(rank) for rank in range(1, comm.size))
+            self.save_on_master(others)
+            for _ in others:  # after a failure, the ranks not yet asked are still waiting
+                pass
+        else:
+            comm.receive(0, _PARTS_TAG)
+            comm.post(self.checkpoint.unsaved, 0, _PARTS_TAG)
+            comm.flush()
+        self._save_error = comm.broadcast(self._save_error)
+        if self._save_error is None:
+            self.checkpoint.unsaved = {}
+        return self._save_error is None
+
+    def _ask_for_parts(self, rank: int) -> Keyed:
+        # One rank at a time, so that the master never holds more than one rank's state.
+        self.comm.post(None, rank, _PARTS_TAG)
+        return self.comm.receive(rank, _PARTS_TAG)
+
+    def save_on_master(self, others: Iterator[Keyed] | None = None) -> bool:
+        """Write the master's parts; only the master calls this."""
+        try:
+            self.checkpoint.write(others or ())
+            self._save_error = None
+        except OSError as error:
+            self._save_error = f"the checkpoint could not be saved ({error.strerror or error})"
+            self.warn(f"In {self.folder}, {self._save_error}; the one before is kept.")
+        self._saved_at = time.monotonic()
+        return self._save_error is None
+
+    def compile(self, name: str, warm_up: Callable[[], object]) -> None:
+        """Run `warm_up` on the master, then on one rank a node, so that none race on a cache."""
+        node = self.comm.node()
+        turn = 0 if self.comm.is_master else 1 if node.is_master else 2
+        node.close()
+        for now in range(2):
+            if now == turn:
+                with compiling(name, self.progress.say):
+                    warm_up()
+            self.comm.barrier()
+        if turn == 2:
+            warm_up()
+
+    @contextmanager
+    def computing(self) -> Iterator[None]:
+        """Count the processor time spent inside toward `cpu_seconds`."""
+        self._cpu_since = time.process_time()
+        try:
+            yield
+        finally:
+            self._cpu_s += time.process_time() - self._cpu_since
+            self._cpu_since = None
+
+    def cpu_seconds(self) -> float:
+        """Of all ranks, with that of the run's earlier starts."""
+        running = 0.0 if self._cpu_since is None else time.process_time() - self._cpu_since
+        return sum(self.comm.allgather(self._cpu_s + running))

@@ -1,0 +1,32 @@
+"""Requests to save and stop. A handler only notes one; the ranks agree on it when they pause."""
+
+import os
+import signal
+import time
+from pathlib import Path
+from types import FrameType
+
+SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+# `-n` asks its ranks through this file, because launchers differ in the signals they pass on.
+FILE_VARIABLE = "PARINV_STOP_FILE"
+
+_asked_at: float | None = None
+
+
+def _note(number: int, frame: FrameType | None) -> None:
+    global _asked_at
+    if _asked_at is None:
+        _asked_at = time.monotonic()
+    elif number == signal.SIGINT and time.monotonic() - _asked_at > 1:
+        os._exit(128 + number)  # Ctrl-C again: the last checkpoint will do
+
+
+def listen() -> None:
+    """From now on these signals ask for a stop."""
+    for number in SIGNALS:
+        signal.signal(number, _note)
+
+
+def requested() -> bool:
+    path = os.environ.get(FILE_VARIABLE)
+    return _asked_at is not None or (path is not None and Path(path).exists())

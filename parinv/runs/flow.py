@@ -1,0 +1,97 @@
+"""The one flow of every method: job, inputs, claim, store, work, results."""
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Literal
+
+from parinv import __version__, files
+from parinv.errors import Stopped
+from parinv.methods import load_method
+from parinv.methods.base import Summary
+from parinv.methods.result import plain
+from parinv.parallel.claim import Claim
+from parinv.parallel.comm import Comm
+from parinv.parallel.session import Session
+from parinv.runs.manifest import FREE_SECTIONS, Manifest
+from parinv.runs.status import headline
+from parinv.runs.study import Study, make_folder, match_folder, register
+
+SUMMARY_VERSION = 1
+
+
+def execute(
+    comm: Comm,
+    load: Callable[[], Study],
+    folder: Path,
+    purpose: Literal["greens", "forward", "run"],
+) -> None:
+    """Every rank calls this; only the master calls `load`, so only it reads the inputs."""
+    with ExitStack() as cleanup:
+
+        def enter() -> tuple[bool, object, Manifest, list[str]]:
+            study = load()
+            match_folder(study, folder)  # before anything is written, even the claim
+            make_folder(folder)
+            cleanup.callback(Claim(folder).release)
+            # A store alone is no result, so it does not tie the folder to its job.
+            done = purpose != "greens" and register(study, folder, comm.size)
+            return done, study.setup, study.manifest, study.inputs.notes
+
+        done, setup, manifest, notes = comm.on_master(enter)
+        if done:
+            if comm.is_master:
+                print(f"All is done already. The results are in {folder}.", flush=True)
+            return
+        session = _session(comm, folder, manifest, purpose)
+        for note in notes:
+            session.warn(note)
+        method = load_method(manifest.job["method"])
+        if purpose == "greens":
+            method.greens(session, setup)
+            return
+        session.progress.set_state("running")
+        try:
+            session.recover()
+            summary = (method.run if purpose == "run" else method.forward)(session, setup)
+            cpu_s = session.cpu_seconds()
+            comm.on_master(lambda: _finish(session, manifest, summary, cpu_s))
+        except BaseException as error:
+            session.progress.log(f"Ended early: {error}")
+            session.progress.set_state("stopped" if isinstance(error, Stopped) else "failed")
+            raise
+
+
+def _session(comm: Comm, folder: Path, manifest: Manifest, purpose: str) -> Session:
+    job = manifest.job
+    session = Session(comm, folder, job["seed"], job["checkpoint"]["every_s"], manifest.first_ranks)
+    science = {key: value for key, value in job.items() if key not in FREE_SECTIONS}
+    session.provenance = {"job": science, "input_sha256": manifest.hashes()}
+    threads = os.environ.get("OMP_NUM_THREADS", "the libraries' choice of")
+    session.progress.say(
+        f"parinv {__version__}: {purpose} of a {job['method']} job on {comm.size} "
+        f"rank{'s' * (comm.size > 1)}, into {folder}."
+    )
+    session.progress.log(f"Each rank has {threads} thread(s).")
+    return session
+
+
+def _finish(session: Session, manifest: Manifest, summary: Summary, cpu_s: float) -> None:
+    content = {
+        "format_version": SUMMARY_VERSION,
+        "parinv_version": __version__,
+        "method": manifest.job["method"],
+        "command": manifest.purpose,
+        "ranks": session.comm.size,
+        "compute_cpu_s": cpu_s,
+        "warnings": session.warnings,
+        **summary,
+    }
+    # The summary says that the run is whole, so all else must be on the disk before it.
+    for path in session.folder.glob("*/*"):
+        if path.parent.name in ("synthetics", "figures") and path.is_file():
+            files.sync(path)
+    files.write_json(session.folder / "summary.json", plain(content))
+    session.progress.set_state("done")
+    session.progress.say(f"{headline(content)}The results are in {session.folder}.")

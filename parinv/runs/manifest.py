@@ -1,0 +1,130 @@
+"""manifest.json: whose a run folder is, and copies of its inputs, so that it can go on alone."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from parinv import files
+from parinv.errors import InputError
+from parinv.job.inputs import Inputs
+from parinv.job.load import JobFile, key_name
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+# They say how a run is carried out, not what it finds.
+FREE_SECTIONS = ("checkpoint", "slurm")
+_RESULTS = ("summary.json", "model.csv", "model.fsp", "result.h5", "checkpoint.h5", "synthetics")
+
+
+@dataclass
+class Manifest:
+    purpose: str  # "run" or "forward"
+    job_path: str  # where the job was, for messages
+    job: dict[str, Any]  # with every default filled in
+    inputs: dict[str, dict[str, str]] = field(default_factory=dict)  # sha256 and copy, by key
+    first_ranks: int | None = None
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest | None":
+        path = folder / MANIFEST
+        if not path.is_file():
+            return None
+        try:
+            content = json.loads(path.read_bytes())
+            files.check_version(path, content["format_version"], FORMAT_VERSION)
+            return cls(**{each.name: content[each.name] for each in fields(cls)})
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{path} is damaged, or is not parinv's. Restore it, or choose another folder."
+            ) from None
+
+    @classmethod
+    def of_run(cls, folder: Path) -> "Manifest":
+        manifest = cls.read(folder)
+        if manifest is None:
+            what = "holds no run: it has no " + MANIFEST if folder.is_dir() else "is not a folder"
+            raise InputError(f"{folder} {what}. Name the folder that `parinv run` wrote.")
+        return manifest
+
+    def write(self, folder: Path, inputs: Inputs | None = None) -> None:
+        """Copy those of `inputs` that the folder lacks, then write the manifest."""
+        for key, source in inputs.sources.items() if inputs else ():
+            path = folder / self.inputs[key]["copy"]
+            if not path.is_file() or path.read_bytes() != source.data:
+                with files.replacing(path) as draft:
+                    draft.write_bytes(source.data)
+        files.write_json(folder / MANIFEST, {"format_version": FORMAT_VERSION, **asdict(self)})
+
+    def job_file(self, folder: Path) -> JobFile:
+        return JobFile(folder / MANIFEST, self.job)
+
+    def copies(self, folder: Path) -> Inputs:
+        paths = {key: folder / entry["copy"] for key, entry in self.inputs.items()}
+        return Inputs(folder / "inputs", paths)
+
+    def hashes(self) -> dict[str, str]:
+        return {key: entry["sha256"] for key, entry in self.inputs.items()}
+
+
+def describe_inputs(inputs: Inputs) -> dict[str, dict[str, str]]:
+    entries = {}
+    for key, source in inputs.sources.items():
+        digest = hashlib.sha256(source.data).hexdigest()
+        name = re.sub(r"[^\w.-]", "_", PurePosixPath(key).name, flags=re.ASCII)[-80:]
+        entries[key] = {"sha256": digest, "copy": f"inputs/{digest[:8]}-{name}"}
+    return entries
+
+
+def refuse_strangers(folder: Path) -> None:
+    """A folder without a manifest may hold someone's files under the names that we write."""
+    if found := [name for name in _RESULTS if (folder / name).exists()]:
+        raise InputError(
+            f"{folder} holds {', '.join(found)}, which no run of this job wrote and which would "
+            "be overwritten. Choose another folder with -o."
+        )
+
+
+def compare(old: Manifest, new: Manifest, budgets: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The changes that make it another job, and those that only extend it."""
+    breaking, extending = [], []
+    for location, before, after in _differences(old.job, new.job, ()):
+        name = key_name(location)
+        if location[0] in FREE_SECTIONS:
+            continue
+        if isinstance(before, list) and before and isinstance(before[0], dict):
+            before, after, name = len(before), len(after), f"the number of {name}"
+        larger = type(before) is int and type(after) is int and after > before
+        budget = ".".join(part for part in location if isinstance(part, str)) in budgets
+        change = f"{name} was {_shown(before)} and is now {_shown(after)}"
+        (extending if larger and budget else breaking).append(change)
+    before, after = old.hashes(), new.hashes()
+    breaking += [
+        f"the file {key} has changed" for key in after if before.get(key, after[key]) != after[key]
+    ]
+    return breaking, extending
+
+
+def _shown(value: Any) -> str:
+    text = "not set" if value in (None, []) else json.dumps(value)
+    return text if len(text) < 70 else text[:67] + "..."
+
+
+def _differences(
+    old: Any, new: Any, location: tuple[str | int, ...]
+) -> Iterator[tuple[tuple[str | int, ...], Any, Any]]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in {**old, **new}:
+            yield from _differences(old.get(key), new.get(key), (*location, key))
+    elif isinstance(old, list) and isinstance(new, list) and old and isinstance(old[0], dict):
+        for index, pair in enumerate(zip(old, new, strict=False)):
+            yield from _differences(pair[0], pair[1], (*location, index))
+        if len(old) != len(new):
+            yield location, old, new
+    elif old != new:
+        yield location, old, new

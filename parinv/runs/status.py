@@ -1,0 +1,79 @@
+"""How far a run is, from its folder and the queue. It only reads, so it is safe at any time."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from parinv.errors import ParinvError
+from parinv.parallel import slurm
+from parinv.parallel.claim import live_owner
+from parinv.parallel.progress import STATUS_FILE, duration_text
+from parinv.runs.manifest import Manifest
+
+JOB_ID_FILE = "slurm-job-id"
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def queued_job(folder: Path) -> tuple[str, str, str] | None:
+    """The id, state and reason of the folder's last SLURM job, while SLURM remembers it."""
+    path = folder / JOB_ID_FILE
+    job_id = path.read_text().strip() if path.is_file() else ""
+    state = slurm.queue_state(job_id) if job_id.isdigit() else None
+    return None if state is None else (job_id, *state)
+
+
+def describe(folder: Path) -> list[str]:
+    manifest = Manifest.of_run(folder)
+    status, summary = _read_json(folder / STATUS_FILE), _read_json(folder / "summary.json")
+    owner = None if summary else live_owner(folder)
+    queue, waiting = [], False
+    try:
+        if job := queued_job(folder):
+            waiting = slurm.is_active(job[1])
+            queue = [f"Queue: SLURM job {job[0]} is {job[1]}" + f" ({job[2]})" * bool(job[2])]
+    except ParinvError as error:
+        queue = [f"Queue: unknown; {error}"]
+
+    lines = [f"Run: {folder} ({manifest.job['method']}, from {manifest.job_path})"]
+    if summary:
+        misfit = [f"Best misfit: {summary['misfit']:.5g}"] if summary.get("misfit") else []
+        return [*lines, "State: done", headline(summary).strip(), *misfit, *queue]
+    if owner:
+        state = f"running ({owner})"
+    elif waiting:
+        state = "queued"
+    else:
+        ends = {"stopped": "stopped with a checkpoint", "failed": "failed (see run.log)"}
+        state = ends.get(status.get("state", ""), "interrupted") if status else "not started"
+        state += "; `parinv resume` goes on with it"
+    lines.append(f"State: {state}")
+    if "phase" in status:
+        share = f" ({status['fraction']:.0%} of all)" if "fraction" in status else ""
+        lines.append(f"Progress: {status['phase']}, {status['step']} of {status['steps']}{share}")
+    if "best_misfit" in status:
+        lines.append(f"Best misfit: {status['best_misfit']:.5g}")
+    if "left_s" in status:
+        lines.append(f"Time left: about {duration_text(status['left_s'])} of running")
+    return lines + queue
+
+
+def headline(summary: dict[str, Any]) -> str:
+    """The figures that a user looks for first."""
+    found = {**summary, **summary.get("recovery", {})}
+    parts = [
+        form.format(found[key])
+        for key, form in (
+            ("selected_stage", "stage {} selected"),
+            ("variance_reduction", "variance reduction {:.3f}"),
+            ("moment_nm", "moment {:.3g} N m"),
+            ("slip_correlation", "correlation with the known slip {:.3f}"),
+        )
+        if found.get(key) is not None
+    ]
+    return f"Done: {', '.join(parts)}. " if parts else "Done. "

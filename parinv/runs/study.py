@@ -1,0 +1,125 @@
+"""A job with its inputs read and checked, and the folder that it may write to."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from parinv.errors import InputError, suggest
+from parinv.formats.text import Source
+from parinv.job.inputs import Inputs, read_bytes
+from parinv.job.load import JobFile, apply_settings, read_job
+from parinv.job.sections import Job
+from parinv.methods import NAMES, load_method
+from parinv.methods.base import Method, Purpose, Request
+from parinv.runs.manifest import Manifest, compare, describe_inputs, refuse_strangers
+
+_MOST_CHANGES = 10
+
+
+@dataclass(frozen=True)
+class Study:
+    method: Method[Any, Any]
+    job: Job
+    setup: Any
+    inputs: Inputs
+    manifest: Manifest
+
+
+def default_folder(job_path: Path, purpose: Purpose) -> Path:
+    return job_path.with_name(f"{job_path.stem}-{'forward' if purpose == 'forward' else 'run'}")
+
+
+def from_job(
+    path: Path, settings: Sequence[str], purpose: Purpose, model_path: Path | None = None
+) -> Study:
+    file, inputs = read_job(path, settings), Inputs(path.parent)
+    model = None
+    if model_path is not None:
+        model = Source(str(model_path), "--model", read_bytes(model_path, "--model"), inputs.notes)
+        inputs.sources[model.key] = model
+    return _prepare(Request(file, inputs, purpose, model), str(path.resolve()))
+
+
+def from_folder(folder: Path, settings: Sequence[str]) -> Study:
+    """The job of a run folder, with the copies of its inputs."""
+    manifest = Manifest.of_run(folder)
+    if manifest.purpose != "run":
+        raise InputError(f"{folder} holds the result of `parinv forward`; there is no run in it.")
+    inputs = manifest.copies(folder)
+    for key, entry in manifest.inputs.items():
+        copy = inputs.read(key, f"The copy of {key}")
+        if hashlib.sha256(copy.data).hexdigest() != entry["sha256"]:
+            raise copy.error(f"this copy of {key} has changed. `parinv run` with the job mends it.")
+    file = apply_settings(manifest.job_file(folder), settings)
+    return _prepare(Request(file, inputs, "run"), manifest.job_path)
+
+
+def method_of(file: JobFile) -> Method[Any, Any]:
+    name = file.content.get("method")
+    if name not in NAMES:
+        cause = "this is required." if name is None else f"{name!r} is not a method."
+        raise file.error(f"{cause} {suggest(str(name), NAMES)}", "method")
+    return load_method(name)
+
+
+def _prepare(request: Request, job_path: str) -> Study:
+    method = method_of(request.file)
+    job = request.file.validate(method.schema)
+    setup = method.prepare(job, request)
+    purpose = "forward" if request.purpose == "forward" else "run"
+    resolved = job.model_dump(mode="json")
+    manifest = Manifest(purpose, job_path, resolved, describe_inputs(request.inputs))
+    return Study(method, job, setup, request.inputs, manifest)
+
+
+def match_folder(study: Study, folder: Path) -> list[str] | None:
+    """Refuse a folder that is another job's. Returns the budgets that have grown since its
+    run, or None if it holds no run to go on with."""
+    new, old = study.manifest, Manifest.read(folder)
+    if old is None:
+        refuse_strangers(folder)
+        return None
+    if old.purpose == new.purpose == "forward" and old.job_path == new.job_path:
+        return None  # trying one source after another is what forward is for
+    if old.purpose != new.purpose:
+        breaking, extending = [f"it was made by `parinv {old.purpose}`"], []
+    else:
+        if old.job["method"] == new.job["method"]:  # fill in keys that are newer than the run
+            job = old.job_file(folder).validate(study.method.schema)
+            old = replace(old, job=job.model_dump(mode="json"))
+        breaking, extending = compare(old, new, study.method.budgets)
+    if breaking:
+        shown = breaking[:_MOST_CHANGES] + ["and more"] * (len(breaking) > _MOST_CHANGES)
+        raise InputError(
+            f"{folder} holds the results of another job, and is left as it is: "
+            f"{'; '.join(shown)}. Choose another folder with -o, or delete this one."
+        )
+    new.first_ranks = old.first_ranks
+    return extending if new.purpose == "run" else None
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"The folder {folder} cannot be made: {error.strerror}. Choose another with -o."
+        ) from None
+
+
+def register(study: Study, folder: Path, ranks: int | None) -> bool:
+    """Make the folder this study's; the caller holds its claim. Returns whether all is done."""
+    extending = match_folder(study, folder)
+    summary = folder / "summary.json"
+    if extending == [] and summary.exists():
+        return True
+    # The summary marks a finished run, so it goes before the manifest changes.
+    summary.unlink(missing_ok=True)
+    if study.manifest.purpose == "forward":
+        for path in [*folder.glob("synthetics/*.sac"), *folder.glob("figures/waveforms*.png")]:
+            path.unlink()
+    study.manifest.first_ranks = study.manifest.first_ranks or ranks
+    study.manifest.write(folder, study.inputs)
+    return False

@@ -1,0 +1,103 @@
+"""Bounded Gauss-Newton steps with Levenberg's damping, from a search's best model."""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from parinv.arrays import Array
+from parinv.parallel.checkpoint import Part
+from parinv.parallel.session import Session
+from parinv.search.problem import Bounds, LeastSquaresProblem, Outcome, Scorer, evaluate
+
+_DIFFERENCE_STEP = 3e-3  # of a range: well above the rounding of single-precision problems
+# Each iteration tries these times the last damping, with a whole and a half step.
+_DAMPINGS = np.logspace(-2, 2.2, 8)
+_DAMPING_LIMITS = (1e-10, 1e4)
+_LEAST_GAIN = 1e-4  # two iterations in a row that gain a smaller share end the polish
+
+
+def polish_cost(bounds: Bounds) -> int:
+    """Evaluations an iteration."""
+    return len(bounds.names) + 1 + 2 * len(_DAMPINGS)
+
+
+def polish(
+    session: Session, name: str, problem: LeastSquaresProblem, start: Outcome, iterations: int
+) -> Outcome:
+    """Improve `start` for at most `iterations` in all. Every rank calls this.
+
+    The ranks share the Jacobian's columns; the master solves for the steps.
+    """
+    comm, bounds, key = session.comm, problem.bounds, session.begin(name, iterations)
+    state: Part = session.restore([name], key).get(name) or {
+        "model": start.model,
+        "history": np.array([start.misfit]),
+        "damping": 1e-2,
+        "stalls": 0,
+    }
+
+    def put_state() -> None:
+        if comm.is_master:
+            session.checkpoint.put(name, key, dict(state))
+
+    done = len(state["history"]) - 1
+    with session.progress.phase(name, iterations, done, polish_cost(bounds)):
+        while done < iterations and state["stalls"] < 2:
+            session.pause(put_state)
+            model, misfit = state["model"], state["history"][-1]
+            inward = np.where(model - bounds.lower > bounds.span / 2, -1, 1) * _DIFFERENCE_STEP
+            probes = np.vstack([model, model + np.diag(inward * bounds.span)])
+            residuals = evaluate(comm, problem.residuals, probes, problem.batch, everywhere=False)
+            dampings = state["damping"] * _DAMPINGS
+            trials = comm.broadcast(
+                _trials(bounds, model, residuals, inward, dampings) if comm.is_master else None
+            )
+            misfits = Scorer(problem, comm)(trials)
+            best = int(np.argmin(misfits))
+            gained = misfit - misfits[best] > _LEAST_GAIN * abs(misfit)
+            damping = dampings[-1]
+            if misfits[best] < misfit:
+                model, misfit, damping = trials[best], misfits[best], dampings[best // 2]
+            state = {
+                "model": model,
+                "history": np.append(state["history"], misfit),
+                "damping": np.clip(damping, *_DAMPING_LIMITS),
+                "stalls": 0 if gained else state["stalls"] + 1,
+            }
+            done += 1
+            session.progress.advance(done, float(misfit))
+    put_state()
+    history = state["history"]
+    return Outcome(state["model"], float(history[-1]), done * polish_cost(bounds), history)
+
+
+def _trials(bounds: Bounds, model: Array, residuals: Array, steps: Array, dampings: Array) -> Array:
+    """Two models for each damping. Parameters are measured in shares of their ranges."""
+    residuals = np.nan_to_num(residuals.astype(float), copy=False, posinf=0, neginf=0)
+    jacobian = (residuals[1:] - residuals[0]) / steps[:, None]
+    normal, gradient = jacobian @ jacobian.T, jacobian @ residuals[0]
+    scale = np.trace(normal) / len(model) or 1.0
+    span = np.where(bounds.span > 0, bounds.span, 1)
+    room = (bounds.lower - model) / span, (bounds.upper - model) / span
+    trials = []
+    for damping in dampings:
+        step = _bounded_step(normal + damping * scale * np.eye(len(model)), gradient, *room)
+        trials += [model + step * span, model + step * span / 2]
+    return bounds.clip(np.array(trials))
+
+
+def _bounded_step(normal: Array, gradient: Array, lowest: Array, highest: Array) -> Array:
+    """Solve, hold at its bound each parameter that passes one, and solve again for the rest."""
+    step = np.zeros(len(gradient))
+    free = ~(((lowest >= 0) & (gradient > 0)) | ((highest <= 0) & (gradient < 0)))
+    for _ in range(4):
+        if not free.any():
+            break
+        pull = gradient[free] + normal[np.ix_(free, ~free)] @ step[~free]
+        factor = cho_factor(normal[np.ix_(free, free)], check_finite=False)
+        step[free] = -cho_solve(factor, pull, check_finite=False)
+        outside = (step < lowest) | (step > highest)
+        step = np.clip(step, lowest, highest)
+        if not outside.any():
+            break
+        free &= ~outside
+    return step

@@ -1,0 +1,98 @@
+"""What a search algorithm knows of a problem, and how ranks share its evaluation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.parallel.comm import Comm
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The parameters' names and ranges."""
+
+    names: tuple[str, ...]
+    lower: Array
+    upper: Array
+
+    @property
+    def span(self) -> Array:
+        return self.upper - self.lower
+
+    def clip(self, models: Array) -> Array:
+        return np.clip(models, self.lower, self.upper)
+
+    def narrowed(self, centre: Array, share: float) -> "Bounds":
+        """Ranges `share` as wide around `centre`, cut where they pass these."""
+        reach = share * self.span / 2
+        return Bounds(self.names, self.clip(centre - reach), self.clip(centre + reach))
+
+
+class Problem(Protocol):
+    """Something to minimise. It is handed `batch` models at a time, or fewer."""
+
+    @property
+    def bounds(self) -> Bounds: ...
+
+    @property
+    def batch(self) -> int: ...
+
+    def misfits(self, models: Array) -> Array:
+        """One number for each row of `models[model, parameter]`."""
+
+
+@runtime_checkable
+class LeastSquaresProblem(Problem, Protocol):
+    """A problem that can be polished."""
+
+    def residuals(self, models: Array) -> Array:
+        """One row a model, whose squares add up to its misfit."""
+
+
+def evaluate(
+    comm: Comm,
+    function: Callable[[Array], Array],
+    models: Array,
+    batch: int,
+    everywhere: bool = True,
+) -> Array:
+    """`function` of all models, shared among ranks; for the master alone unless `everywhere`.
+
+    The batches are the same on any number of ranks, so the results are too, even where a
+    problem's rounding depends on the size of a batch.
+    """
+    starts = range(0, len(models), batch)
+    mine = [function(models[start : start + batch]) for start in starts[comm.rank :: comm.size]]
+    shares = comm.allgather(mine) if everywhere else comm.gather(mine)
+    if not shares:
+        return np.empty(0)
+    return np.concatenate([shares[n % comm.size][n // comm.size] for n in range(len(starts))])
+
+
+class Scorer:
+    """Evaluates a problem on a group of ranks, and counts the models."""
+
+    def __init__(self, problem: Problem, comm: Comm, evaluations: int = 0) -> None:
+        self.problem, self.comm, self.evaluations = problem, comm, evaluations
+
+    def apply(self, function: Callable[[Array], Array], models: Array) -> Array:
+        self.evaluations += len(models)
+        return evaluate(self.comm, function, models, self.problem.batch)
+
+    def __call__(self, models: Array) -> Array:
+        """The misfits. A model that has none (NaN) is the worst."""
+        misfits = np.asarray(self.apply(self.problem.misfits, models), float)
+        return np.where(np.isnan(misfits), np.inf, misfits)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The best model of a search, and the best misfit after each step: [step] or [step, island]."""
+
+    model: Array
+    misfit: float
+    evaluations: int
+    history: Array

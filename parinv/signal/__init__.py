@@ -1,0 +1,1 @@
+"""Filters, attenuation, rotation and the alignment of waveforms."""

@@ -1,0 +1,64 @@
+"""Responses in the frequency domain, for positive frequencies of NumPy's transform."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parinv.arrays import Array
+
+# How many times each quantity differentiates displacement.
+DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
+SI_UNITS = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s2"}
+
+
+def butterworth(frequency: Array, band_hz: tuple[float, float]) -> Array:
+    """A fourth-order Butterworth band-pass run forward and backward; a low-pass from 0 Hz.
+
+    It is the analogue filter's gain, so that it is the same at every sampling rate.
+    """
+    low, high = band_hz
+    if low == 0:
+        return 1 / (1 + (frequency / high) ** 8)
+    width = (frequency * (high - low)) ** 8
+    return width / (width + (frequency**2 - low * high) ** 8)
+
+
+def ringing_s(band_hz: tuple[float, float]) -> float:
+    """The time in which the filter's response to an impulse dies away to about 0.2 %."""
+    low, high = band_hz
+    if low == 0:
+        return 3 / high
+    # The band-pass poles that the least damped pole of the low-pass prototype becomes.
+    poles = np.roots([1, -np.exp(5j * np.pi / 8) * (high - low), low * high])
+    return float(1 / np.abs(poles.real).min())
+
+
+def derivative(frequency: Array, order: int) -> Array:
+    """Differentiation `order` times. A negative order integrates, and drops the mean."""
+    factor = 2j * np.pi * frequency
+    return np.where(frequency > 0, np.where(frequency > 0, factor, 1) ** order, float(order == 0))
+
+
+def attenuation_exponent(frequency: Array) -> Array:
+    """g in exp(g t*): causal constant-Q attenuation (Azimi), for speeds that hold at 1 Hz."""
+    return frequency * (-np.pi + 2j * np.log(np.where(frequency > 0, frequency, 1)))
+
+
+def boxcar(frequency: Array, duration_s: ArrayLike) -> Array:
+    """A boxcar of unit area that starts at time zero, as [frequency, ...]."""
+    cycles = np.multiply.outer(frequency, duration_s)
+    return np.sinc(cycles) * np.exp(-1j * np.pi * cycles)
+
+
+def sample_spectra(spectra: Array, df: float, dt: float, samples: int) -> Array:
+    """The real Fourier series with coefficients `spectra[..., k]` at k df, every `dt` from 0.
+
+    Bluestein's chirp transform, which takes any `dt`. Importing SciPy's costs most of a second.
+    """
+    count = spectra.shape[-1]
+    chirp = np.exp(1j * np.pi * df * dt * np.arange(-count + 1, samples, dtype=float) ** 2)
+    length = 1 << (count + samples).bit_length()
+    product = np.fft.fft(spectra * chirp[count - 1 :: -1], length) * np.fft.fft(
+        chirp.conj(), length
+    )
+    series = np.fft.ifft(product)[..., count - 1 : count - 1 + samples] * chirp[count - 1 :]
+    return 2 * series.real - spectra[..., :1].real

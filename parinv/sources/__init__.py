@@ -1,0 +1,1 @@
+"""Control points, rupture times and slip-rate functions."""

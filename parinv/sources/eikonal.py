@@ -1,0 +1,178 @@
+"""Rupture times: first arrivals of a front that spreads from the hypocentre.
+
+The eikonal equation is differenced at the centre of each square of a grid (Vidale's box, of
+second order) and swept until nothing changes. Each square's slowness is scaled by the error
+that this difference makes on a circular front, so a constant speed gives exact times, near
+the hypocentre too.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.compiled.jit import kernel
+from parinv.compiled.simd import (
+    LANES,
+    aligned_zeros,
+    any_less,
+    fma,
+    load,
+    minimum,
+    splat,
+    sqrt,
+    store,
+    where_less,
+)
+from parinv.earth.fault import Segment
+from parinv.sources.interpolation import Stencil, cubic_stencil, interpolate
+from parinv.sources.points import Points
+
+_UNREACHED = 1e9
+_SETTLED = 1 - 2e-6  # a time is replaced only by one earlier than this share of it
+
+
+class RuptureTimer:
+    """Solves on square cells, with a node on the hypocentre, and interpolates to `points`.
+
+    Write speeds in m/s into `speed[down, along, lane]`, at the nodes `down` and `along`.
+    The nodes reach past the fault; keep the edge's speed there, so that they offer no shortcut.
+    """
+
+    def __init__(self, segment: Segment, step: float, points: Points) -> None:
+        self.step = step
+        self.along, i = _axis(segment.length, segment.hypocenter[0], step)
+        self.down, j = _axis(segment.width, segment.hypocenter[1], step)
+        self.origin = (j, i)
+        self.speed = aligned_zeros(len(self.down), len(self.along), LANES)
+        self._times = aligned_zeros(*self.speed.shape)
+        distance = segment.distance_from_hypocenter(self.along, self.down)
+        self._scale = box_scale(distance / step)
+        self._inverse_distance = (1 / np.maximum(distance, step / 2)).astype(np.float32)
+        self._stencils = (
+            cubic_stencil(self.down, points.down),
+            cubic_stencil(self.along, points.along),
+        )
+        self._distance = segment.distance_from_hypocenter(points.along, points.down).astype("f4")
+
+    def solve(self, out: Array) -> None:
+        """Fill `out[down, along, lane]` with the times in s. This uses up `speed`."""
+        j, i = self.origin
+        crossing = np.divide(np.float32(self.step), self.speed, out=self.speed)
+        sweep(crossing, self._scale, j, i, self._times)
+        # Time has a cone's tip at the hypocentre, but time over distance is smooth.
+        _scale_nodes(self._times, self._inverse_distance)
+        self._times[j, i] = crossing[j, i] / self.step
+        interpolate(self._times, *self._stencils, 0.0, np.inf, out)
+        _scale_nodes(out, self._distance)
+
+
+def sharpened(stencil: Stencil) -> Stencil:
+    """A spline stencil onto the nodes, less a share of its second difference.
+
+    The sweep averages speeds over each square, which would slow the front in a narrow fast
+    channel. This undoes most of that smoothing.
+    """
+    weights = stencil.weights.copy()
+    weights[1:-1] -= 0.1 * np.diff(stencil.weights, 2, axis=0)
+    return Stencil(stencil.first, weights)
+
+
+def _axis(extent: float, origin: float, step: float) -> tuple[Array, int]:
+    before, after = (max(2, int(np.ceil(side / step))) for side in (origin, extent - origin))
+    return origin + step * np.arange(-before, after + 1), before
+
+
+def box_scale(distance: Array) -> Array:
+    """For each square, the length of the differenced gradient of `distance` (in steps)."""
+    diagonal = distance[1:, 1:] - distance[:-1, :-1]
+    across = distance[1:, :-1] - distance[:-1, 1:]
+    return np.sqrt((diagonal**2 + across**2) / 2).astype(np.float32)
+
+
+@kernel
+def _scale_nodes(field: Array, factor: Array) -> None:
+    for j in range(field.shape[0]):
+        for i in range(field.shape[1]):
+            store(field, (j, i), load(field, (j, i)) * factor[j, i])
+
+
+@kernel
+def _sweep_row(
+    crossing: Array, scale: Array, times: Array, j: int, dj: int, start: int, di: int
+) -> bool:
+    """Improve row `j` from row `j - dj`, moving from column `start` in the direction `di`."""
+    changed = False
+    t_side, t_corner = load(times, (j, start)), load(times, (j - dj, start))
+    c_side, c_corner = load(crossing, (j, start)), load(crossing, (j - dj, start))
+    scales = scale[min(j, j - dj)]
+    for i in range(start + di, times.shape[1] if di > 0 else -1, di):
+        time, t_above = load(times, (j, i)), load(times, (j - dj, i))
+        c, c_above = load(crossing, (j, i)), load(crossing, (j - dj, i))
+        mean = ((c + c_above) + (c_side + c_corner)) * (np.float32(0.25) * scales[min(i, i - di)])
+        gap = t_side - t_above
+        square, gap_square = mean * mean, gap * gap
+        box = t_corner + sqrt(fma(square, 2.0, 0.0 - minimum(gap_square, square)))
+        edge = minimum(fma(c + c_side, 0.5, t_side), fma(c + c_above, 0.5, t_above))
+        best = where_less(gap_square, square, minimum(box, edge), edge)
+        # As a branch, this lets the processor run ahead along rows that have settled.
+        if any_less(best, time * _SETTLED):
+            time = where_less(best, time * _SETTLED, best, time)
+            store(times, (j, i), time)
+            changed = True
+        t_side, t_corner, c_side, c_corner = time, t_above, c, c_above
+    return changed
+
+
+@kernel
+def sweep(crossing: Array, scale: Array, j0: int, i0: int, times: Array) -> None:
+    """First arrivals from node (j0, i0), given the time to cross one step at each node."""
+    rows, columns = times.shape[:2]
+    for j in range(rows):
+        for i in range(columns):
+            store(times, (j, i), splat(_UNREACHED))
+    store(times, (j0, i0), splat(0.0))
+    # Outward first: that alone is right wherever the front keeps to its quadrant.
+    for di in (1, -1):
+        for i in range(i0 + di, columns if di > 0 else -1, di):
+            both = load(crossing, (j0, i)) + load(crossing, (j0, i - di))
+            store(times, (j0, i), fma(both, 0.5, load(times, (j0, i - di))))
+    for dj in (1, -1):
+        for j in range(j0 + dj, rows if dj > 0 else -1, dj):
+            both = load(crossing, (j, i0)) + load(crossing, (j - dj, i0))
+            store(times, (j, i0), fma(both, 0.5, load(times, (j - dj, i0))))
+            for di in (1, -1):
+                _sweep_row(crossing, scale, times, j, dj, i0, di)
+    # A row is swept in a direction again only if it, or the row before it, has changed since.
+    changed_at = np.zeros(rows, np.int64)
+    swept_at = np.full((4, rows), -1)
+    clock, last_change = 0, 0
+    while clock <= last_change + 4:
+        dj, di = (1, -1)[clock // 2 % 2], (1, -1)[clock % 2]
+        seen = swept_at[clock % 4]
+        clock += 1
+        for j in range(1 if dj > 0 else rows - 2, rows if dj > 0 else -1, dj):
+            if max(changed_at[j], changed_at[j - dj]) > seen[j]:
+                seen[j] = clock
+                if _sweep_row(crossing, scale, times, j, dj, 0 if di > 0 else columns - 1, di):
+                    changed_at[j] = last_change = clock
+
+
+def sweep_numpy(crossing: Array, scale: Array, j0: int, i0: int) -> Array:
+    """The twin of `sweep`, for one field: update all nodes at once until none changes."""
+    times = np.full(crossing.shape, _UNREACHED)
+    times[j0, i0] = 0.0
+    while True:
+        before = times.copy()
+        for dj, di in product((1, -1), repeat=2):
+            t, c = before[::dj, ::di], crossing[::dj, ::di]
+            side, above, corner = t[1:, :-1], t[:-1, 1:], t[:-1, :-1]
+            mean = (c[1:, 1:] + c[1:, :-1] + c[:-1, 1:] + c[:-1, :-1]) / 4 * scale[::dj, ::di]
+            inside = np.abs(side - above) < mean
+            box = corner + np.sqrt(np.where(inside, 2 * mean**2 - (side - above) ** 2, np.inf))
+            from_side = side + (c[1:, 1:] + c[1:, :-1]) / 2
+            from_above = above + (c[1:, 1:] + c[:-1, 1:]) / 2
+            target = times[::dj, ::di][1:, 1:]
+            target[...] = np.minimum.reduce([target, box, from_side, from_above])
+        if np.array_equal(times, before):
+            return times

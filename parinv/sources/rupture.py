@@ -1,0 +1,74 @@
+"""A rupture given cell by cell, and its resampling to other points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from parinv.arrays import Array
+from parinv.earth.fault import Segment
+from parinv.sources.points import Points
+
+
+@dataclass(frozen=True)
+class Rupture:
+    """Fields [down, along] on `points`: slip in m, times in s, rake in degrees."""
+
+    points: Points
+    slip: Array
+    time: Array
+    rake: Array
+    rise_time: Array
+
+    def moment(self, rigidity: Array) -> float:
+        """In N m, for the rigidity of each row."""
+        return float(np.sum(self.slip * self.points.areas * rigidity[:, None]))
+
+    def slowest_speed(self) -> float:
+        """The front's speed in m/s that all but a twentieth of the slip exceeds."""
+        slopes = [
+            np.gradient(self.time, places, axis=axis) if len(places) > 1 else 0 * self.time
+            for axis, places in enumerate((self.points.down, self.points.along))
+        ]
+        slowness = np.quantile(np.hypot(*slopes), 0.95, weights=self.slip, method="inverted_cdf")
+        return float(1 / max(slowness, 1e-9))
+
+    def resampled(self, segment: Segment, points: Points) -> "Rupture":
+        """By bicubic splines, with no negative slip and the same slip times area in all."""
+        own = self.points
+        slip = np.maximum(resample(self.slip, own, points), 0)
+        if (potency := np.sum(slip * points.areas)) > 0:
+            slip *= np.sum(self.slip * own.areas) / potency
+        # A spline would round off the cone that time has at the hypocentre.
+        distance = segment.distance_from_hypocenter(own.along, own.down)
+        slope = self._cone_slope(distance)
+        time = resample(self.time - slope * distance, own, points)
+        time += slope * segment.distance_from_hypocenter(points.along, points.down)
+        rake = np.unwrap(np.unwrap(self.rake, period=360, axis=1), period=360, axis=0)
+        return Rupture(
+            points, slip, time, _bounded(rake, own, points), _bounded(self.rise_time, own, points)
+        )
+
+    def _cone_slope(self, distance: Array) -> float:
+        nearest = np.argsort(distance, axis=None, kind="stable")[:12]
+        near = distance.ravel()[nearest] - distance.ravel()[nearest].mean()
+        if near @ near < 1e-6:  # all equally far: take time to start at zero
+            mean = distance.ravel()[nearest].mean()
+            return float(self.time.ravel()[nearest].mean() / mean) if len(near) > 1 else 0.0
+        return max(0.0, float(near @ self.time.ravel()[nearest] / (near @ near)))
+
+
+def resample(field: Array, own: Points, points: Points, degree: int = 3) -> Array:
+    """A field on `own` at `points`, by splines that carry on to the fault's edges."""
+    for axis, (nodes, targets) in enumerate(((own.down, points.down), (own.along, points.along))):
+        if len(nodes) == 1:
+            field = np.repeat(field, len(targets), axis)
+        else:
+            field = make_interp_spline(nodes, field, min(degree, len(nodes) - 1), axis=axis)(
+                targets
+            )
+    return field
+
+
+def _bounded(field: Array, own: Points, points: Points) -> Array:
+    return np.clip(resample(field, own, points, degree=1), field.min(), field.max())
