@@ -22,14 +22,17 @@ from numba.extending import intrinsic, models, overload, register_model
 from parinv.arrays import Array
 
 LANES = 16
+_HUGE_PAGE = 2**21
 _INT = ir.IntType(32)
 
 
 def aligned_zeros(*shape: int) -> Array:
     """A float32 array that starts on a cache line, so that no vector straddles two."""
     size = int(np.prod(shape))
-    memory = np.zeros(size + LANES, np.float32)
-    skip = -memory.ctypes.data % 64 // 4
+    # NumPy asks Linux for huge pages from 4 MB up. They spare the kernels many address lookups.
+    boundary = _HUGE_PAGE if 4 * size > _HUGE_PAGE // 8 else 64
+    memory = np.zeros(size + boundary // 2, np.float32)
+    skip = -memory.ctypes.data % boundary // 4
     return memory[skip : skip + size].reshape(shape)
 
 
@@ -81,6 +84,7 @@ def _loader(width: int) -> Any:
 
 load = _loader(LANES)
 load8 = _loader(8)
+load4 = _loader(4)
 
 
 @intrinsic
@@ -96,7 +100,19 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     return None
 
 
+@intrinsic
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _pointer(context, builder, signature, args, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(hint, [address, _INT(0), _INT(3), _INT(1)])  # to be read, soon, as data
+
+    return types.none(array, index), emit
+
+
 store: Any = _store
+prefetch: Any = _prefetch  # asks for a cache line; an index past the end is harmless
 
 
 def _as_vectors(context: Any, builder: Any, signature: Any, args: Any, width: int) -> list[Any]:

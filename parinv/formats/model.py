@@ -81,7 +81,7 @@ def write_model(
     points = rupture.points
     place = points.positions(segment)
     latitude, longitude = frame.to_geographic(place[..., 0], place[..., 1])
-    columns = {
+    columns: dict[str, Array | int] = {
         "segment": 1,
         "along_km": points.along / 1e3,
         "down_km": points.down[:, None] / 1e3,

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -24,7 +24,7 @@ from parinv.parallel.comm import Comm, MpiComm
 from parinv.parallel.session import Session
 
 FORMAT_VERSION = 1
-_TYPES = {"greens": np.dtype("<f4"), "checksums": np.dtype("<u8")}
+_TYPES: dict[str, np.dtype[Any]] = {"greens": np.dtype("<f4"), "checksums": np.dtype("<u8")}
 _WRITTEN = 1 << 32  # set in every checksum, so that zero means not written
 
 Write = Callable[[str, int, Array], None]

@@ -20,9 +20,11 @@ from parinv.compiled.simd import (
     floor,
     fma,
     load,
+    load4,
     load8,
     maximum,
     minimum,
+    prefetch,
     store,
 )
 from parinv.greens.ray import T_STAR, TIME
@@ -30,7 +32,8 @@ from parinv.signal.filters import attenuation_exponent
 
 _ZONE_ERROR = 0.015  # of one point's attenuation at the top of the band, at worst
 # Points are visited in tiles, whose arrivals are near in time and so in memory.
-_TILE_ROWS, _TILE_COLUMNS = 12, 2
+_TILE_ROWS, _TILE_COLUMNS = 6, 4
+_AHEAD = 8  # columns; a tile reads more rows at once than the processor foresees by itself
 
 
 class _Zones(NamedTuple):
@@ -123,29 +126,33 @@ def _scatter(
     values = np.empty((_TILE_ROWS * _TILE_COLUMNS, 8), np.float32)
     shares = np.empty((_TILE_ROWS * _TILE_COLUMNS, 4, LANES), np.float32)
     samples = np.empty((_TILE_ROWS * _TILE_COLUMNS, LANES), np.int32)
-    rate, sixth = np.float32(1 / dt), np.float32(1 / 6)
+    rate, origin, sixth = np.float32(1 / dt), np.float32(start - 3 * dt), np.float32(1 / 6)
+    first, density = np.float32(zones.first), np.float32(zones.density)
+    zone_size = np.float32(LANES * trains.shape[2])
     for j0 in range(0, rows, _TILE_ROWS):
         for i0 in range(0, columns, _TILE_COLUMNS):
             count = 0
             for j in range(j0, min(j0 + _TILE_ROWS, rows)):
                 for i in range(i0, min(i0 + _TILE_COLUMNS, columns)):
-                    place = (rays[j, i, T_STAR] - zones.first) * zones.density
-                    zone = int(place)
-                    tilt = np.float32(2 * (place - zone) - 1)
-                    for k in range(4):
-                        values[count, k] = rays[j, i, column + k]
-                        values[count, 4 + k] = rays[j, i, column + k] * tilt
-                    arrival = fma(load(time, (j, i)), rate, (rays[j, i, TIME] - start) * rate + 3)
+                    prefetch(time, (j, i + _AHEAD))
+                    prefetch(slip, (j, i + _AHEAD))
+                    prefetch(rays, (j, i + _AHEAD))
+                    ray = rays[np.uint64(j), np.uint64(i)]  # unsigned, to skip a test for -1
+                    place = (ray[T_STAR] - first) * density
+                    zone = np.floor(place)
+                    tilt = (place - zone) + (place - zone) - np.float32(1)
+                    store(values, (count, 0), load4(ray, (column,)))
+                    store(values, (count, 4), load4(ray, (column,)) * tilt)
+                    arrival = fma(load(time, (j, i)), rate, (ray[TIME] - origin) * rate)
                     arrival = minimum(maximum(arrival, 0.0), span + 4)
                     whole = floor(arrival)
-                    zone_start = zone * LANES * trains.shape[2]
-                    store(samples, (count,), whole + load(lane_starts, (0,)) + zone_start)
+                    store(samples, (count,), whole + load(lane_starts, (0,)) + zone * zone_size)
                     u, amount = arrival - whole, load(slip, (j, i))
                     v = 1.0 - u
                     u2, v2 = u * u, v * v
                     store(shares, (count, 0), amount * sixth * v2 * v)
-                    store(shares, (count, 1), amount * fma(u2, fma(u, 0.5, -1.0), 4 * sixth))
-                    store(shares, (count, 2), amount * fma(v2, fma(v, 0.5, -1.0), 4 * sixth))
+                    store(shares, (count, 1), amount * fma(u2, fma(u, 0.5, -1.0), 2 / 3))
+                    store(shares, (count, 2), amount * fma(v2, fma(v, 0.5, -1.0), 2 / 3))
                     store(shares, (count, 3), amount * sixth * u2 * u)
                     count += 1
             for n in range(count):

@@ -105,7 +105,7 @@ def read_group(
     chosen = np.array([n for n, station in enumerate(stations) if station.code in by_code])
     data, fitted = [], []
     for n in chosen:
-        station, start = stations[n], windows.starts[n]
+        station, start = stations[n], float(windows.starts[n])
         if station.s_arrival_s is not None:
             start += station.s_arrival_s - first_arrival(station, depth, "s")
         own = by_code[station.code]

@@ -27,7 +27,7 @@ class Checkpoint:
 
     def recover(self) -> list[str]:
         """Make the newest whole file the current one. Returns a warning for each damaged one."""
-        warnings = []
+        warnings: list[str] = []
         for path in (self.path, self.previous):
             if not path.exists():
                 continue

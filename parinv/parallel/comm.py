@@ -93,7 +93,8 @@ class Comm:
 
     def on_master(self, work: Callable[[], T]) -> T:
         """Do `work` on the master; every rank gets its result, or raises its error."""
-        result, failure = None, None
+        result: Any = None
+        failure = None
         if self.is_master:
             try:
                 result = work()
@@ -102,7 +103,7 @@ class Comm:
         result, failure = self.broadcast((result, failure))
         if failure is not None:
             raise self.fail_together(failure)
-        return result  # type: ignore[return-value]
+        return result
 
 
 def as_message(error: ParinvError | OSError) -> ParinvError:

@@ -144,7 +144,7 @@ def batch_script(
         f'    if [ "${{SLURM_RESTART_COUNT:-0}}" -lt {resources.max_requeues} ]; then',
         '        scontrol requeue "$SLURM_JOB_ID"',
         "    else",
-        f'        echo "Not finished after {resources.max_requeues} requeues. Submit it again." >&2',
+        f'        echo "Not finished after {resources.max_requeues} requeues; submit again." >&2',
         "    fi",
         "fi",
         'exit "$status"',

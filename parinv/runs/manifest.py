@@ -92,7 +92,8 @@ def refuse_strangers(folder: Path) -> None:
 
 def compare(old: Manifest, new: Manifest, budgets: Sequence[str]) -> tuple[list[str], list[str]]:
     """The changes that make it another job, and those that only extend it."""
-    breaking, extending = [], []
+    breaking: list[str] = []
+    extending: list[str] = []
     for location, before, after in _differences(old.job, new.job, ()):
         name = key_name(location)
         if location[0] in FREE_SECTIONS:

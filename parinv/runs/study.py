@@ -83,8 +83,9 @@ def match_folder(study: Study, folder: Path) -> list[str] | None:
         return None
     if old.purpose == new.purpose == "forward" and old.job_path == new.job_path:
         return None  # trying one source after another is what forward is for
+    extending: list[str] = []
     if old.purpose != new.purpose:
-        breaking, extending = [f"it was made by `parinv {old.purpose}`"], []
+        breaking = [f"it was made by `parinv {old.purpose}`"]
     else:
         if old.job["method"] == new.job["method"]:  # fill in keys that are newer than the run
             job = old.job_file(folder).validate(study.method.schema)

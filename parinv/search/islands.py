@@ -129,14 +129,16 @@ def _best(state: Part, count: int) -> Part:
     return {field: state[field][:count] for field in ("models", "misfits")}
 
 
+def _fittest(groups: list[Part], count: int) -> Part:
+    models = np.concatenate([group["models"] for group in groups])
+    return best_first(models, np.concatenate([group["misfits"] for group in groups]), count)
+
+
 def _arrivals(leaving: list[Part], number: int, migration: Migration) -> Part:
     if migration.topology == "ring":
         return leaving[number - 1]
-    others = leaving[:number] + leaving[number + 1 :]
-    pooled = (np.concatenate([each[field] for each in others]) for field in ("models", "misfits"))
-    return best_first(*pooled, keep=migration.migrants)  # type: ignore[call-arg]
+    return _fittest(leaving[:number] + leaving[number + 1 :], migration.migrants)
 
 
 def _settle(state: Part, arriving: Part) -> Part:
-    pooled = [np.concatenate([state[field], arriving[field]]) for field in ("models", "misfits")]
-    return {**state, **best_first(pooled[0], pooled[1], len(state["misfits"]))}
+    return {**state, **_fittest([state, arriving], len(state["misfits"]))}

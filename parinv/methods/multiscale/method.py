@@ -1,6 +1,7 @@
 """What each command does for a multiscale job."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def describe(setup: Setup) -> list[str]:
     for number, windows in enumerate(setup.groups, 1):
         lines.append(
             f"Records {number}: {windows.fitted.sum()} channels of {windows.quantity}, "
-            f"{windows.band_hz[0]:g}-{windows.band_hz[1]:g} Hz, in {windows.duration_s:g} s windows."
+            f"{windows.band_hz[0]:g}-{windows.band_hz[1]:g} Hz, {windows.duration_s:g} s each."
         )
         for n, (index, fitted) in enumerate(zip(windows.stations, windows.fitted, strict=True)):
             station = setup.stations[index]
@@ -46,7 +47,7 @@ def describe(setup: Setup) -> list[str]:
             )
             lines.append(
                 f"  {station.code}: {station.distance / 1e3:.1f} km, "
-                f"{''.join(np.array(list(COMPONENTS))[fitted])}, from {windows.starts[n]:.2f} s{peak}"
+                f"{''.join(compress(COMPONENTS, fitted))}, from {windows.starts[n]:.2f} s{peak}"
             )
     layouts = ", ".join("{} x {}".format(*stage.layout.control_points) for stage in setup.stages)
     islands = setup.job.search.islands

@@ -218,9 +218,9 @@ def _grid(
     counts = segment.length / cell[0], segment.width / cell[1]
     if counts[0] * counts[1] > MOST_CELLS or max(counts) > 20_000:
         raise file.error(
-            f"cells of {cell[0]:.3g} by {cell[1]:.3g} m are {counts[0]:,.0f} by {counts[1]:,.0f} on "
-            f"this fault; the limit is {MOST_CELLS:,} in all and 20,000 each way. Raise cell_km "
-            "or the lowest rupture velocity, or lower the band.",
+            f"cells of {cell[0]:.3g} by {cell[1]:.3g} m are {counts[0]:,.0f} by {counts[1]:,.0f} "
+            f"on this fault; the limit is {MOST_CELLS:,} in all and 20,000 each way. Raise "
+            "cell_km or the lowest rupture velocity, or lower the band.",
             *("source", "cell_km"),
         )
     interfaces = np.concatenate([station.medium.top for station in stations])

@@ -27,7 +27,9 @@ class GroupFit:
         self.energy = float(np.sum((self.data * self.weights[..., None]).astype(float) ** 2))
         unit_data = windows.data[:, components] / windows.station_rms(windows.data)[:, None, None]
         spectra = np.fft.rfft(unit_data, self.synthesizer.length)[..., :-1]
-        self._data_spectra = np.stack([spectra.real, spectra.imag], -1).astype("f4", order="C")
+        self._data_spectra: Array = np.stack([spectra.real, spectra.imag], -1).astype(
+            "f4", order="C"
+        )
         self.lags = np.zeros((len(self.data), LANES), np.float32)  # in samples
         self.spectra = self.waveforms = np.empty(0)
 

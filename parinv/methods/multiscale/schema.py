@@ -73,6 +73,6 @@ class MultiscaleJob(Job):
     records: Annotated[list[RecordsSection], Field(min_length=1)]
     source: SourceSection = SourceSection()
     search: MultiscaleSearch = MultiscaleSearch()
-    stages: Annotated[list[StageSection], Field(max_length=100)] = []
+    stages: Annotated[list[StageSection], Field(max_length=100, default_factory=list)]
     errors: ErrorsSection = ErrorsSection()
     synthetic: SyntheticSection | None = None
