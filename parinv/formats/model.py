@@ -27,10 +27,11 @@ def read_model(source: Source, segment: Segment, rise_time_s: float | None) -> R
     """A rupture on one segment. Where the file has none, rake and rise time are the job's."""
     reader = read_fsp if is_fsp(source) else _read_csv
     rupture = reader(source, segment, np.nan if rise_time_s is None else rise_time_s)
-    if np.isnan(rupture.rise_time).any():
-        raise source.error("it gives no rise time, so source.rise_time_s must be one number.")
     if not rupture.slip.any():
         raise source.error("its slip is zero everywhere.")
+    rupture = rupture.without_placeholders(segment)
+    if np.isnan(rupture.rise_time).any():
+        raise source.error("it gives no rise time, so source.rise_time_s must be one number.")
     return rupture
 
 

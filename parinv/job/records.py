@@ -15,7 +15,7 @@ from parinv.job.sections import RecordsSection
 from parinv.job.stations import MOST_STATIONS, Station
 from parinv.job.windows import COMPONENTS, Windows
 from parinv.signal.conditioning import filtered_window, rotation
-from parinv.signal.filters import DERIVATIVES, ringing_s
+from parinv.signal.filters import DERIVATIVES, ringing_s, round_step
 
 MOST_WINDOW_SAMPLES = 100_000
 _OUTPUT_SAMPLES_A_PERIOD = 20  # smooth enough to plot, and to interpolate by straight lines
@@ -73,7 +73,7 @@ def read_group(
         section.band_hz,
         section.window_s,
         section.max_lag_s,
-        section.dt_s or 1 / (_OUTPUT_SAMPLES_A_PERIOD * top_hz),
+        section.dt_s or round_step(1 / (_OUTPUT_SAMPLES_A_PERIOD * top_hz)),
         section.weighting == "station",
         np.arange(len(stations)),
         np.array([first_arrival(s, depth, section.start) - section.lead_s for s in stations]),

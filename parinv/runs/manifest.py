@@ -98,6 +98,11 @@ def compare(old: Manifest, new: Manifest, budgets: Sequence[str]) -> tuple[list[
         name = key_name(location)
         if location[0] in FREE_SECTIONS:
             continue
+        if name.endswith("].generations"):  # a stage without its own has the search's
+            before = old.job["search"]["generations"] if before is None else before
+            after = new.job["search"]["generations"] if after is None else after
+            if before == after:
+                continue
         if isinstance(before, list) and before and isinstance(before[0], dict):
             before, after, name = len(before), len(after), f"the number of {name}"
         larger = type(before) is int and type(after) is int and after > before

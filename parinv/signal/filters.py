@@ -32,6 +32,13 @@ def ringing_s(band_hz: tuple[float, float]) -> float:
     return float(1 / np.abs(poles.real).min())
 
 
+def round_step(longest: float) -> float:
+    """The longest time step of 1, 2 or 5 times a power of ten that is not above `longest`."""
+    power = int(np.floor(np.log10(longest) + 1e-9))
+    steps = (float(f"{digit}e{power}") for digit in (5, 2, 1))
+    return next(step for step in steps if step <= longest * (1 + 1e-8))
+
+
 def derivative(frequency: Array, order: int) -> Array:
     """Differentiation `order` times. A negative order integrates, and drops the mean."""
     factor = 2j * np.pi * frequency

@@ -6,7 +6,8 @@ that this difference makes on a circular front, so a constant speed gives exact 
 the hypocentre too.
 """
 
-from itertools import product
+import heapq
+from itertools import permutations, product
 
 import numpy as np
 
@@ -159,20 +160,23 @@ def sweep(crossing: Array, scale: Array, j0: int, i0: int, times: Array) -> None
 
 
 def sweep_numpy(crossing: Array, scale: Array, j0: int, i0: int) -> Array:
-    """The twin of `sweep`, for one field: update all nodes at once until none changes."""
-    times = np.full(crossing.shape, _UNREACHED)
-    times[j0, i0] = 0.0
-    while True:
-        before = times.copy()
+    """The twin of `sweep`, for one field: the same differences, node by node in order of time."""
+    rows, columns = crossing.shape
+    times = np.full(crossing.shape, np.inf)
+    front = [(0.0, j0, i0)]
+    while front:
+        time, j, i = heapq.heappop(front)
+        if times[j, i] < np.inf:
+            continue
+        times[j, i] = time
         for dj, di in product((1, -1), repeat=2):
-            t, c = before[::dj, ::di], crossing[::dj, ::di]
-            side, above, corner = t[1:, :-1], t[:-1, 1:], t[:-1, :-1]
-            mean = (c[1:, 1:] + c[1:, :-1] + c[:-1, 1:] + c[:-1, :-1]) / 4 * scale[::dj, ::di]
-            inside = np.abs(side - above) < mean
-            box = corner + np.sqrt(np.where(inside, 2 * mean**2 - (side - above) ** 2, np.inf))
-            from_side = side + (c[1:, 1:] + c[1:, :-1]) / 2
-            from_above = above + (c[1:, 1:] + c[:-1, 1:]) / 2
-            target = times[::dj, ::di][1:, 1:]
-            target[...] = np.minimum.reduce([target, box, from_side, from_above])
-        if np.array_equal(times, before):
-            return times
+            if not (0 <= j + dj < rows and 0 <= i + di < columns):
+                continue
+            mean = crossing[np.ix_([j, j + dj], [i, i + di])].mean()
+            mean *= scale[min(j, j + dj), min(i, i + di)]
+            for node, corner in permutations([(j + dj, i), (j, i + di)]):
+                arrival = time + (crossing[j, i] + crossing[node]) / 2
+                if (gap := abs(time - times[j + dj, i + di])) < mean:
+                    arrival = min(arrival, times[corner] + np.sqrt(2 * mean**2 - gap**2))
+                heapq.heappush(front, (arrival, *node))
+    return times

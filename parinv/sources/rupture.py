@@ -1,9 +1,10 @@
 """A rupture given cell by cell, and its resampling to other points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
+from scipy.ndimage import distance_transform_edt
 
 from parinv.arrays import Array
 from parinv.earth.fault import Segment
@@ -32,6 +33,20 @@ class Rupture:
         ]
         slowness = np.quantile(np.hypot(*slopes), 0.95, weights=self.slip, method="inverted_cdf")
         return float(1 / max(slowness, 1e-9))
+
+    def without_placeholders(self, segment: Segment) -> "Rupture":
+        """Files put anything in cells that do not slip, and splines would spread it. Such cells
+        take after their nearest slipping one, unless their own time is plausible."""
+        still, points = self.slip == 0, self.points
+        apart, nearest = distance_transform_edt(
+            still, (points.widths[0], points.lengths[0]), return_indices=True
+        )
+        nearest = tuple(nearest)
+        distance = segment.distance_from_hypocenter(points.along, points.down)
+        slowness = np.median(np.abs(self.time[~still]) / np.maximum(distance[~still], 1.0))
+        carried_on = self.time[nearest] + slowness * (distance - distance[nearest])
+        time = np.where(np.abs(self.time - carried_on) <= slowness * apart, self.time, carried_on)
+        return replace(self, time=time, rake=self.rake[nearest], rise_time=self.rise_time[nearest])
 
     def resampled(self, segment: Segment, points: Points) -> "Rupture":
         """By bicubic splines, with no negative slip and the same slip times area in all."""

@@ -142,10 +142,11 @@ def _errors(
     session: Session, setup: Setup, rays: Array, stage: StageResult
 ) -> tuple[statistics.Errors | None, int]:
     settings, best = setup.job.errors, stage.best
-    values = np.outer(best.model, 1 + settings.span * statistics.SCAN)
+    reach = statistics.scan_reach(best.model, stage.layout.bounds.span, settings.span)
+    values = best.model[:, None] + np.outer(reach, statistics.SCAN)
     problem = WaveformProblem(setup, rays, stage.layout)
     misfits = profiles(session, "errors", problem, best.model, values)
     if not session.comm.is_master:
         return None, values.size
     sigma0 = settings.sigma0 or statistics.default_sigma0(best.misfit, setup.independent_samples)
-    return statistics.parameter_errors(best.model, settings.span, misfits, sigma0), values.size
+    return statistics.parameter_errors(reach, misfits, sigma0), values.size

@@ -18,12 +18,13 @@ from parinv.methods.base import Request
 from parinv.methods.multiscale.resolution import accurate_cell
 from parinv.methods.multiscale.ruptures import Layout, Range, Ranges
 from parinv.methods.multiscale.schema import MultiscaleJob, StageSection
+from parinv.methods.multiscale.validity import doubts
 from parinv.sources.points import Points, graded_points, regular_points
 from parinv.sources.rupture import Rupture
 
 MOST_PARAMETERS = 4000
+_MOST_ELONGATION = 100
 _FARTHEST_KM = 1000.0
-_DIRECT_S_KM = 150.0  # beyond it, other phases lead and outweigh direct S in any crust
 _DEFAULT_CONTROL_POINTS = (15, 28, 54, 77)  # in each stage of a job that lists none
 
 
@@ -80,6 +81,8 @@ def prepare(job: MultiscaleJob, request: Request) -> Setup:
     media = build_media(file, job.media)
     medium = next(iter(media.values()))
     stations, groups = _read_records(job, request, frame, media)
+    lowest_hz = min(group.band_hz[0] for group in groups)
+    inputs.notes += doubts(segment, medium, stations, lowest_hz)
     ranges = _ranges(job, file, segment, medium)
     stages = _stages(job, segment, ranges)
 
@@ -137,8 +140,6 @@ def _read_records(
     if idle := [station.code for n, station in enumerate(stations) if n not in used]:
         source.note(f"no record belongs to {', '.join(idle)}, so these stations are not used.")
     stations = [stations[n] for n in used]
-    if far := [station.code for station in stations if station.distance > _DIRECT_S_KM * 1e3]:
-        source.note(f"direct S alone is a poor model past {_DIRECT_S_KM:.0f} km: {', '.join(far)}.")
     return stations, [replace(g, stations=np.searchsorted(used, g.stations)) for g in groups]
 
 
@@ -233,6 +234,10 @@ def _check_inversion(setup: Setup, request: Request) -> None:
         if not section.table and not job.synthetic:
             cause = "there is nothing to fit. Name a table of records, or add [synthetic]."
             raise file.error(cause, "records", index)
+    segment = setup.segment
+    if max(segment.length / segment.width, segment.width / segment.length) > _MOST_ELONGATION:
+        cause = f"one side is over {_MOST_ELONGATION} times the other, which is the limit."
+        raise file.error(cause, "segments", 0)
     if not (job.source.slip_m or job.source.moment_nm) or ranges.slip[1] == 0:
         raise file.error("give a range for slip_m, or moment_nm, or both.", "source")
     if start := job.search.start:

@@ -26,11 +26,13 @@ class GroupFit:
         self.weights = np.ascontiguousarray(windows.weights()[:, components], np.float32)
         self.energy = float(np.sum((self.data * self.weights[..., None]).astype(float) ** 2))
         unit_data = windows.data[:, components] / windows.station_rms(windows.data)[:, None, None]
+        # On the synthetics' clock, which starts before the window.
+        unit_data = np.pad(unit_data, ((0, 0), (0, 0), (self.synthesizer.first, 0)))
         spectra = np.fft.rfft(unit_data, self.synthesizer.length)[..., :-1]
         self._data_spectra: Array = np.stack([spectra.real, spectra.imag], -1).astype(
             "f4", order="C"
         )
-        self.lags = np.zeros((len(self.data), LANES), np.float32)  # in samples
+        self.lags: Array = np.zeros((len(self.data), LANES), np.float32)  # in samples
         self.spectra = self.waveforms = np.empty(0)
 
     def update(self, ruptures: Ruptures) -> None:

@@ -40,11 +40,17 @@ class Errors:
     sigma0: float
 
 
-def parameter_errors(best: Array, span: float, misfits: Array, sigma0: float) -> Errors:
-    """From `misfits[parameter, step]` at `best * (1 + span * SCAN)`."""
+def scan_reach(best: Array, ranges: Array, span: float) -> Array:
+    """How far each way a parameter is scanned: `span` of its value, as in the paper. A value
+    near zero would seem exactly known, so none counts as less than a tenth of its range."""
+    return span * np.maximum(np.abs(best), ranges / 10)
+
+
+def parameter_errors(reach: Array, misfits: Array, sigma0: float) -> Errors:
+    """From `misfits[parameter, step]` at the best values plus `reach * SCAN`."""
     fine = np.linspace(-1, 1, 2001) ** 3
     squares = PchipInterpolator(SCAN, np.minimum(misfits, 1e100), axis=1)(fine) ** 2
     density = np.exp(-(squares - squares.min(axis=1, keepdims=True)) / (2 * sigma0**2))
     variance = np.trapezoid(density * fine**2, fine) / np.trapezoid(density, fine)
     cut_off = density[:, [0, -1]].max(axis=1) > _CUT_OFF
-    return Errors(np.abs(best) * span * np.sqrt(variance), cut_off, sigma0)
+    return Errors(reach * np.sqrt(variance), cut_off, sigma0)

@@ -33,12 +33,15 @@ class Synthesizer:
         for station, start in zip(windows.stations, windows.starts, strict=True):
             before = max(before, start - np.min(rays[station, ..., TIME] + timing.earliest))
             after = max(after, np.max(rays[station, ..., TIME] + timing.latest) - start)
-        before, after = min(before, reach), min(after, windows.duration_s + reach)
+        # Without a high-pass, the long tails of post-critical pulses reach the window from afar.
+        low_pass = windows.band_hz[0] == 0
+        if not low_pass:
+            before, after = min(before, reach), min(after, windows.duration_s + reach)
 
         # The transform is long enough that no arrival rings into the window from its far side.
         self.first = int(np.ceil(before / dt)) + 2
         span = self.first + int(np.ceil(after / dt)) + 3
-        period = max(after, before + windows.duration_s) + reach
+        period = (max(after, before + windows.duration_s) + reach) * (8 if low_pass else 1)
         self.length = fft.fast_length(max(span, int(period / dt) + 5))
         self.frequency = np.fft.rfftfreq(self.length, dt)[:-1]
         response = filters.butterworth(self.frequency, windows.band_hz) * filters.derivative(

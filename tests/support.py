@@ -1,0 +1,209 @@
+"""Small jobs, and the ways in which tests run them."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from parinv.earth.medium import Medium
+from parinv.formats.text import Source
+from parinv.parallel import launch
+from parinv.parallel.comm import Comm
+from parinv.runs import flow, study
+from parinv.search.problem import Bounds
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+PARINV = [sys.executable, "-m", "parinv"]
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real records are not here")
+needs_mpi = pytest.mark.skipif(launch.find_mpiexec() is None, reason="no mpiexec is installed")
+NORTHEAST = [[0, 3.34, 1.93, 2.5], [1.1, 5.01, 2.89, 2.7], [9.1, 6.26, 3.61, 2.7]]
+
+SMALL_JOB = """\
+method = "multiscale"
+seed = 3
+stations = "stations.csv"
+
+[event]
+latitude = 40.0
+longitude = 15.0
+depth_km = 8.0
+
+[[segments]]
+strike = 20
+dip = 60
+rake = -80
+length_km = 8.0
+width_km = 5.0
+hypocenter_km = [3.0, 4.0]
+
+[[media]]
+qs = 200
+layers = [[0.0, 4.0, 2.3, 2.4], [6.0, 6.0, 3.5, 2.7]]
+
+[[records]]
+table = "records.csv"
+band_hz = [0.4, 1.5]
+window_s = 6.0
+max_lag_s = 0.3
+
+[source]
+slip_m = [0.0, 2.0]
+rupture_velocity_km_s = [2.2, 3.0]
+rise_time_s = 0.4
+moment_nm = [2e17, 8e17]
+
+[search]
+islands = 2
+population = 24
+generations = 6
+migration_interval = 2
+polish_iterations = 3
+
+[[stages]]
+control_points = [2, 2]
+
+[[stages]]
+control_points = [3, 2]
+"""
+
+
+def write_small_job(folder):
+    """Three stations whose records are seeded noise: enough for all but physics."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "stations.csv").write_text(
+        "code,latitude,longitude,s_arrival_s\nAAA,40.08,15.02,4\nBBB,39.95,15.1,5\nCCC,40,14.9,4.5\n"
+    )
+    rows = ["station,file,azimuth,dip,quantity,unit,dt_s,start_s"]
+    rng = np.random.default_rng(0)
+    for code in ("AAA", "BBB", "CCC"):
+        for azimuth in (30, 120):
+            np.savetxt(folder / f"{code}-{azimuth}.txt", rng.normal(0, 200, 800), "%.4f")
+            rows.append(f"{code},{code}-{azimuth}.txt,{azimuth},0,acceleration,cm/s2,0.02,0")
+    (folder / "records.csv").write_text("\n".join(rows) + "\n")
+    (folder / "job.toml").write_text(SMALL_JOB)
+    return folder / "job.toml"
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new, 1))
+
+
+def medium(rows, q=np.inf):
+    columns = np.array(rows, float).T * 1e3
+    return Medium(*columns.copy(), np.full(len(rows), float(q)), np.full(len(rows), float(q)))
+
+
+def source(content, name="table.csv"):
+    return Source(name, name, content.encode() if isinstance(content, str) else content)
+
+
+def relative_error(found, wanted):
+    return np.linalg.norm(found - wanted) / np.linalg.norm(wanted)
+
+
+def execute(job, folder, *settings, purpose="run", model=None):
+    """In this process. Returns the summary, if there is one."""
+    flow.execute(Comm(), lambda: study.from_job(job, settings, purpose, model), folder, purpose)
+    return summary(folder) if purpose != "greens" else None
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def results(folder):
+    """The bytes of all that must not depend on ranks or interruptions."""
+    paths = [*folder.glob("model.*"), *folder.glob("sites.csv"), folder / "result.h5"]
+    paths += folder.glob("synthetics/*")
+    return {str(path.relative_to(folder)): path.read_bytes() for path in paths}
+
+
+@cache
+def loopback_only():
+    """A prefix that gives a command a network of its own, since launchers listen on all
+    interfaces. It is empty where the system does not allow one."""
+    script = 'ip link set lo up && ip addr add 127.0.0.2/8 dev lo && exec "$@"'
+    if shutil.which("unshare") and not os.environ.get("PARINV_TEST_ISOLATED"):
+        for flags in ("-n", "-rn"):
+            prefix = ["unshare", flags, "sh", "-c", script, "--"]
+            if subprocess.run([*prefix, "true"], capture_output=True).returncode == 0:
+                return prefix
+    return []
+
+
+def start(*command, env=None, **options):
+    return subprocess.Popen(
+        [*loopback_only(), *map(str, command)],
+        env={**launch.OPEN_MPI_SETTINGS, "UCX_TLS": "self,sm", **os.environ, **(env or {})},
+        **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options},
+        stdin=subprocess.DEVNULL,
+        text=True,
+        errors="replace",
+    )
+
+
+def family(pid):
+    """A process that we started, and its descendants."""
+    table = subprocess.run(["ps", "-A", "-o", "pid=,ppid="], capture_output=True, text=True)
+    parents = dict(map(int, line.split()) for line in table.stdout.splitlines())
+    found = [pid]
+    for each in found:
+        found += [child for child, parent in parents.items() if parent == each]
+    return found
+
+
+def kill(process):
+    for pid in reversed(family(process.pid)):
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+    process.communicate()
+
+
+def finish(process, timeout_s=240):
+    try:
+        output, errors = process.communicate(timeout=timeout_s)
+    except subprocess.TimeoutExpired:
+        kill(process)
+        raise
+    return subprocess.CompletedProcess(process.args, process.returncode, output, errors)
+
+
+def parinv(*arguments, status=0, **options):
+    done = finish(start(*PARINV, *arguments, **options))
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def wait_for(condition, timeout_s=120):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+
+
+class Rosenbrock:
+    """A curved valley whose floor is at all ones."""
+
+    batch = 8
+
+    def __init__(self, size=4, upper=2.0):
+        names = tuple(f"x{n}" for n in range(size))
+        self.bounds = Bounds(names, np.full(size, -2.0), np.full(size, upper))
+
+    def residuals(self, models):
+        return np.hstack([10 * (models[:, 1:] - models[:, :-1] ** 2), 1 - models[:, :-1]])
+
+    def misfits(self, models):
+        return np.sum(self.residuals(models) ** 2, axis=1)

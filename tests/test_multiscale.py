@@ -1,0 +1,235 @@
+"""The multiscale method: accuracy of its cells, its statistics, and what it recovers."""
+
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import obspy
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import ROOT, SHARED, edit, execute, needs_shared, relative_error, summary
+
+from parinv.methods.multiscale import driver, statistics
+from parinv.methods.multiscale.given import with_synthetic_records
+from parinv.methods.multiscale.problem import WaveformProblem
+from parinv.methods.multiscale.synthesis import one_lane
+from parinv.runs.study import from_job
+
+EXAMPLE = ROOT / "jobs" / "loma-prieta-synthetic" / "job.toml"
+
+
+def problem_of(session, job, *settings):
+    setup = from_job(job, settings, "run").setup
+    return setup, WaveformProblem(
+        setup, driver.search_rays(session, setup), setup.stages[-1].layout
+    )
+
+
+def random_models(problem, count, seed=0):
+    bounds = problem.bounds
+    return bounds.lower + bounds.span * np.random.default_rng(seed).random(
+        (count, len(bounds.span))
+    )
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        (  # the paper's fault and band, with its finest control points
+            "event.depth_km=18",
+            "segments=[{strike=130,dip=70,rake=140,length_km=35,width_km=14,hypocenter_km=[15,14]}]",
+            "media.layers=[[0,3.34,1.93,2.5],[1.1,5.01,2.89,2.7],[9.1,6.26,3.61,2.7]]",
+            "records.band_hz=[0.5,5]",
+            "records.window_s=10",
+            "source={slip_m=[0,3],rupture_velocity_km_s=[2.3,3.3],rise_time_s=0.2}",
+            "stages=[{control_points=[17,8]}]",
+        ),
+        (  # one-sided, through slow layers to the surface, in acceleration
+            "event.depth_km=3",
+            "segments=[{strike=0,dip=90,rake=0,length_km=14,width_km=7,hypocenter_km=[0.5,3]}]",
+            "media.layers=[[0,2,1.1,2],[0.2,4.4,2.4,2.4],[1.8,5.9,3.2,2.4]]",
+            "records.band_hz=[0.3,3]",
+            "records.fit=acceleration",
+            "source={slip_m=[0,3],rupture_velocity_km_s=[1.8,2.9],rise_time_s=0.1}",
+            "stages=[{control_points=[7,4]}]",
+        ),
+    ],
+)
+def test_default_cells_are_within_two_percent_of_25_m_cells(session, job, settings):
+    waveforms = []
+    for cell in ((), ("source.cell_km=0.025",)):
+        setup, problem = problem_of(session, job, *settings, "records.max_lag_s=0", *cell)
+        models = random_models(problem, 8)
+        models[0] = setup.stages[0].layout.pack(slip=1.0, speed=setup.ranges.speed[0])
+        problem.misfits(models)
+        waveforms.append(problem.fits[0].waveforms.copy())
+    errors = [relative_error(*(each[..., lane] for each in waveforms)) for lane in range(8)]
+    assert 0 < max(errors) < 0.02
+
+
+def test_two_asperities_come_back_from_16_noisy_stations(session):
+    settings = ["search.islands=2", "search.generations=20", "search.polish_iterations=10"]
+    settings.append("stages=[{control_points=[5,3]},{control_points=[7,4]},{control_points=[9,5]}]")
+    setup = with_synthetic_records(session, from_job(EXAMPLE, settings, "run").setup)
+    rays = driver.search_rays(session, setup)
+    inversion = driver.invert(session, setup, rays)
+    stage = inversion.stages[inversion.selected]
+    found = WaveformProblem(setup, rays, stage.layout).ruptures.rupture(stage.best.model)
+    known = setup.given.resampled(setup.segment, found.points)
+    assert np.corrcoef(found.slip.ravel(), known.slip.ravel())[0, 1] > 0.9
+    assert 0.008 < stage.best.misfit < 0.03  # noise of a tenth is a hundredth of the energy
+
+
+@pytest.mark.parametrize("kind", ["l2", "equation5"])
+def test_misfits_are_their_formulas_and_the_squares_of_the_residuals(session, job, kind):
+    _, problem = problem_of(session, job, f"search.misfit={kind}", "records.weighting=station")
+    models = random_models(problem, 5)
+    misfits = problem.misfits(models)
+    fit = problem.fits[0]
+    scale = np.sqrt(np.mean(fit.data**2, axis=(1, 2), keepdims=True))
+    data, synthetic = fit.data / scale, fit.waveforms[..., 2] / scale
+    wanted = {
+        "l2": np.sum((data - synthetic) ** 2) / np.sum(data**2),
+        "equation5": np.sum((data - synthetic) ** 2 * abs(synthetic)) / np.sum(abs(synthetic)),
+    }
+    assert misfits[2] == pytest.approx(wanted[kind], rel=1e-4)
+    assert np.sum(problem.residuals(models) ** 2, axis=1) == pytest.approx(misfits, rel=1e-4)
+    assert problem.misfits(models[2:3])[0] == misfits[2]  # whatever its neighbours
+
+
+@given(st.integers(0, 1000), st.sampled_from([0.0, 0.02, 0.3, 1.0]))
+def test_slip_and_moment_stay_within_their_bounds(session, job, seed, loudness):
+    _, problem = problem_of(session, job)
+    model = random_models(problem, 1, seed)[0]
+    model[:6] *= loudness
+    rupture = problem.ruptures.rupture(model)
+    assert 2e17 <= rupture.moment(problem.ruptures.rigidity) <= 8e17
+    assert rupture.slip.min() >= 0 and rupture.slip.max() <= 2
+
+
+@pytest.mark.parametrize("start", ["s", "p"])
+def test_a_known_delay_is_found_and_leaves_no_misfit(session, job, start):
+    setup, problem = problem_of(session, job, f"records.start={start}", "records.window_s=9")
+    model, lags_s = random_models(problem, 1), np.array([0.0, 0.13, -0.21])
+    problem.misfits(model)
+    fit, windows = problem.fits[0], setup.groups[0]
+    data = np.zeros_like(windows.data)
+    data[:, :2] = fit.synthesizer.sample(one_lane(fit.spectra), lags_s, windows.dt)
+    setup = replace(setup, groups=[replace(windows, data=data)])
+    problem = WaveformProblem(setup, driver.search_rays(session, setup), setup.stages[-1].layout)
+    assert problem.misfits(model)[0] < 0.01
+    assert problem.fits[0].lags_s == pytest.approx(lags_s, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (["media.layers=[[0,3,1.5,2.4],[8.5,8,4.6,3]]", "event.longitude=14.7"], "head wave"),
+        (["records.band_hz=[0.1,1.5]"], "within a wavelength"),
+        (["source.cell_km=1.5"], "too coarse"),
+    ],
+)
+def test_where_the_model_is_poor_the_user_is_told(job, settings, words):
+    assert not from_job(job, [], "run").inputs.notes
+    assert any(words in note for note in from_job(job, settings, "run").inputs.notes)
+
+
+def test_a_number_is_fixed_and_a_pair_is_searched(session, job):
+    fixed = ("source.rupture_velocity_km_s=2.5", "source.moment_nm=5e17")
+    _, problem = problem_of(session, job, *fixed, "source.rise_time_s=[0.2,0.9]")
+    assert [name.split("[")[0] for name in problem.bounds.names] == ["slip_m"] * 6 + ["rise_time_s"]
+    models = np.tile(random_models(problem, 1), (2, 1))
+    models[1, -1] = 0.9
+    assert np.ptp(problem.misfits(models)) > 1e-3
+    rupture = problem.ruptures.rupture(models[0])
+    assert rupture.moment(problem.ruptures.rigidity) == pytest.approx(5e17, rel=1e-5)
+
+
+def test_aicc_gives_the_differences_of_the_papers_table():
+    rows = [(30, 1.095, 3389), (56, 0.975, 2902), (96, 0.937, 2801), (240, 0.828, 2543)]
+    offsets = [statistics.aicc(e / 100, 4600, p) - printed for p, e, printed in rows]
+    assert np.ptp(offsets) < 20
+    assert statistics.aicc(1.0, 30, 28) == np.inf
+    assert statistics.fitness(0.01095, 0.05) == pytest.approx(0.781)
+
+
+def test_errors_are_a_gaussians_width_or_else_reported_as_cut_off():
+    best, widths = np.array([2.0, 2.0, 2.0]), np.array([0.0005, 0.03, 50.0])
+    offsets = 0.2 * statistics.SCAN
+    misfits = np.sqrt(1 + (0.3 * offsets / widths[:, None]) ** 2)
+    errors = statistics.parameter_errors(0.1 * best, misfits, sigma0=0.3)
+    assert errors.sigma == pytest.approx([0.0005, 0.03, 0.2 / np.sqrt(3)], rel=0.03)
+    assert list(errors.cut_off) == [False, False, True]
+    assert statistics.scan_reach(np.array([0.0, 4.0]), np.full(2, 10), 0.1) == pytest.approx(
+        [0.1, 0.4]
+    )
+
+
+def test_the_run_folder_is_whole_and_its_model_gives_its_synthetics(finished, job, tmp_path):
+    found = summary(finished)
+    assert found["selected_stage"] == 1 + np.argmin([stage["aicc"] for stage in found["stages"]])
+    assert found["variance_reduction"] == pytest.approx(1 - found["misfit"])
+    assert 2e17 <= found["moment_nm"] <= 8e17 and found["trust"]["verdict"] == "not assessed"
+    names = {path.stem for path in finished.glob("figures/*.png")}
+    assert names == {"slip", "stages", "waveforms", "convergence", "stations", "errors"}
+    with h5py.File(finished / "result.h5") as file:
+        assert file["model/slip"].attrs["units"] == "m"
+        data, synthetics = file["records/1/data"][()], file["records/1/synthetics"][()]
+    assert 1 - relative_error(synthetics, data) ** 2 == pytest.approx(found["variance_reduction"])
+
+    fitted = obspy.read(str(finished / "synthetics" / "BBB.E.sac"))[0]
+    assert fitted.data[::20] == pytest.approx(synthetics[1, 1, ::3], abs=1e-5)
+    for name in ("model.csv", "model.fsp"):
+        lead = f"records.lead_s={fitted.stats.sac.user0 + 20 * fitted.stats.delta}"
+        out = tmp_path / name
+        predicted = execute(job, out, lead, purpose="forward", model=finished / name)
+        assert predicted["moment_nm"] == pytest.approx(found["moment_nm"], rel=0.01)
+        trace = obspy.read(str(out / "synthetics" / "BBB.E.sac"))[0]
+        assert relative_error(trace.data[20:], fitted.data[:-20]) < 0.03
+
+
+def test_the_papers_options_filter_the_first_population(session, job):
+    edit(job, "polish_iterations = 3", "polish = false\nmisfit = 'equation5'")
+    options = ["search.start={slip_m=0.4,rupture_velocity_km_s=2.6}", "search.generations=0"]
+
+    def first_population(e_max):
+        setup = from_job(job, [*options, f"search.e_max={e_max}"], "run").setup
+        driver.invert(session, setup, driver.search_rays(session, setup))
+        return session.checkpoint.unsaved["stage 1.island-0"][1]["misfits"]
+
+    limit = np.median(first_population(1e9))
+    assert first_population(limit).max() <= limit and not session.warnings
+    first_population(1e-12)
+    assert "48 members of the first population exceed" in session.warnings[0]
+
+
+def test_verticals_and_a_second_group_are_fitted(job, tmp_path):
+    (job.parent / "up.csv").write_text(
+        "station,file,azimuth,dip,unit,dt_s\nAAA,BBB-30.txt,0,-90,gal,0.02\n"
+        "AAA,CCC-30.txt,0,0,gal,0.02\n"
+    )
+    group = '[[records]]\ntable="up.csv"\nfit="displacement"\nband_hz=[0.3,1]\nwindow_s=5\n\n'
+    edit(job, "[source]", group + "[source]")
+    found = execute(job, tmp_path / "run", "stages=[{control_points=[1,1]}]")
+    assert [(each["code"], each["group"]) for each in found["stations"]][-1] == ("AAA", 2)
+    names = {path.name for path in tmp_path.glob("run/synthetics/AAA*")}
+    assert names == {"AAA.N.sac", "AAA.E.sac", "AAA.N.2.sac", "AAA.Z.sac"}
+
+
+@needs_shared
+def test_the_real_records_are_fitted_and_the_shipped_job_is_the_same(session):
+    job = SHARED / "cases" / "loma-prieta" / "job.toml"
+    setup = from_job(job, ["stages=[{control_points=[7,4],generations=8}]"], "run").setup
+    assert (
+        driver.invert(session, setup, driver.search_rays(session, setup)).stages[0].best.misfit
+        < 0.9
+    )
+    shipped = from_job(
+        ROOT / "jobs/loma-prieta/job.toml", ["records=[{band_hz=[1,2],window_s=9}]"], "check"
+    )
+    assert shipped.setup.segment == setup.segment
+    places = [
+        {(s.code, s.receiver, s.s_arrival_s) for s in e.stations} for e in (setup, shipped.setup)
+    ]
+    assert places[0] == places[1]
