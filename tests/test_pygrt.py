@@ -7,6 +7,7 @@ from scipy.optimize import minimize_scalar
 from test_far_field import Fault, Records, forward
 
 pygrt = pytest.importorskip("pygrt", reason="needs pygrt-kit, from the 'reference' extra")
+pytestmark = pytest.mark.reference
 
 # Top in km, Vp, Vs and density.
 MEDIA = {

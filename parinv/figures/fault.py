@@ -23,7 +23,8 @@ def panels(
     """A figure with `count` axes in the segment's proportions."""
     rows, shape = -(-count // columns), float(np.clip(segment.width / segment.length, 0.15, 3))
     width = min(6.5 if columns == 1 else 9.6 / columns, 4 / shape)
-    with page.figure(path, columns * (width + 0.6) + 1, rows * (width * shape + 0.8)) as figure:
+    size = columns * (width + 0.8) + 1.2, rows * (width * shape + 0.8)
+    with page.figure(path, *size, layout="compressed") as figure:
         yield figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
 
 

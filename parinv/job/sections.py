@@ -119,7 +119,7 @@ class SearchSection(Section):
     population: Population = 64
     generations: Generations = 40
     polish: StrictBool = True
-    polish_iterations: Annotated[Whole, Field(ge=1, le=100_000)] = 20
+    polish_iterations: Annotated[Whole, Field(ge=1, le=100_000)] = 40
     crossover_rate: Share = 0.9
     mutation_rate: Share | None = None
     elite_fraction: Annotated[Share, Field(lt=1)] = 0.1

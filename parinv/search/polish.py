@@ -12,7 +12,8 @@ _DIFFERENCE_STEP = 3e-3  # of a range: well above the rounding of single-precisi
 # Each iteration tries these times the last damping, with a whole and a half step.
 _DAMPINGS = np.logspace(-2, 2.2, 8)
 _DAMPING_LIMITS = (1e-10, 1e4)
-_LEAST_GAIN = 1e-4  # two iterations in a row that gain a smaller share end the polish
+# So many iterations in a row that each gain a smaller share end the polish.
+_MOST_STALLS, _LEAST_GAIN = 3, 1e-4
 
 
 def polish_cost(bounds: Bounds) -> int:
@@ -41,7 +42,7 @@ def polish(
 
     done = len(state["history"]) - 1
     with session.progress.phase(name, iterations, done, polish_cost(bounds)):
-        while done < iterations and state["stalls"] < 2:
+        while done < iterations and state["stalls"] < _MOST_STALLS:
             session.pause(put_state)
             model, misfit = state["model"], state["history"][-1]
             inward = np.where(model - bounds.lower > bounds.span / 2, -1, 1) * _DIFFERENCE_STEP

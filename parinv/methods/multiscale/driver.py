@@ -103,6 +103,8 @@ def invert(session: Session, setup: Setup, rays: Array) -> Inversion:
         )
         result = StageResult(stage.layout, searched, None, np.inf)
         if stage.polish:
+            # Narrow ranges focus a random search; they would only hold back a local one.
+            problem.bounds = stage.layout.bounds
             polished = polish(
                 session, f"{name} polish", problem, searched, search.polish_iterations
             )

@@ -1,0 +1,44 @@
+"""What the benchmarks share. Import it first: it limits the threads before NumPy loads."""
+
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from parinv.parallel.launch import one_thread_a_rank
+
+one_thread_a_rank()
+
+JOBS = Path(__file__).parents[2] / "jobs"
+LOMA_PRIETA = JOBS / "loma-prieta" / "job.toml"
+# The real job's size and stations, with synthetic records, so that no outside file is needed.
+WITHOUT_RECORDS = [
+    "records=[{band_hz=[0.5,5],window_s=10,max_lag_s=1}]",
+    "synthetic={model='../loma-prieta-synthetic/known-source.csv',noise=0.1}",
+]
+
+
+def seconds_in_turn(rounds, **contenders):
+    """Each one's median time. They take turns, so that a busy spell slows them all alike."""
+    times = {name: [] for name in contenders}
+    for _ in range(rounds + 1):
+        for name, work in contenders.items():
+            start = time.perf_counter()
+            work()
+            times[name].append(time.perf_counter() - start)
+    return {name: statistics.median(each[1:]) for name, each in times.items()}
+
+
+def measure_run(job, folder, settings=(), ranks=2):
+    """The wall time of `parinv run`, and its largest process's peak memory in MB (Linux)."""
+    command = [sys.executable, "-m", "parinv", "run", job, "-o", folder, "-n", str(ranks)]
+    command += [word for setting in settings for word in ("--set", setting)]
+    watcher = (
+        "import resource, subprocess, sys; "
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True, timeout=3000); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    start = time.perf_counter()
+    peak_kb = subprocess.check_output([sys.executable, "-c", watcher, *command])
+    return time.perf_counter() - start, int(peak_kb) * 1024 / 1e6

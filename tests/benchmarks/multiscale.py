@@ -1,0 +1,115 @@
+"""The cost of a Loma Prieta model against NumPy with scikit-fmm, and a rank's memory."""
+
+import common  # isort: skip
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import skfmm
+
+from parinv.greens.ray import T_STAR, TIME, trace_rays
+from parinv.methods.multiscale import driver
+from parinv.methods.multiscale.given import with_synthetic_records
+from parinv.methods.multiscale.problem import WaveformProblem
+from parinv.parallel.comm import Comm
+from parinv.parallel.session import Session
+from parinv.runs.study import from_job
+from parinv.search.ga import GeneticAlgorithm
+from parinv.search.problem import Scorer
+from parinv.signal import filters
+from parinv.sources.points import cell_count, regular_points
+
+
+class Baseline:
+    """The plain way, with all that can be precomputed done once. It cuts a corner that parinv
+    does not: each station has one t*."""
+
+    DT, LENGTH, LEAD = 0.01, 4096, 100
+
+    def __init__(self, setup, layout, cell):
+        segment, self.windows, self.layout = setup.segment, setup.groups[0], layout
+        counts = cell_count(segment.length, cell[0]), cell_count(segment.width, cell[1])
+        self.points = points = regular_points(segment, *counts)
+        stencils = layout.stencils(points.along, points.down)
+        self.down, self.along = map(lambda s, n: s.matrix(n), stencils, layout.shapes["slip"])
+        self.distance = segment.distance_from_hypocenter(points.along, points.down)
+        place = points.positions(segment).reshape(-1, 3)
+        slips = points.areas.reshape(-1, 1) * segment.slip_direction(segment.rake)
+        frequency = np.fft.rfftfreq(self.LENGTH, self.DT)
+        response = filters.butterworth(frequency, self.windows.band_hz) / self.DT
+        response = response * filters.derivative(frequency, 1) * filters.boxcar(frequency, 0.2)
+        self.stations = []
+        for path, start, data in zip(
+            setup.paths, self.windows.starts, self.windows.data, strict=True
+        ):
+            rays = trace_rays(*path, place, segment.normal(), slips).T.astype(float, order="C")
+            loss = np.exp(filters.attenuation_exponent(frequency) * rays[T_STAR].mean())
+            fine = np.fft.irfft(np.fft.rfft(data[:2], self.LENGTH // 4), self.LENGTH) * 4
+            fine = np.roll(fine, self.LEAD, axis=1)
+            delay = (rays[TIME] - start) / self.DT + self.LEAD
+            self.stations.append((rays[:4], delay, response * loss, fine, np.fft.rfft(fine).conj()))
+
+    def misfit(self, model):
+        fields, ranges = self.layout.unpack(model[None]), self.layout.ranges
+        slip = np.clip(self.down @ fields["slip"][0] @ self.along.T, *ranges.slip).ravel()
+        speed = np.clip(self.down @ fields["speed"][0] @ self.along.T, *ranges.speed)
+        steps = self.points.widths[0], self.points.lengths[0]
+        radius = 1.5 * max(steps)
+        time = skfmm.travel_time(self.distance - radius, speed, dx=steps)
+        time = (np.where(self.distance < radius, -time, time) + radius / speed.mean()).ravel()
+        squares = energy = 0.0
+        window, lags = slice(self.LEAD, self.LEAD + 1000), np.arange(-100, 101)
+        for amplitudes, delay, response, data, data_spectra in self.stations:
+            arrival = delay + time / self.DT
+            sample = arrival.astype(int)
+            late = slip * (arrival - sample)
+            early = slip - late
+            trains = [
+                np.bincount(sample, early * a, self.LENGTH)
+                + np.roll(np.bincount(sample, late * a, self.LENGTH), 1)
+                for a in amplitudes
+            ]
+            spectra = np.fft.rfft(trains)
+            spectra = (spectra[0::2] + 1j * spectra[1::2]) * response
+            lag = lags[np.argmax(np.fft.irfft((spectra * data_spectra).sum(axis=0))[-lags])]
+            synthetic = np.roll(np.fft.irfft(spectra), lag, axis=1)
+            squares += np.sum((data - synthetic)[:, window] ** 2)
+            energy += np.sum(data[:, window] ** 2)
+        return squares / energy
+
+
+def main(folder):
+    session, rng = Session(Comm(), folder), np.random.default_rng(0)
+    setup = from_job(common.LOMA_PRIETA, common.WITHOUT_RECORDS, "run").setup
+    setup = with_synthetic_records(session, setup)
+    stage = setup.stages[-1]
+    problem = WaveformProblem(setup, driver.search_rays(session, setup), stage.layout)
+    algorithm, score = GeneticAlgorithm(stage.population), Scorer(problem, Comm())
+    state = algorithm.start(score, rng)
+    fine, equal = (Baseline(setup, stage.layout, cell) for cell in ((50, 50), setup.grid.cell))
+
+    model = stage.layout.pack(slip=1.3, speed=2800.0)
+    misfits = problem.misfits(model[None])[0], fine.misfit(model)
+    assert abs(misfits[0] / misfits[1] - 1) < 0.1, f"they compute different things: {misfits}"
+    seconds = common.seconds_in_turn(
+        15,
+        ours=lambda: algorithm.step(state, score, rng),
+        fine=lambda: fine.misfit(state["models"][0]),
+        equal=lambda: equal.misfit(state["models"][0]),
+    )
+    ours = seconds["ours"] / stage.population
+    print(f"parinv, a model of the last stage with the GA's overhead: {ours * 1e3:.2f} ms")
+    for name, cells in (("fine", "50 m cells"), ("equal", "parinv's cells")):
+        cost = seconds[name]
+        print(
+            f"NumPy and scikit-fmm on {cells}: {cost * 1e3:.1f} ms, {cost / ours:.0f} times as long"
+        )
+    brief = [*common.WITHOUT_RECORDS, "stages.generations=2", "search.polish_iterations=2"]
+    _, peak_mb = common.measure_run(common.LOMA_PRIETA, folder / "run", brief)
+    print(f"Peak memory of a rank, through all stages and figures: {peak_mb:.0f} MB")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
