@@ -113,9 +113,9 @@ def relative_error(found, wanted):
     return np.linalg.norm(found - wanted) / np.linalg.norm(wanted)
 
 
-def execute(job, folder, *settings, purpose="run", model=None):
+def execute(job, folder, *settings, purpose="run", **options):
     """In this process. Returns the summary, if there is one."""
-    flow.execute(Comm(), lambda: study.from_job(job, settings, purpose, model), folder, purpose)
+    flow.execute(Comm(), lambda: study.from_job(job, settings, purpose, **options), folder, purpose)
     return summary(folder) if purpose != "greens" else None
 
 
@@ -125,8 +125,8 @@ def summary(folder):
 
 def results(folder):
     """The bytes of all that must not depend on ranks or interruptions."""
-    paths = [*folder.glob("model.*"), *folder.glob("sites.csv"), folder / "result.h5"]
-    paths += folder.glob("synthetics/*")
+    paths = [*folder.glob("*.csv"), *folder.glob("*.fsp"), folder / "result.h5"]
+    paths += folder.glob("synthetics/**/*.sac")
     return {str(path.relative_to(folder)): path.read_bytes() for path in paths}
 
 
@@ -207,3 +207,13 @@ class Rosenbrock:
 
     def misfits(self, models):
         return np.sum(self.residuals(models) ** 2, axis=1)
+
+
+def write_small_ensemble(folder):
+    """The small job's fault and stations, with a grid of 36 sites: two blocks of the farm."""
+    job = write_small_job(folder)
+    common = SMALL_JOB[: SMALL_JOB.index("[[records]]")].replace("multiscale", "ensemble")
+    source = "[source]\nmoment_nm = 5e17\nrupture_velocity_km_s = [2.0, 2.8]\n\n"
+    ensemble = "[ensemble]\nrealizations = 20\nlowpass_hz = 4.0\nperiods_s = [0.3, 1.0]\n\n"
+    job.write_text(f"{common}{source}{ensemble}[grid]\nshape = [9, 4]\nspacing_km = 4.0\n")
+    return job

@@ -137,11 +137,11 @@ def test_ray_sum_equals_the_sum_point_by_point(q):
     ]
     frequency = np.fft.rfftfreq(1024, 0.05)[:-1]
     response = filters.butterworth(frequency, (0.3, 4))
-    total = RaySum(rays, [0], 3, np.array([2.0]), 0.05, 400, 1024, response, 4)
-    spectra = total(to_lanes(slip), to_lanes(time))[0]
+    total, spectra = RaySum(0.05, 400, 1024, response, 4), aligned_zeros(3, 512, 2, LANES)
+    total(rays[0], 2.0, total.zones(rays[..., ray.T_STAR]), to_lanes(slip), to_lanes(time), spectra)
     for lane in range(3):
         twin = ray_sum_numpy(rays[0], slip[lane], time[lane] - 2, frequency) * response / 0.05
-        assert relative_error(spectra[..., 0, lane] + 1j * spectra[..., 1, lane], twin) < 0.006
+        assert relative_error(fft.one_lane(spectra, lane), twin) < 0.006
 
 
 @given(seeds, st.floats(-9, 9), st.sampled_from([2, 3]))
@@ -155,11 +155,8 @@ def test_lags_and_shifted_waveforms_equal_their_twin(seed, lag, components):
     wanted_lag, wanted = alignment.align_numpy(spectra, data, limit)
     assert wanted_lag == pytest.approx(np.clip(lag, -limit, limit), abs=0.01)
 
-    def parts(values):
-        return np.stack([values.real, values.imag], -1).astype(np.float32)
-
-    lanes, plan, lags = to_lanes(parts(spectra)[None]), fft.plan(length), aligned_zeros(LANES)
-    alignment.find_lags(lanes, parts(np.fft.rfft(data)[:, :-1]), limit, plan, lags)
+    lanes, plan, lags = to_lanes(fft.parts(spectra)[None]), fft.plan(length), aligned_zeros(LANES)
+    alignment.find_lags(lanes, fft.parts(np.fft.rfft(data)[:, :-1]), limit, plan, lags)
     out = aligned_zeros(components, 100, LANES)
     alignment.to_waveforms(lanes, lags, 5, plan, out)
     assert lags[0] == pytest.approx(wanted_lag, abs=0.01)

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import ROOT, SHARED, edit, execute, needs_shared, relative_error, summary
 
+from parinv.compiled.fft import one_lane
 from parinv.methods.multiscale import driver, statistics
 from parinv.methods.multiscale.given import with_synthetic_records
 from parinv.methods.multiscale.problem import WaveformProblem
-from parinv.methods.multiscale.synthesis import one_lane
 from parinv.runs.study import from_job
 
 EXAMPLE = ROOT / "jobs" / "loma-prieta-synthetic" / "job.toml"
@@ -183,7 +183,7 @@ def test_the_run_folder_is_whole_and_its_model_gives_its_synthetics(finished, jo
     for name in ("model.csv", "model.fsp"):
         lead = f"records.lead_s={fitted.stats.sac.user0 + 20 * fitted.stats.delta}"
         out = tmp_path / name
-        predicted = execute(job, out, lead, purpose="forward", model=finished / name)
+        predicted = execute(job, out, lead, purpose="forward", model_path=finished / name)
         assert predicted["moment_nm"] == pytest.approx(found["moment_nm"], rel=0.01)
         trace = obspy.read(str(out / "synthetics" / "BBB.E.sac"))[0]
         assert relative_error(trace.data[20:], fitted.data[:-20]) < 0.03

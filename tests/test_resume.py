@@ -126,7 +126,7 @@ def test_another_jobs_results_are_never_touched(job, tmp_path, finished, name, o
     with pytest.raises(InputError, match=message):
         execute(job, folder)
     with pytest.raises(InputError, match="made by `parinv run`"):
-        execute(job, folder, purpose="forward", model=finished / "model.csv")
+        execute(job, folder, purpose="forward", model_path=finished / "model.csv")
     assert {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()} == before
 
 

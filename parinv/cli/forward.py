@@ -13,9 +13,12 @@ def forward(
     model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The rupture, as CSV or FSP.")
     ] = None,
+    realization: Annotated[
+        int | None, typer.Option(metavar="NUMBER", min=1, help="An ensemble's rupture, from 1.")
+    ] = None,
     output: Output = None,
     settings: Settings = None,
     ranks: Ranks = None,
 ) -> None:
     """Compute the synthetics of one given source."""
-    execute_job("forward", job, output, settings, ranks, model)
+    execute_job("forward", job, output, settings, ranks, model, realization)

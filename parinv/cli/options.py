@@ -41,9 +41,15 @@ def execute_job(
     settings: list[str] | None,
     ranks: int | None,
     model: Path | None = None,
+    realization: int | None = None,
 ) -> None:
     comm = ranks_of(ranks)
     from parinv.runs import flow, study
 
     folder = output or study.default_folder(job, purpose)
-    flow.execute(comm, lambda: study.from_job(job, settings or [], purpose, model), folder, purpose)
+    flow.execute(
+        comm,
+        lambda: study.from_job(job, settings or [], purpose, model, realization),
+        folder,
+        purpose,
+    )

@@ -28,8 +28,18 @@ def fast_length(least: int) -> int:
 def plan(length: int) -> Plan:
     """Prepare transforms of a length that `fast_length` gave."""
     angle = -2 * np.pi * np.arange(length) / length
-    roots = np.stack([np.cos(angle), np.sin(angle)], axis=1).astype(np.float32)
+    roots = parts(np.cos(angle) + 1j * np.sin(angle))
     return Plan(roots, aligned_zeros(length, 2, LANES), aligned_zeros(length, 2, LANES))
+
+
+def parts(values: Array) -> Array:
+    """Complex values as float32, with a last axis of real and imaginary."""
+    return np.stack([values.real, values.imag], axis=-1).astype(np.float32, order="C")
+
+
+def one_lane(spectra: Array, lane: int = 0) -> Array:
+    """The complex values of one lane of `[..., real or imaginary, lane]`."""
+    return spectra[..., 0, lane].astype(float) + 1j * spectra[..., 1, lane]
 
 
 @kernel

@@ -61,6 +61,13 @@ class Segment:
         """On the grid [down, along]."""
         return np.hypot(along[None, :] - self.hypocenter[0], down[:, None] - self.hypocenter[1])
 
+    def distance_to(self, north: ArrayLike, east: ArrayLike) -> Array:
+        """From places on the surface to the nearest point of the segment."""
+        place = np.stack(np.broadcast_arrays(north, east, 0.0), axis=-1)
+        along, down = ((place - self.corner) @ axis for axis in plane_axes(self.strike, self.dip))
+        nearest = self.position(np.clip(along, 0, self.length), np.clip(down, 0, self.width))
+        return np.linalg.norm(place - nearest, axis=-1)
+
     def crossings(self, depths: ArrayLike) -> Array:
         """The distances down dip, inside the segment, at which it cuts these depths."""
         sine = np.sin(np.radians(self.dip))

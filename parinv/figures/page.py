@@ -34,7 +34,10 @@ def figure(
 
 def plain_log_labels(axis: Any) -> None:
     """A logarithmic axis's own labels are mathematics, which these figures do not parse."""
-    from matplotlib.ticker import FuncFormatter, NullFormatter
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    low, high = sorted(axis.get_view_interval())
+    if high < 30 * low:  # too few powers of ten to read a scale from
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_minor_formatter(NullFormatter())

@@ -22,6 +22,7 @@ from parinv.earth.medium import Medium
 # The columns of a ray: complex amplitudes as real and imaginary parts, then two times.
 COLUMNS = ("north_re", "north_im", "east_re", "east_im", "up_re", "up_im", "time", "t_star")
 TIME, T_STAR = 6, 7
+FARTHEST_KM = 1000.0  # flat layers mean nothing beyond, and a station there is a typing error
 _SHALLOWEST = 1e-3  # m; a ray needs some depth to rise through
 
 

@@ -17,12 +17,17 @@ _FINEST_ANGLE = 0.003  # radians, as the station sees the samples of a cell
 _MOST_SAMPLES = 5  # each way
 
 
-def ray_contents(segment: Segment, points: Points, rake: Array, paths: Sequence[Path]) -> Contents:
-    """Rays as [station, down, along, COLUMNS], for `rake` in degrees on `points` (or one rake)."""
+def ray_contents(
+    segment: Segment, points: Points, rake: Array, paths: Sequence[Path], averaged: bool = True
+) -> Contents:
+    """Rays as [station, down, along, COLUMNS], for `rake` in degrees on `points` (or one rake).
+
+    Points that are to be interpolated between do not tile the fault, and are not `averaged`.
+    """
     return Contents(
-        key=fingerprint("ray", _PHYSICS_VERSION, segment, points, rake, paths),
+        key=fingerprint("ray", _PHYSICS_VERSION, segment, points, rake, paths, averaged),
         shape=(len(paths), *points.shape, len(COLUMNS)),
-        compute=lambda station: cell_rays(segment, points, rake, *paths[station]),
+        compute=lambda station: cell_rays(segment, points, rake, *paths[station], averaged),
         attributes={
             "quantity": "displacement of direct S for a slip rate of 1 m/s on the cell",
             "units": "m for the six amplitudes, s for time and t_star",
@@ -37,7 +42,12 @@ def ray_contents(segment: Segment, points: Points, rake: Array, paths: Sequence[
 
 
 def cell_rays(
-    segment: Segment, points: Points, rake: Array, medium: Medium, receiver: Receiver
+    segment: Segment,
+    points: Points,
+    rake: Array,
+    medium: Medium,
+    receiver: Receiver,
+    averaged: bool = True,
 ) -> Array:
     """Each cell's times at its point, and its amplitudes averaged over it.
 
@@ -55,7 +65,7 @@ def cell_rays(
     finest = _FINEST_ANGLE * float(np.linalg.norm(centre - [receiver.north, receiver.east, 0]))
     alongs = _samples(points.along, points.lengths, finest)
     downs = _samples(points.down, points.widths, finest)
-    if len(alongs) * len(downs) > 1:
+    if averaged and len(alongs) * len(downs) > 1:
         total = sum(trace(along, down)[:, :TIME] for along in alongs for down in downs)
         rays[:, :TIME] = total / (len(alongs) * len(downs))
     return rays.reshape(*points.shape, len(COLUMNS))

@@ -54,6 +54,15 @@ def size_text(size_bytes: float) -> str:
     return f"{size_bytes / 1e9:.1f} GB" if size_bytes >= 1e9 else f"{size_bytes / 1e6:.1f} MB"
 
 
+def require_space(path: Path, size_bytes: float, what: str, mend: str) -> None:
+    free = shutil.disk_usage(path.parent).free
+    if size_bytes > free:
+        raise InputError(
+            f"{path}: {what} would take {size_text(size_bytes)}, and the disk has "
+            f"{size_text(free)} free. Choose another folder with -o, or {mend}."
+        )
+
+
 def open_store(session: Session, path: Path, contents: Contents) -> Array:
     """Compute what the file lacks, and map it. Every rank calls this.
 
@@ -112,13 +121,7 @@ def _find(path: Path, contents: Contents) -> _Offsets | None:
 
 
 def _create(path: Path, contents: Contents) -> _Offsets:
-    free = shutil.disk_usage(path.parent).free
-    if contents.size_bytes > free:
-        raise InputError(
-            f"{path}: the store needs {size_text(contents.size_bytes)}, and the disk has "
-            f"{size_text(free)} free. Choose another folder with -o, or use larger cells or "
-            "fewer stations."
-        )
+    require_space(path, contents.size_bytes, "the store", "use larger cells or fewer stations")
     layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)

@@ -31,80 +31,68 @@ from parinv.greens.ray import T_STAR, TIME
 from parinv.signal.filters import attenuation_exponent
 
 _ZONE_ERROR = 0.015  # of one point's attenuation at the top of the band, at worst
+_LAST_HEARD = 1.2  # frequency times t* at which attenuation has left 2 %
 # Points are visited in tiles, whose arrivals are near in time and so in memory.
 _TILE_ROWS, _TILE_COLUMNS = 6, 4
 _AHEAD = 8  # columns; a tile reads more rows at once than the processor foresees by itself
 
 
-class _Zones(NamedTuple):
+class Zones(NamedTuple):
     first: float  # t* at the start of the first zone
     density: float  # zones a second of t*
     response: Array  # [zone, plain or weighted, frequency, real or imaginary]
 
 
 class RaySum:
-    """Spectra of a fault's motion at stations, from `rays[station, down, along, COLUMNS]`.
+    """Spectra of a fault's motion at a station that listens for `span` samples of `dt`.
 
-    Station `stations[n]` is heard for `span` samples of `dt` from the time `starts[n]`, which
-    is also time zero of its spectrum; arrivals outside are left out. `response` multiplies
-    the spectra, and gives their number. They are scaled for `numpy.fft.irfft(.., length)`.
+    `response` multiplies the spectra, and gives their number. They are scaled for
+    `numpy.fft.irfft(.., length)`, and accurate up to `top_hz`.
     """
 
-    def __init__(
-        self,
-        rays: Array,
-        stations: Array,
-        components: int,
-        starts: Array,
-        dt: float,
-        span: int,
-        length: int,
-        response: Array,
-        top_hz: float,
-    ) -> None:
-        self._rays = [rays[station] for station in stations]
-        self._starts, self._dt = starts, dt
+    def __init__(self, dt: float, span: int, length: int, response: Array, top_hz: float) -> None:
+        self._dt, self._span, self._top_hz = dt, span, top_hz
         frequency = np.arange(len(response)) / (length * dt)
-        response = response / (dt * np.sinc(frequency * dt) ** 4)
-        self._zones = [_zones(r[..., T_STAR], frequency, response, top_hz) for r in self._rays]
-        most = max(len(zones.response) for zones in self._zones)
-        # Eight samples more take what falls outside. The odd count keeps lanes out of
-        # each other's cache sets.
-        self._trains = aligned_zeros(most, LANES, (span + 8) | 1, 8)
-        self._span = span
+        response = np.where(np.abs(response) < 1e-9 * np.abs(response).max(), 0, response)
+        self._response = response / (dt * np.sinc(frequency * dt) ** 4)
+        self._exponent = attenuation_exponent(frequency)
+        self._trains = aligned_zeros(0)
         self._fft = fft.plan(length)
-        self._spectra = aligned_zeros(len(stations), components, len(response), 2, LANES)
 
-    def __call__(self, slip: Array, time: Array) -> Array:
-        """From slip in m and rupture time in s, each [down, along, lane].
+    def zones(self, t_star: Array) -> Zones:
+        """The attenuation of a station whose rays have these values."""
+        first = float(t_star.min())
+        extent = float(t_star.max()) - first + 1e-7
+        heard_hz = min(self._top_hz, _LAST_HEARD / max(first, 1e-9))
+        steepest = abs(attenuation_exponent(np.array(heard_hz)))
+        count = int(np.ceil(steepest * extent / (4 * np.sqrt(_ZONE_ERROR))))
+        width = extent / count
+        centres = first + width * (np.arange(count) + 0.5)
+        # The chord of exp(x u) from u = -1 to 1, so that zones join without a step, which would
+        # radiate; lowered by its mean excess over the curve.
+        x = self._exponent * width / 2 + 1e-30
+        chord = self._response * np.array([np.sinh(x) / x, np.sinh(x) * np.tanh(x) / x])
+        lines = np.exp(np.outer(centres, self._exponent))[:, None] * chord
+        lines[np.abs(lines) < 1e-12 * np.abs(lines).max()] = 0  # denormals are slow
+        return Zones(first, 1 / width, fft.parts(lines))
 
-        Returns [station, component, frequency, real or imaginary, lane]; the next call
-        overwrites it. Slip is instantaneous: multiply by the slip rate's spectrum.
+    def __call__(
+        self, rays: Array, start: float, zones: Zones, slip: Array, time: Array, out: Array
+    ) -> None:
+        """Fill `out[component, frequency, real or imaginary, lane]` for instantaneous slip.
+
+        `rays` are [down, along, COLUMNS]; slip in m and rupture time in s are [down, along,
+        lane]. Listening begins at `start`, which is time zero of the spectra.
         """
-        for rays, start, zones, spectra in zip(
-            self._rays, self._starts, self._zones, self._spectra, strict=True
-        ):
-            trains = self._trains[: len(zones.response)]
-            for first in range(0, len(spectra), 2):
-                trains.fill(0)
-                _scatter(rays, 2 * first, slip, time, start, self._dt, self._span, zones, trains)
-                _to_spectra(trains, self._span, zones, self._fft, spectra[first : first + 2])
-        return self._spectra
-
-
-def _zones(t_star: Array, frequency: Array, response: Array, top_hz: float) -> _Zones:
-    first = float(t_star.min())
-    extent = (float(t_star.max()) - first) * (1 + 1e-5) + 1e-7
-    steepest = abs(attenuation_exponent(np.array(top_hz)))
-    count = int(np.ceil(steepest * extent / (4 * np.sqrt(_ZONE_ERROR))))
-    width = extent / count
-    exponent = attenuation_exponent(frequency)
-    centre = response * np.exp(np.outer(first + width * (np.arange(count) + 0.5), exponent))
-    # The chord of exp(x u) from u = -1 to 1, so that zones join without a step, which would
-    # radiate; lowered by its mean excess over the curve.
-    x = exponent * width / 2 + 1e-30
-    lines = centre[:, None] * np.array([np.sinh(x) / x, np.sinh(x) * np.tanh(x) / x])
-    return _Zones(first, 1 / width, np.stack([lines.real, lines.imag], -1).astype(np.float32))
+        if len(self._trains) < len(zones.response):
+            # Eight samples more take what falls outside. The odd count keeps lanes out of
+            # each other's cache sets.
+            self._trains = aligned_zeros(len(zones.response), LANES, (self._span + 8) | 1, 8)
+        trains = self._trains[: len(zones.response)]
+        for first in range(0, len(out), 2):
+            trains.fill(0)
+            _scatter(rays, 2 * first, slip, time, start, self._dt, self._span, zones, trains)
+            _to_spectra(trains, self._span, zones, self._fft, out[first : first + 2])
 
 
 @kernel
@@ -116,7 +104,7 @@ def _scatter(
     start: float,
     dt: float,
     span: int,
-    zones: _Zones,
+    zones: Zones,
     trains: Array,
 ) -> None:
     """Add each point's four amplitudes from `column` on to trains[zone, lane, 4 + sample]."""
@@ -128,6 +116,7 @@ def _scatter(
     samples = np.empty((_TILE_ROWS * _TILE_COLUMNS, LANES), np.int32)
     rate, origin, sixth = np.float32(1 / dt), np.float32(start - 3 * dt), np.float32(1 / 6)
     first, density = np.float32(zones.first), np.float32(zones.density)
+    last = np.float32(len(trains) * (1 - 1e-6))
     zone_size = np.float32(LANES * trains.shape[2])
     for j0 in range(0, rows, _TILE_ROWS):
         for i0 in range(0, columns, _TILE_COLUMNS):
@@ -138,7 +127,7 @@ def _scatter(
                     prefetch(slip, (j, i + _AHEAD))
                     prefetch(rays, (j, i + _AHEAD))
                     ray = rays[np.uint64(j), np.uint64(i)]  # unsigned, to skip a test for -1
-                    place = (ray[T_STAR] - first) * density
+                    place = min(max((ray[T_STAR] - first) * density, np.float32(0)), last)
                     zone = np.floor(place)
                     tilt = (place - zone) + (place - zone) - np.float32(1)
                     store(values, (count, 0), load4(ray, (column,)))
@@ -170,7 +159,7 @@ def _scatter(
 
 
 @kernel
-def _to_spectra(trains: Array, span: int, zones: _Zones, plan: fft.Plan, spectra: Array) -> None:
+def _to_spectra(trains: Array, span: int, zones: Zones, plan: fft.Plan, spectra: Array) -> None:
     """Transform the trains, attenuate each, and add them up for each component."""
     spectra[:] = 0
     signal = plan.signal

@@ -14,6 +14,13 @@ _ROUNDING = 10.0  # m by which a typed top edge may stand above the ground, and 
 _OFF_PLANE = 0.02  # of a segment's width, and 100 m at least: likewise for the hypocentre
 
 
+def only_segment(file: JobFile, sections: list[SegmentSection], event: Event) -> Segment:
+    """For methods of one plane."""
+    if len(sections) > 1:
+        raise file.error("this method takes one segment.", "segments", 1)
+    return build_segment(file, 0, sections[0], event)
+
+
 def build_segment(file: JobFile, index: int, section: SegmentSection, event: Event) -> Segment:
     """The segment that holds the hypocentre, in the frame of the epicentre."""
     along, down = plane_axes(section.strike, section.dip)

@@ -1,51 +1,23 @@
 """A group of records: from its table of plain-text files to windows ready to fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.formats.columns import read_columns
-from parinv.formats.table import Table, read_table
-from parinv.formats.text import Source, shown
+from parinv.formats.table import Table
 from parinv.greens.ray import travel_times
+from parinv.job.channels import Channel, read_channels, station_rotation
 from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile
 from parinv.job.sections import RecordsSection
-from parinv.job.stations import MOST_STATIONS, Station
+from parinv.job.stations import Station
 from parinv.job.windows import COMPONENTS, Windows
-from parinv.signal.conditioning import filtered_window, rotation
+from parinv.signal.conditioning import filtered_window
 from parinv.signal.filters import DERIVATIVES, ringing_s, round_step
 
 MOST_WINDOW_SAMPLES = 100_000
 _OUTPUT_SAMPLES_A_PERIOD = 20  # smooth enough to plot, and to interpolate by straight lines
-_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
-_UNITS = {
-    "g": ("acceleration", 9.80665),
-    "%g": ("acceleration", 0.0980665),
-    "gal": ("acceleration", 1e-2),
-    **{
-        length + per: (quantity, factor)
-        for length, factor in _LENGTHS.items()
-        for per, quantity in (("", "displacement"), ("/s", "velocity"), ("/s2", "acceleration"))
-    },
-}
-_UNIT_SPELLINGS = (
-    *(("sec", "s"), ("/s/s", "/s2"), ("^", ""), ("**", ""), ("\u00b2", "2"), (" ", "")),
-    *(("\u00b5", "u"), ("\u03bc", "u"), ("_", "/")),
-)
-
-
-@dataclass(frozen=True)
-class _Channel:
-    row: int
-    source: Source
-    samples: Array  # SI
-    quantity: str
-    dt: float
-    start: float  # on the station's clock
-    azimuth: float
-    dip: float
 
 
 def first_arrival(station: Station, depth: float, phase: str) -> float:
@@ -90,18 +62,7 @@ def read_group(
         return windows
 
     source = inputs.read(section.table, file.place("records", index, "table"))
-    table = read_table(
-        source,
-        ("station", "file", "azimuth", "unit", "dt_s"),
-        ("dip", "quantity", "start_s"),
-        3 * MOST_STATIONS,
-    )
-    channels = _read_channels(table, inputs, top_hz)
-    by_code: dict[str, list[_Channel]] = {}
-    for code, channel in zip(
-        table.choices("station", [s.code for s in stations]), channels, strict=True
-    ):
-        by_code.setdefault(code, []).append(channel)
+    table, by_code = read_channels(source, inputs, [s.code for s in stations], top_hz)
     chosen = np.array([n for n, station in enumerate(stations) if station.code in by_code])
     data, fitted = [], []
     for n in chosen:
@@ -121,43 +82,8 @@ def read_group(
     )
 
 
-def _read_channels(table: Table, inputs: Inputs, top_hz: float) -> list[_Channel]:
-    steps = table.numbers("dt_s", None, (1e-6, 1e3), "It is the time between samples.")
-    starts = table.numbers("start_s", np.nan)
-    azimuths = table.numbers("azimuth", None, (-360, 360))
-    dips = table.numbers("dip", 0.0, (-90, 90), "Up is -90, and horizontal is 0.")
-    quantities = table.choices("quantity", list(DERIVATIVES), default="")
-    channels = []
-    for row, (name, unit) in enumerate(zip(table.texts("file"), table.texts("unit"), strict=True)):
-        plain = unit.lower()
-        for spelling, meaning in _UNIT_SPELLINGS:
-            plain = plain.replace(spelling, meaning)
-        if plain not in _UNITS:
-            raise table.error(row, f"the unit {shown(unit)} is unknown. Use {', '.join(_UNITS)}.")
-        quantity, factor = _UNITS[plain]
-        if quantities[row] not in ("", quantity):
-            raise table.error(row, f"{unit} is a unit of {quantity}, not of {quantities[row]}.")
-        if top_hz >= 0.5 / steps[row]:
-            raise table.error(
-                row,
-                f"band_hz reaches {top_hz:g} Hz, which is not below the Nyquist frequency of "
-                f"{name} ({0.5 / steps[row]:g} Hz). Lower the band, or mend dt_s.",
-            )
-        source = inputs.read(name, f"{table.source.name}, line {table.lines[row]}", table.source)
-        samples, own_start = read_columns(source, steps[row])
-        start = (own_start or 0.0) if np.isnan(starts[row]) else starts[row]
-        if own_start and abs(own_start - start) > steps[row]:
-            source.note(f"its times start at {own_start:g} s, but start_s = {start:g} is used.")
-        channels.append(
-            _Channel(
-                row, source, samples * factor, quantity, steps[row], start, azimuths[row], dips[row]
-            )
-        )
-    return channels
-
-
 def _station_window(
-    table: Table, code: str, channels: list[_Channel], windows: Windows, start: float, wanted: Array
+    table: Table, code: str, channels: list[Channel], windows: Windows, start: float, wanted: Array
 ) -> tuple[Array, Array]:
     """North, east and up from `start` on the station's clock, and which of them are fitted."""
     traces, flat = [], []
@@ -179,17 +105,9 @@ def _station_window(
         window = (start - channel.start, windows.duration_s, windows.dt, windows.samples)
         traces.append(filtered_window(channel.samples, channel.dt, order, windows.band_hz, *window))
 
-    row = channels[-1].row
-    turned = rotation(*np.array([(channel.azimuth, channel.dip) for channel in channels]).T)
-    if turned is None:
-        cause = f"{code}'s channels point the same way, or it has more than three."
-        raise table.error(row, f"{cause} Check their azimuth and dip.")
-    matrix, determined = turned
-    if determined.sum() < len(channels):
-        cause = f"{code}'s channels cannot be rotated to north, east and up."
-        raise table.error(row, f"{cause} Add the missing one, or check azimuth and dip.")
+    matrix, determined = station_rotation(table, code, channels)
     fitted = determined & wanted
     motion = matrix @ np.array(traces) * fitted[:, None]
     if len(flat) == len(channels) or not motion.any():
-        raise table.error(row, f"{code} has no signal on the components to fit. Leave it out.")
+        raise table.error(channels[-1].row, f"{code} has no signal to fit. Leave it out.")
     return motion, fitted

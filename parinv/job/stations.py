@@ -1,6 +1,6 @@
 """The table of stations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Station:
     receiver: Receiver
     medium: Medium
     s_arrival_s: float | None  # on its records' own clock
+    observed: dict[str, float] = field(default_factory=dict)  # by column; NaN where empty
 
     @property
     def distance(self) -> float:
@@ -30,16 +31,25 @@ class Station:
 
 
 def read_stations(
-    source: Source, frame: Frame, media: dict[str, Medium], farthest_km: float
+    source: Source,
+    frame: Frame,
+    media: dict[str, Medium],
+    farthest_km: float,
+    observed: tuple[str, ...] = (),
 ) -> list[Station]:
+    """`observed` names further columns, of positive numbers, that the method can use."""
     table = read_table(
-        source, ("code", "latitude", "longitude"), ("medium", "s_arrival_s"), MOST_STATIONS
+        source,
+        ("code", "latitude", "longitude"),
+        ("medium", "s_arrival_s", *observed),
+        MOST_STATIONS,
     )
     swapped = "Are latitude and longitude swapped, or a sign lost?"
     latitudes = table.numbers("latitude", None, (-90, 90), swapped).tolist()
     longitudes = table.numbers("longitude", None, (-180, 360)).tolist()
     names = table.choices("medium", list(media), default=next(iter(media)))
     arrivals = table.numbers("s_arrival_s", np.nan).tolist()
+    values = {name: table.numbers(name, np.nan, (0, np.inf)) for name in observed}
     stations: list[Station] = []
     first_row: dict[str, int] = {}
     for row, code in enumerate(table.texts("code")):
@@ -52,7 +62,12 @@ def read_stations(
         place = latitudes[row], longitudes[row]
         arrival = None if np.isnan(arrivals[row]) else arrivals[row]
         station = Station(
-            code, *place, Receiver(*frame.to_local(*place)), media[names[row]], arrival
+            code,
+            *place,
+            Receiver(*frame.to_local(*place)),
+            media[names[row]],
+            arrival,
+            {name: column[row] for name, column in values.items()},
         )
         if station.distance > farthest_km * 1e3:
             raise table.error(

@@ -17,14 +17,18 @@ Purpose = Literal["check", "greens", "forward", "run"]
 Summary = dict[str, Any]
 
 
+IDLE_RANK_BYTES = 280e6  # Python with numba, SciPy, h5py and matplotlib
+
+
 @dataclass(frozen=True)
 class Request:
-    """A job to be prepared: its file, its inputs, what for, and `--model` if it was given."""
+    """A job to be prepared: its file, its inputs, what for, and forward's own flags."""
 
     file: JobFile
     inputs: Inputs
     purpose: Purpose
     model: Source | None = None
+    realization: int | None = None
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,21 @@
-"""result.h5: a method's arrays, with their units and all that is needed to repeat the run."""
+"""What every method writes alike: result.h5, which can repeat the run, and traces."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from parinv import __version__, files
+from parinv.arrays import Array
+from parinv.formats.sac import write_sac
+from parinv.job.sections import Event
+from parinv.job.stations import Station
 from parinv.parallel.session import Session
+from parinv.sources.rupture import Rupture
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "pyproj")
@@ -18,6 +25,47 @@ _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "pyproj")
 class Measured:
     values: Any
     units: str
+
+
+@dataclass(frozen=True)
+class Streamed:
+    """An array of float32 too large to hold: `fill` writes it into its dataset piece by piece."""
+
+    shape: tuple[int, ...]
+    units: str
+    fill: Callable[[Any], None]
+
+
+def rupture_arrays(rupture: Rupture) -> dict[str, Any]:
+    return {
+        "along": Measured(rupture.points.along, "m"),
+        "down": Measured(rupture.points.down, "m"),
+        "slip": Measured(rupture.slip, "m"),
+        "rupture_time": Measured(rupture.time, "s"),
+        "rake": Measured(rupture.rake, "degree"),
+        "rise_time": Measured(rupture.rise_time, "s"),
+    }
+
+
+def write_trace(
+    path: Path,
+    samples: Array,
+    clock: tuple[float, float],
+    event: Event,
+    station: Station,
+    component: str,
+    quantity: str,
+    **headers: float,
+) -> None:
+    """A synthetic as SAC. `clock` is its first sample's time after the origin, and its step."""
+    headers |= {
+        "b": clock[0],
+        "delta": clock[1],
+        "stla": station.latitude,
+        "stlo": station.longitude,
+    }
+    headers |= {"evla": event.latitude, "evlo": event.longitude, "evdp": event.depth_km}
+    write_sac(path, samples, station.code, component, quantity, event.time, **headers)
 
 
 def plain(value: Any) -> Any:
@@ -50,6 +98,9 @@ def _add(group: Any, arrays: dict[str, Any]) -> None:
     for name, value in arrays.items():
         if isinstance(value, dict):
             _add(group.create_group(name), value)
+        elif isinstance(value, Streamed):
+            value.fill(group.create_dataset(name, value.shape, np.float32))
+            group[name].attrs["units"] = value.units
         elif isinstance(value, Measured):
             group[name] = value.values
             group[name].attrs["units"] = value.units

@@ -70,7 +70,7 @@ def _session(comm: Comm, folder: Path, manifest: Manifest, purpose: str) -> Sess
     session.provenance = {"job": science, "input_sha256": manifest.hashes()}
     threads = os.environ.get("OMP_NUM_THREADS", "the libraries' choice of")
     session.progress.say(
-        f"parinv {__version__}: {purpose} of a {job['method']} job on {comm.size} "
+        f"parinv {__version__}: {job['method']} {purpose} on {comm.size} "
         f"rank{'s' * (comm.size > 1)}, into {folder}."
     )
     session.progress.log(f"Each rank has {threads} thread(s).")
@@ -89,9 +89,8 @@ def _finish(session: Session, manifest: Manifest, summary: Summary, cpu_s: float
         **summary,
     }
     # The summary says that the run is whole, so all else must be on the disk before it.
-    for path in session.folder.glob("*/*"):
-        if path.parent.name in ("synthetics", "figures") and path.is_file():
-            files.sync(path)
+    for path in (*session.folder.glob("synthetics/*.sac"), *session.folder.glob("figures/*")):
+        files.sync(path)
     files.write_json(session.folder / "summary.json", plain(content))
     session.progress.set_state("done")
     session.progress.say(f"{headline(content)}The results are in {session.folder}.")

@@ -17,7 +17,15 @@ FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 # They say how a run is carried out, not what it finds.
 FREE_SECTIONS = ("checkpoint", "slurm")
-_RESULTS = ("summary.json", "model.csv", "model.fsp", "result.h5", "checkpoint.h5", "synthetics")
+_RESULTS = (
+    "summary.json",
+    "model.csv",
+    "model.fsp",
+    "sites.csv",
+    "result.h5",
+    "checkpoint.h5",
+    "synthetics",
+)
 
 
 @dataclass

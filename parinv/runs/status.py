@@ -69,6 +69,8 @@ def headline(summary: dict[str, Any]) -> str:
     parts = [
         form.format(found[key])
         for key, form in (
+            ("realizations", "{} realizations"),
+            ("largest_mean_pga_m_s2", "mean PGA up to {:.3g} m/s2"),
             ("selected_stage", "stage {} selected"),
             ("variance_reduction", "variance reduction {:.3f}"),
             ("moment_nm", "moment {:.3g} N m"),

@@ -13,9 +13,10 @@ from parinv.job.load import JobFile, apply_settings, read_job
 from parinv.job.sections import Job
 from parinv.methods import NAMES, load_method
 from parinv.methods.base import Method, Purpose, Request
-from parinv.runs.manifest import Manifest, compare, describe_inputs, refuse_strangers
+from parinv.runs.manifest import MANIFEST, Manifest, compare, describe_inputs, refuse_strangers
 
 _MOST_CHANGES = 10
+_OF_A_SOURCE = ("synthetics/*.sac", "figures/waveforms*.png", "checkpoint*.h5", "model.csv")
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,18 @@ def default_folder(job_path: Path, purpose: Purpose) -> Path:
 
 
 def from_job(
-    path: Path, settings: Sequence[str], purpose: Purpose, model_path: Path | None = None
+    path: Path,
+    settings: Sequence[str],
+    purpose: Purpose,
+    model_path: Path | None = None,
+    realization: int | None = None,
 ) -> Study:
     file, inputs = read_job(path, settings), Inputs(path.parent)
     model = None
     if model_path is not None:
         model = Source(str(model_path), "--model", read_bytes(model_path, "--model"), inputs.notes)
         inputs.sources[model.key] = model
-    return _prepare(Request(file, inputs, purpose, model), str(path.resolve()))
+    return _prepare(Request(file, inputs, purpose, model, realization), str(path.resolve()))
 
 
 def from_folder(folder: Path, settings: Sequence[str]) -> Study:
@@ -119,7 +124,9 @@ def register(study: Study, folder: Path, ranks: int | None) -> bool:
     # The summary marks a finished run, so it goes before the manifest changes.
     summary.unlink(missing_ok=True)
     if study.manifest.purpose == "forward":
-        for path in [*folder.glob("synthetics/*.sac"), *folder.glob("figures/waveforms*.png")]:
+        # Nothing of an earlier source may pass for this one's.
+        stale = [path for pattern in _OF_A_SOURCE for path in folder.glob(pattern)]
+        for path in stale if (folder / MANIFEST).exists() else ():
             path.unlink()
     study.manifest.first_ranks = study.manifest.first_ranks or ranks
     study.manifest.write(folder, study.inputs)

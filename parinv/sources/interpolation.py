@@ -38,11 +38,11 @@ def spline_stencil(extent: float, count: int, targets: Array) -> Stencil:
 
 
 def cubic_stencil(nodes: Array, targets: Array) -> Stencil:
-    """The cubic through the four nearest of evenly spaced nodes."""
-    place = (targets - nodes[0]) / (nodes[1] - nodes[0])
-    first = np.clip(np.floor(place).astype(np.int64) - 1, 0, len(nodes) - 4)
-    powers = np.vander(place - first, 4)
-    weights = powers @ np.linalg.inv(np.vander(np.arange(4.0)))
+    """The cubic through the four nearest of evenly spaced nodes; through all, if fewer."""
+    order = min(4, len(nodes))
+    place = (targets - nodes[0]) / (nodes[1] - nodes[0] if order > 1 else 1.0)
+    first = np.clip(np.floor(place).astype(np.int64) - 1, 0, len(nodes) - order)
+    weights = np.vander(place - first, order) @ np.linalg.inv(np.vander(np.arange(order * 1.0)))
     return Stencil(first, weights.astype(np.float32))
 
 

@@ -8,7 +8,8 @@ from scipy.ndimage import distance_transform_edt
 
 from parinv.arrays import Array
 from parinv.earth.fault import Segment
-from parinv.sources.points import Points
+from parinv.earth.medium import Medium
+from parinv.sources.points import Points, graded_points
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,12 @@ class Rupture:
             mean = distance.ravel()[nearest].mean()
             return float(self.time.ravel()[nearest].mean() / mean) if len(near) > 1 else 0.0
         return max(0.0, float(near @ self.time.ravel()[nearest] / (near @ near)))
+
+
+def moment_per_slip(segment: Segment, medium: Medium) -> float:
+    """The moment of 1 m of slip everywhere."""
+    points = graded_points(segment, (segment.length, segment.width), medium.top)
+    return float(medium.rigidity(segment.depth(points.down)) @ points.widths * segment.length)
 
 
 def resample(field: Array, own: Points, points: Points, degree: int = 3) -> Array:

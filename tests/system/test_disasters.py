@@ -6,14 +6,36 @@ import subprocess
 import time
 
 import numpy as np
-from support import PARINV, edit, execute, finish, kill, parinv, results, start, summary, wait_for
+import pytest
+from support import (
+    PARINV,
+    edit,
+    execute,
+    finish,
+    kill,
+    parinv,
+    results,
+    start,
+    summary,
+    wait_for,
+    write_small_ensemble,
+)
 
 OFTEN = ("--set", "checkpoint.every_s=0.02")
 
 
-def test_a_run_killed_at_random_moments_ends_like_an_unbroken_one(longer_job, tmp_path):
-    kills = int(os.environ.get("PARINV_TEST_KILLS", 6))
+@pytest.mark.parametrize(("method", "kills"), [("multiscale", 6), ("ensemble", 3)])
+def test_a_run_killed_at_random_moments_ends_like_an_unbroken_one(
+    longer_job, tmp_path, method, kills
+):
+    kills = int(os.environ.get("PARINV_TEST_KILLS", kills))
     edit(longer_job, "generations = 500", f"generations = {100 * kills}")
+    if method == "ensemble":
+        edit(
+            write_small_ensemble(longer_job.parent),
+            "realizations = 20",
+            f"realizations = {200 * kills}",
+        )
     compute_s = execute(longer_job, tmp_path / "unbroken")["compute_cpu_s"]
     folder, rng = tmp_path / "run", np.random.default_rng(0)
     for attempt in range(kills):

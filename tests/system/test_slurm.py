@@ -7,7 +7,18 @@ from pathlib import Path
 
 import pytest
 from private_slurm import ask, private_slurm
-from support import PARINV, ROOT, finish, parinv, results, start, summary, wait_for
+from support import (
+    PARINV,
+    ROOT,
+    execute,
+    finish,
+    parinv,
+    results,
+    start,
+    summary,
+    wait_for,
+    write_small_ensemble,
+)
 
 NASTY = 'it\'s a "run" $(touch pwned) #1'
 
@@ -97,3 +108,11 @@ def test_a_rejected_job_and_a_wrong_pmi_are_explained(job, tmp_path):
     done = finish(start("srun", "-n", 2, "--mpi=none", *PARINV, "run", job, "-o", tmp_path / "run"))
     assert done.returncode and "--mpi=pmi2" in done.stderr and not (tmp_path / "run").exists()
     assert "offers --mpi=pmi2" in parinv("doctor").stdout
+
+
+def test_the_ensemble_script(tmp_path):
+    job = write_small_ensemble(tmp_path / "job")
+    execute(job, tmp_path / "alone", "ensemble.realizations=50")
+    job_id = sbatch("ensemble.sbatch", job, tmp_path / "run", 50, cwd=tmp_path)
+    wait_for(lambda: state(job_id) in ("COMPLETED", "FAILED"))
+    assert results(tmp_path / "run") == results(tmp_path / "alone")

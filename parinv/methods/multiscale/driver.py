@@ -9,7 +9,7 @@ from parinv.arrays import Array
 from parinv.greens.ray_store import ray_contents
 from parinv.greens.store import open_store
 from parinv.methods.multiscale import statistics
-from parinv.methods.multiscale.prepare import Setup, moment_per_slip
+from parinv.methods.multiscale.prepare import Setup
 from parinv.methods.multiscale.problem import WaveformProblem
 from parinv.methods.multiscale.ruptures import Layout
 from parinv.parallel.checkpoint import Part
@@ -19,6 +19,7 @@ from parinv.search.islands import Migration, evolve
 from parinv.search.polish import polish, polish_cost
 from parinv.search.problem import Outcome
 from parinv.search.profile import profiles
+from parinv.sources.rupture import moment_per_slip
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.compiled.simd import LANES, to_lanes
 from parinv.errors import InputError
+from parinv.greens.boxcars import BoxcarLanes
 from parinv.greens.ray_store import ray_contents
 from parinv.greens.store import open_store
 from parinv.job.windows import Windows
 from parinv.methods.multiscale.prepare import Setup
-from parinv.methods.multiscale.synthesis import Synthesizer, Timing, one_lane
+from parinv.methods.multiscale.synthesis import Synthesizer, Timing
 from parinv.parallel.session import Session, random_stream
 from parinv.signal import filters
 from parinv.sources.rupture import Rupture
-
-_SHORTEST_RISE_S = 1e-3
 
 
 def given_rays(session: Session, setup: Setup, path: Path) -> tuple[Rupture, Array]:
@@ -30,22 +28,12 @@ def given_rays(session: Session, setup: Setup, path: Path) -> tuple[Rupture, Arr
 
 def predict(windows: Windows, rays: Array, rupture: Rupture, dt: float) -> Array:
     """The windows as [station, component, sample], with no lag."""
-    slip, time, rise = rupture.slip, rupture.time, rupture.rise_time
+    time, rise = rupture.time, rupture.rise_time
     synthesizer = Synthesizer(windows, rays, Timing(time, time + rise, float(rise.max())))
-    if np.ptp(rise) < 1e-9:
-        lanes = to_lanes(slip[None]), to_lanes(time[None]), np.full(LANES, rise.max())
-        spectra = one_lane(synthesizer.spectra(*lanes))
-    else:
-        # Each point's boxcar is a step up less a later step down: two lanes, and a third
-        # for zero frequency.
-        rise = np.maximum(rise, _SHORTEST_RISE_S)
-        amounts, times = [slip / rise, slip / rise, slip], [time, time + rise, time]
-        steps = synthesizer.spectra(
-            to_lanes(np.array(amounts)), to_lanes(np.array(times)), np.zeros(LANES)
-        )
-        integral = filters.derivative(synthesizer.frequency, -1)
-        spectra = (one_lane(steps, 0) - one_lane(steps, 1)) * integral
-        spectra[..., 0] = one_lane(steps, 2)[..., 0]
+    lanes = BoxcarLanes(rupture)
+    spectra = lanes.combine(
+        synthesizer.instantaneous(lanes.slip, lanes.time), synthesizer.frequency
+    )
     return synthesizer.sample(spectra, np.zeros(len(spectra)), dt)
 
 

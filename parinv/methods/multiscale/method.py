@@ -10,19 +10,18 @@ from parinv.earth.fault import magnitude
 from parinv.greens import ray_store
 from parinv.greens.ray import COLUMNS
 from parinv.job.windows import COMPONENTS
-from parinv.methods.base import Estimate, Method, Summary
+from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
 from parinv.methods.multiscale import driver, figures, given, results
 from parinv.methods.multiscale.prepare import Grid, Setup, prepare
 from parinv.methods.multiscale.problem import WaveformProblem
 from parinv.methods.multiscale.ruptures import Layout, Ranges
 from parinv.methods.multiscale.schema import MultiscaleJob
-from parinv.methods.result import write_result
+from parinv.methods.result import rupture_arrays, write_result
 from parinv.parallel.session import Session
 from parinv.sources.points import regular_points
 
 # Measured by the speed benchmark on an AMD EPYC.
 _SECONDS_A_POINT_AND_STATION = 4.5e-9
-_IDLE_RANK_BYTES = 280e6
 
 
 def describe(setup: Setup) -> list[str]:
@@ -67,7 +66,7 @@ def estimate(setup: Setup, ranks: int) -> Estimate:
     samples = sum(group.fitted.sum() * group.samples for group in setup.groups)
     return Estimate(
         models * size * passes * _SECONDS_A_POINT_AND_STATION,
-        _IDLE_RANK_BYTES + 4 * 4 * LANES * size + 30 * parameters * (samples + parameters),
+        IDLE_RANK_BYTES + 4 * 4 * LANES * size + 30 * parameters * (samples + parameters),
         4 * len(COLUMNS) * size * len(setup.stations),
     )
 
@@ -122,9 +121,7 @@ def forward(session: Session, setup: Setup) -> Summary:
             str(number): results.window_arrays(setup, group, trace, group.output_dt)
             for number, (group, trace) in enumerate(zip(groups, traces, strict=True), 1)
         }
-        write_result(
-            session, {"model": results.rupture_arrays(rupture), "records": records}, summary
-        )
+        write_result(session, {"model": rupture_arrays(rupture), "records": records}, summary)
         pictures = session.folder / "figures"
         figures.draw_slip(pictures / "slip.png", setup, rupture)
         figures.draw_fits(pictures, setup, groups, traces, lags)

@@ -8,8 +8,9 @@ from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.formats.model import MOST_CELLS, read_model
+from parinv.greens.ray import FARTHEST_KM
 from parinv.greens.ray_store import Path
-from parinv.job.geometry import build_media, build_segment
+from parinv.job.geometry import build_media, only_segment
 from parinv.job.load import JobFile
 from parinv.job.records import read_group
 from parinv.job.stations import Station, read_stations
@@ -20,11 +21,10 @@ from parinv.methods.multiscale.ruptures import Layout, Range, Ranges
 from parinv.methods.multiscale.schema import MultiscaleJob, StageSection
 from parinv.methods.multiscale.validity import doubts
 from parinv.sources.points import Points, graded_points, regular_points
-from parinv.sources.rupture import Rupture
+from parinv.sources.rupture import Rupture, moment_per_slip
 
 MOST_PARAMETERS = 4000
 _MOST_ELONGATION = 100
-_FARTHEST_KM = 1000.0
 _DEFAULT_CONTROL_POINTS = (15, 28, 54, 77)  # in each stage of a job that lists none
 
 
@@ -74,10 +74,10 @@ class Setup:
 
 def prepare(job: MultiscaleJob, request: Request) -> Setup:
     file, inputs = request.file, request.inputs
-    if len(job.segments) > 1:
-        raise file.error("the multiscale method takes one segment.", "segments", 1)
+    if request.realization is not None:
+        raise file.error("--realization is for ensemble jobs.", "method")
     frame = Frame(job.event.latitude, job.event.longitude)
-    segment = build_segment(file, 0, job.segments[0], job.event)
+    segment = only_segment(file, job.segments, job.event)
     media = build_media(file, job.media)
     medium = next(iter(media.values()))
     stations, groups = _read_records(job, request, frame, media)
@@ -127,7 +127,7 @@ def _read_records(
 ) -> tuple[list[Station], list[Windows]]:
     file, inputs = request.file, request.inputs
     source = inputs.read(job.stations, file.place("stations"))
-    stations = read_stations(source, frame, media, _FARTHEST_KM)
+    stations = read_stations(source, frame, media, FARTHEST_KM)
     groups = []
     for index, section in enumerate(job.records):
         if job.synthetic and section.table:
@@ -145,12 +145,6 @@ def _read_records(
 
 def _fixed(limits: Range) -> float | None:
     return limits[0] if limits[0] == limits[1] else None
-
-
-def moment_per_slip(segment: Segment, medium: Medium) -> float:
-    """The moment of 1 m of slip everywhere."""
-    points = graded_points(segment, (segment.length, segment.width), medium.top)
-    return float(medium.rigidity(segment.depth(points.down)) @ points.widths * segment.length)
 
 
 def _ranges(job: MultiscaleJob, file: JobFile, segment: Segment, medium: Medium) -> Ranges:

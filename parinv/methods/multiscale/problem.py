@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from parinv.arrays import Array
+from parinv.compiled import fft
 from parinv.compiled.simd import LANES
 from parinv.job.windows import Windows
 from parinv.methods.multiscale.prepare import Setup
 from parinv.methods.multiscale.ruptures import Layout, Ruptures
-from parinv.methods.multiscale.synthesis import Synthesizer, Timing, one_lane
+from parinv.methods.multiscale.synthesis import Synthesizer, Timing
 from parinv.search.problem import Bounds
 from parinv.signal import alignment
 
@@ -29,9 +30,7 @@ class GroupFit:
         # On the synthetics' clock, which starts before the window.
         unit_data = np.pad(unit_data, ((0, 0), (0, 0), (self.synthesizer.first, 0)))
         spectra = np.fft.rfft(unit_data, self.synthesizer.length)[..., :-1]
-        self._data_spectra: Array = np.stack([spectra.real, spectra.imag], -1).astype(
-            "f4", order="C"
-        )
+        self._data_spectra: Array = fft.parts(spectra)
         self.lags: Array = np.zeros((len(self.data), LANES), np.float32)  # in samples
         self.spectra = self.waveforms = np.empty(0)
 
@@ -55,7 +54,7 @@ class GroupFit:
 
     def synthetics(self, dt: float) -> Array:
         """The first model's aligned windows as [station, component, sample]."""
-        return self.synthesizer.sample(one_lane(self.spectra), self.lags_s, dt)
+        return self.synthesizer.sample(fft.one_lane(self.spectra), self.lags_s, dt)
 
 
 class WaveformProblem:

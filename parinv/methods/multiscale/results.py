@@ -10,7 +10,7 @@ from parinv.arrays import Array
 from parinv.earth.fault import magnitude
 from parinv.formats.fsp import write_fsp
 from parinv.formats.model import write_model
-from parinv.formats.sac import file_stem, write_sac
+from parinv.formats.sac import file_stem
 from parinv.job.windows import COMPONENTS, Windows
 from parinv.methods.base import Summary
 from parinv.methods.multiscale import figures, statistics
@@ -18,7 +18,7 @@ from parinv.methods.multiscale.driver import Inversion, StageResult, homogeneous
 from parinv.methods.multiscale.prepare import Setup
 from parinv.methods.multiscale.problem import GroupFit, WaveformProblem
 from parinv.methods.multiscale.ruptures import Ruptures
-from parinv.methods.result import Measured, write_result
+from parinv.methods.result import Measured, rupture_arrays, write_result, write_trace
 from parinv.parallel.session import Session
 from parinv.signal.filters import SI_UNITS
 from parinv.sources.points import Points, cell_count, regular_points
@@ -51,33 +51,20 @@ def write_synthetics(
             name = f"{file_stem(station.code)}.{COMPONENTS[component]}"
             name += f".{number}" * (name in taken)
             taken.add(name)
-            write_sac(
+            path, clock = (
                 folder / "synthetics" / f"{name}.sac",
+                (windows.starts[n], windows.output_dt),
+            )
+            write_trace(
+                path,
                 group[n, component],
-                station.code,
+                clock,
+                event,
+                station,
                 COMPONENTS[component],
                 windows.quantity,
-                event.time,
-                delta=windows.output_dt,
-                b=windows.starts[n],
                 user0=lags[n],
-                stla=station.latitude,
-                stlo=station.longitude,
-                evla=event.latitude,
-                evlo=event.longitude,
-                evdp=event.depth_km,
             )
-
-
-def rupture_arrays(rupture: Rupture) -> dict[str, Any]:
-    return {
-        "along": Measured(rupture.points.along, "m"),
-        "down": Measured(rupture.points.down, "m"),
-        "slip": Measured(rupture.slip, "m"),
-        "rupture_time": Measured(rupture.time, "s"),
-        "rake": Measured(rupture.rake, "degree"),
-        "rise_time": Measured(rupture.rise_time, "s"),
-    }
 
 
 def window_arrays(setup: Setup, windows: Windows, synthetics: Array, dt: float) -> dict[str, Any]:

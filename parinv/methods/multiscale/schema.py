@@ -10,20 +10,19 @@ from parinv.job.sections import (
     Job,
     MediumSection,
     NonNegative,
-    Number,
     Population,
     Positive,
     RecordsSection,
+    RiseTime,
     SearchSection,
     Section,
     SegmentSection,
     Share,
+    Speed,
     Whole,
 )
 
 Slip = Annotated[NonNegative, Field(le=200)]
-Speed = Annotated[Number, Field(ge=0.1, le=1000)]
-RiseTime = Annotated[NonNegative, Field(le=100)]
 ControlCount = Annotated[Whole, Field(ge=1, le=100)]
 
 

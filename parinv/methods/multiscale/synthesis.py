@@ -7,7 +7,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.compiled import fft
 from parinv.compiled.simd import LANES, aligned_zeros, to_lanes
-from parinv.greens.ray import TIME
+from parinv.greens.ray import T_STAR, TIME
 from parinv.greens.summation import RaySum
 from parinv.job.windows import Windows
 from parinv.signal import alignment, filters
@@ -47,30 +47,30 @@ class Synthesizer:
         response = filters.butterworth(self.frequency, windows.band_hz) * filters.derivative(
             self.frequency, filters.DERIVATIVES[windows.quantity]
         )
-        response[np.abs(response) < 1e-9 * np.abs(response).max()] = 0  # denormals are slow
-        self.components = components = 3 if windows.fitted[:, 2].any() else 2
-        self._sum = RaySum(
-            rays,
-            windows.stations,
-            components,
-            windows.starts - self.first * dt,
-            dt,
-            span,
-            self.length,
-            response,
-            windows.band_hz[1],
-        )
+        self._sum = RaySum(dt, span, self.length, response, windows.band_hz[1])
+        self._listeners = [
+            (rays[n], start - self.first * dt, self._sum.zones(rays[n, ..., T_STAR]))
+            for n, start in zip(windows.stations, windows.starts, strict=True)
+        ]
+        self.components = 3 if windows.fitted[:, 2].any() else 2
+        channels = len(windows.stations), self.components
+        self._spectra = aligned_zeros(*channels, len(response), 2, LANES)
         self.fft = fft.plan(self.length)
-        self._waveforms = aligned_zeros(len(windows.stations), components, windows.samples, LANES)
+        self._waveforms = aligned_zeros(*channels, windows.samples, LANES)
         self._slip_rate: tuple[bytes, Array] = (b"", np.empty(0))
 
+    def instantaneous(self, slip: Array, time: Array) -> Array:
+        """[station, component, frequency, real or imaginary, lane], until the next call."""
+        for listener, out in zip(self._listeners, self._spectra, strict=True):
+            self._sum(*listener, slip, time, out)
+        return self._spectra
+
     def spectra(self, slip: Array, time: Array, rise_time: Array) -> Array:
-        """As `RaySum` gives them, for a boxcar slip rate of `rise_time[lane]` seconds."""
+        """Likewise, for a boxcar slip rate of `rise_time[lane]` seconds."""
         if self._slip_rate[0] != rise_time.tobytes():
             boxcar = filters.boxcar(self.frequency, rise_time).T
-            parts = np.stack([boxcar.real, boxcar.imag], axis=-1)
-            self._slip_rate = (rise_time.tobytes(), to_lanes(parts))
-        spectra = self._sum(slip, time)
+            self._slip_rate = (rise_time.tobytes(), to_lanes(fft.parts(boxcar)))
+        spectra = self.instantaneous(slip, time)
         for station in spectra:
             alignment.convolve(station, self._slip_rate[1])
         return spectra
@@ -90,8 +90,3 @@ class Synthesizer:
             dt,
             self.windows.sample_count(dt),
         )
-
-
-def one_lane(spectra: Array, lane: int = 0) -> Array:
-    """The complex spectra of one model."""
-    return spectra[..., 0, lane].astype(float) + 1j * spectra[..., 1, lane]

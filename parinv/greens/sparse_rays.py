@@ -1,0 +1,115 @@
+"""Rays kept at a few nodes, and interpolated to fine cells.
+
+Slip needs cells of tens of metres, but rays vary on the scale of their length. Tracing and
+storing one for every cell and station would cost more than the sums over them. Only
+near a critical angle, where amplitudes have a cusp that radiates, is each cell traced itself.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.compiled.jit import kernel
+from parinv.compiled.simd import fma, load8, store
+from parinv.earth.fault import Segment
+from parinv.greens.ray import TIME, trace_rays
+from parinv.greens.ray_store import Path
+from parinv.sources.interpolation import Stencil, cubic_stencil
+from parinv.sources.points import Points
+
+_NODES_A_DISTANCE = 20  # to the nearest station
+_NEAREST = 1000.0  # m; closer than this, rays are too poor a model to be worth more nodes
+_MOST_STRIDE = 8
+_ROUGH = 5e-4  # a fourth difference of amplitude, over the largest amplitude
+
+
+@dataclass(frozen=True)
+class SparseRays:
+    """`nodes` have the areas of the cells, so that amplitudes need no scaling."""
+
+    segment: Segment
+    cells: Points
+    nodes: Points
+    layers: Array  # of each row of nodes
+    down: Stencil
+    along: Stencil
+
+    def expand(self, rays: Array, out: Array) -> None:
+        """Fill `out[down, along, COLUMNS]` from the rays at the nodes."""
+        _expand(rays, self.down, self.along, out)
+
+    def retrace(self, rays: Array, path: Path, rake: float, out: Array) -> None:
+        """Put true rays into `out` where those at the nodes are too rough to interpolate."""
+        if self.nodes.shape == self.cells.shape:
+            return
+        amplitudes = rays[..., :TIME]
+        limit, rough = _ROUGH * np.abs(amplitudes).max(), np.zeros(self.nodes.shape, bool)
+        rough[:, 2:-2] = np.abs(np.diff(amplitudes, 4, axis=1)).max(axis=2) > limit
+        one_layer = (self.layers[4:] == self.layers[:-4])[:, None]
+        rough[2:-2] |= one_layer & (np.abs(np.diff(amplitudes, 4, axis=0)).max(axis=2) > limit)
+        if rough.any():
+            # A cell is rough if any node of its stencil is.
+            for axis, stencil in enumerate((self.down, self.along)):
+                taps = range(stencil.weights.shape[1])
+                rough = np.logical_or.reduce([rough.take(stencil.first + k, axis) for k in taps])
+            rows, columns = np.nonzero(rough)
+            segment, cells = self.segment, self.cells
+            slip = cells.lengths[0] * cells.widths[0] * segment.slip_direction(rake)
+            places = segment.position(cells.along[columns], cells.down[rows])
+            out[rough] = trace_rays(*path, places, segment.normal(), np.tile(slip, (len(rows), 1)))
+
+    def expand_numpy(self, rays: Array) -> Array:
+        """The twin of `expand`."""
+        down, along = self.down.matrix(len(rays)), self.along.matrix(rays.shape[1])
+        return np.einsum("jm,mnc,in->jic", down, rays, along, optimize=True)
+
+
+def node_stride(cells: Points, nearest: float) -> int:
+    """How many cells apart nodes may be, with a station `nearest` m from the fault."""
+    cell = max(cells.lengths[0], cells.widths[0])
+    return int(np.clip(max(nearest, _NEAREST) / _NODES_A_DISTANCE / cell, 1, _MOST_STRIDE))
+
+
+def sparse_rays(segment: Segment, cells: Points, interfaces: Array, stride: int) -> SparseRays:
+    """Rays jump at an interface, so each layer's rows have nodes of their own."""
+    layer = np.searchsorted(np.unique(interfaces), segment.depth(cells.down))
+    down, down_stencil = _nodes(np.split(cells.down, np.flatnonzero(np.diff(layer)) + 1), stride)
+    along, along_stencil = _nodes([cells.along], stride)
+    sizes = np.full(len(along), cells.lengths[0]), np.full(len(down), cells.widths[0])
+    layers = np.searchsorted(np.unique(interfaces), segment.depth(down))
+    return SparseRays(
+        segment, cells, Points(along, down, *sizes), layers, down_stencil, along_stencil
+    )
+
+
+def _nodes(runs: list[Array], stride: int) -> tuple[Array, Stencil]:
+    counts = [min(len(run), max(4, -(-(len(run) - 1) // stride) + 1)) for run in runs]
+    nodes = [np.linspace(run[0], run[-1], count) for run, count in zip(runs, counts, strict=True)]
+    total = sum(counts)
+    width = min(4, total)
+    firsts, weights = [], []
+    for run, own, offset in zip(runs, nodes, np.cumsum([0, *counts]), strict=False):
+        stencil = cubic_stencil(own, run)
+        # A thin layer has fewer nodes than a stencil: the rest get no weight.
+        spare = width - stencil.weights.shape[1]
+        before = max(0, offset + width - total) if spare else 0
+        firsts.append(stencil.first + offset - before)
+        weights.append(np.pad(stencil.weights, ((0, 0), (before, spare - before))))
+    return np.concatenate(nodes), Stencil(np.concatenate(firsts), np.concatenate(weights))
+
+
+@kernel
+def _expand(rays: Array, down: Stencil, along: Stencil, out: Array) -> None:
+    row = np.empty(rays.shape[1:], np.float32)
+    for j in range(len(out)):
+        for i in range(len(row)):
+            total = load8(rays, (down.first[j], i)) * down.weights[j, 0]
+            for k in range(1, down.weights.shape[1]):
+                total = fma(load8(rays, (down.first[j] + k, i)), down.weights[j, k], total)
+            store(row, (i,), total)
+        for i in range(out.shape[1]):
+            total = load8(row, (along.first[i],)) * along.weights[i, 0]
+            for k in range(1, along.weights.shape[1]):
+                total = fma(load8(row, (along.first[i] + k,)), along.weights[i, k], total)
+            store(out, (j, i), total)

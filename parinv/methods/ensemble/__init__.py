@@ -1,0 +1,1 @@
+"""Ground motion of many random ruptures of one fault, after Emolo and Zollo (2001)."""

@@ -1,0 +1,103 @@
+"""From `LANES` ruptures to their accelerograms at a site, and the measures of those."""
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.compiled import fft
+from parinv.compiled.simd import LANES, aligned_zeros, to_lanes
+from parinv.greens.boxcars import BoxcarLanes
+from parinv.greens.ray import COLUMNS, T_STAR, TIME
+from parinv.greens.summation import RaySum
+from parinv.methods.ensemble.prepare import Setup
+from parinv.signal import alignment, filters
+from parinv.signal.ground_motion import Oscillators, peak
+
+# Post-critical pulses have tails before and after them; attenuation adds one after.
+_LEAD_S, _TAIL_S, _T_STARS_OF_TAIL = 1.0, 1.5, 5
+
+
+class Motion:
+    """The buffers for one length of record. Each use overwrites them."""
+
+    def __init__(self, setup: Setup, dt: float, length: int, rise_time: float) -> None:
+        self._settings = settings = setup.job.ensemble
+        self.frequency = frequency = np.fft.rfftfreq(length, dt)[:-1]
+        factor = round(dt / setup.dt)
+        response = filters.butterworth(frequency, (0, settings.lowpass_hz)) * factor
+        response = (
+            response * filters.derivative(frequency, 2) * filters.boxcar(frequency, rise_time)
+        )
+        self.sum = RaySum(dt, length, length, response, settings.lowpass_hz)
+        self.spectra = aligned_zeros(3, len(frequency), 2, LANES)  # of acceleration
+        self._integral = to_lanes(fft.parts(filters.derivative(frequency, -1))[None])
+        self._fft = fft.plan(length * factor)
+        self._series = aligned_zeros(3, length * factor, LANES)
+        self._no_lag = aligned_zeros(LANES)
+        periods = np.array(settings.periods_s)
+        self._oscillators = Oscillators(periods, settings.damping, setup.dt, length * factor)
+
+    def series(self, components: int) -> Array:
+        """The spectra in time, as [component, sample, lane]."""
+        out = self._series[:components]
+        alignment.to_waveforms(self.spectra[:components], self._no_lag, 0, self._fft, out)
+        return out
+
+    def measures(self) -> Array:
+        """PGA, PGV and PSA as [lane, measure]. This uses up the spectra."""
+        horizontal, acceleration = self._settings.horizontal, self.series(2)
+        pga, psa = peak(acceleration, horizontal), self._oscillators(acceleration, horizontal)
+        alignment.convolve(self.spectra[:2], self._integral)
+        return np.vstack([pga, peak(self.series(2), horizontal), psa]).T
+
+
+class Shaker:
+    """For ruptures whose times lie within `times`, and whose boxcars last `rise_time`."""
+
+    def __init__(
+        self, setup: Setup, rays: Array, times: tuple[float, float], rise_time: float
+    ) -> None:
+        self._setup, self._rays, self._times, self._rise_time = setup, rays, times, rise_time
+        # The sum is made on a coarser clock, which the band allows, and then resampled.
+        coarsest = 1 / (5 * setup.job.ensemble.lowpass_hz) * (1 + 1e-9)
+        self._dt = setup.dt * max(factor for factor in (4, 8) if setup.dt * factor <= coarsest)
+        self._cell_rays = aligned_zeros(*setup.cells.shape, len(COLUMNS))
+        self._motions: dict[int, Motion] = {}
+
+    def window(self, site: int) -> tuple[float, int]:
+        """When the site's record starts, and its length on the sum's clock."""
+        rays, top_hz = self._rays[site], self._setup.job.ensemble.lowpass_hz
+        ringing, t_star = filters.ringing_s((0, top_hz)), float(rays[..., T_STAR].max())
+        start = float(rays[..., TIME].min()) + self._times[0] - _LEAD_S - ringing - t_star
+        start = self._dt * np.floor(start / self._dt)
+        end = float(rays[..., TIME].max()) + self._times[1] + self._rise_time
+        end += _TAIL_S + ringing + _T_STARS_OF_TAIL * t_star
+        return start, fft.fast_length(int((end - start) / self._dt))
+
+    def samples(self, site: int) -> int:
+        """Of the site's accelerograms."""
+        return self.window(site)[1] * round(self._dt / self._setup.dt)
+
+    def _motion(self, length: int) -> Motion:
+        if length not in self._motions:
+            if len(self._motions) == 3:  # far sites have other lengths; memory stays bounded
+                del self._motions[next(iter(self._motions))]
+            self._motions[length] = Motion(self._setup, self._dt, length, self._rise_time)
+        return self._motions[length]
+
+    def shake(self, site: int, components: int, slip: Array, time: Array) -> Motion:
+        """Fill a motion's spectra from slip and time, each [down, along, lane]."""
+        start, length = self.window(site)
+        motion, rays = self._motion(length), self._rays[site]
+        setup, station = self._setup, self._setup.sites[site]
+        rake = setup.segment.rake if setup.given is None else float(setup.given.rake[0, 0])
+        setup.sparse.expand(rays, self._cell_rays)
+        setup.sparse.retrace(rays, (station.medium, station.receiver), rake, self._cell_rays)
+        zones = motion.sum.zones(rays[..., T_STAR])
+        motion.sum(self._cell_rays, start, zones, slip, time, motion.spectra[:components])
+        return motion
+
+    def shake_one(self, site: int, rupture: BoxcarLanes) -> Motion:
+        """Likewise from one rupture whose own rise times come on top of the shaker's."""
+        motion = self.shake(site, 3, rupture.slip, rupture.time)
+        motion.spectra[:] = fft.parts(rupture.combine(motion.spectra, motion.frequency))[..., None]
+        return motion
