@@ -4,6 +4,7 @@ A method never saves or resumes. Its driver runs from the top every time, and ea
 it calls (a search, a polish, a farm) picks up its own saved state, finished or not.
 """
 
+import ctypes
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -32,6 +33,12 @@ def random_stream(seed: int, name: str, *numbers: int) -> np.random.Generator:
     return np.random.Generator(
         np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(label, *numbers)))
     )
+
+
+def _release_free_memory() -> None:
+    """glibc keeps what the compiler and past phases have freed, unless it is asked."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 class Session:
@@ -81,6 +88,7 @@ class Session:
         """The key of a phase's parts. A larger budget keeps them, and voids later phases'."""
         key = fingerprint(self._lineage, self.seed, name)
         self.depends_on(name, budget)
+        _release_free_memory()
         return key
 
     def restore(self, names: list[str], key: str) -> dict[str, Part]:

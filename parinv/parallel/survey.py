@@ -20,7 +20,8 @@ mpi4py.rc.initialize = False
 from mpi4py import MPI
 print(" ".join(MPI.Get_library_version().strip("\\0").splitlines()[0].split(",")[0].split()))
 """
-_ASK_RANKS = "from mpi4py import MPI; print('ranks', MPI.COMM_WORLD.size, flush=True)"
+# One write, so that the ranks' answers cannot mix.
+_ASK_RANKS = "import os; from mpi4py import MPI; os.write(1, b'ranks %d;' % MPI.COMM_WORLD.size)"
 _ASK_MPIO = """
 import sys, h5py
 from mpi4py import MPI
@@ -79,10 +80,10 @@ def findings() -> Iterator[Finding]:
         yield Finding("Launcher", "no mpiexec, so -n cannot start ranks.", "note")
     elif library:
         _, answer = _output(mpiexec, "-n", "2", sys.executable, "-c", _ASK_RANKS)
-        if launches := answer.count("ranks 2") == 2:
+        if launches := answer.count("ranks 2;") == 2:
             yield Finding("Launcher", f"{mpiexec} starts two ranks that see each other.")
         else:
-            what = "each is rank 0 of 1" if "ranks 1" in answer else f"they fail ({answer[:200]})"
+            what = "each is rank 0 of 1" if "ranks 1;" in answer else f"they fail ({answer[:200]})"
             yield Finding(
                 "Launcher",
                 f"mismatch: {mpiexec} starts ranks, but {what}. Put the mpiexec of {library.name} "
