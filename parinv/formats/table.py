@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from parinv.arrays import Array
 from parinv.errors import InputError, suggest
 from parinv.formats.text import Source, parse_number, shown
 
+_Aliases = Mapping[str, Sequence[str]]
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 200  # lines
 _COMMENTS = ("#", "%", "//")
@@ -43,6 +44,7 @@ class Table:
     source: Source
     lines: list[int]
     columns: dict[str, list[str]]
+    written: dict[str, list[str]] = field(default_factory=dict)  # see `keep_all`
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -96,12 +98,22 @@ class Table:
 
 
 def read_table(
-    source: Source, required: Sequence[str], optional: Sequence[str], most_rows: int
+    source: Source,
+    required: Sequence[str],
+    optional: Sequence[str],
+    most_rows: int,
+    aliases: _Aliases | None = None,
+    keep_all: bool = False,
 ) -> Table:
-    """Find the header, whatever stands above it and whatever parts the columns."""
+    """Find the header, whatever stands above it and whatever parts the columns.
+
+    `aliases` adds to the usual ones. With `keep_all` no column is unknown, and `Table.written`
+    has them all under the header's own names, in lower case with underscores.
+    """
+    aliases = aliases or {}
     lines = source.text().split("\n")
-    start, delimiter, header = _find_header(source, lines, required, optional)
-    places = _match(header, [*required, *optional])
+    start, delimiter, header = _find_header(source, lines, required, optional, aliases)
+    places = _match(header, [*required, *optional], aliases)
     for name, place in places.items():
         if header.count(header[place]) > 1:
             raise source.error(f"the column {name} stands twice. Remove one.", start + 1)
@@ -110,12 +122,16 @@ def read_table(
     for name in unused:
         if near := get_close_matches(name, lacking, n=1, cutoff=0.8):
             cause = f"the column {shown(name)} is unknown. Did you mean '{near[0]}'?"
-            raise source.error(f"{cause} If not, give it a different name.", start + 1)
-    if unused:
+            if not keep_all:
+                raise source.error(f"{cause} If not, give it a different name.", start + 1)
+            source.note(cause)
+    if unused and not keep_all:
         source.note(f"columns not used: {', '.join(map(shown, unused))}.")
 
     numbers: list[int] = []
     columns: dict[str, list[str]] = {name: [] for name in places}
+    kept = {name: header.index(name) for name in header if name and keep_all}
+    written: dict[str, list[str]] = {name: [] for name in kept}
     for number, cells in _rows(source, lines, start + 1, delimiter):
         if _plain(cells[0]) == header[0] and list(map(_plain, cells)) == header:
             continue  # two tables pasted together
@@ -131,11 +147,14 @@ def read_table(
         if len(numbers) == most_rows:
             raise source.error(f"more than {most_rows:,} rows, which is the limit.", number)
         numbers.append(number)
+        cells += [""] * (len(header) - len(cells))
         for name, place in places.items():
-            columns[name].append(cells[place] if place < len(cells) else "")
+            columns[name].append(cells[place])
+        for name, place in kept.items():
+            written[name].append(cells[place])
     if not numbers:
         raise source.error("there is no row under the header.", start + 1)
-    return Table(source, numbers, columns)
+    return Table(source, numbers, columns, written)
 
 
 def _rows(
@@ -149,7 +168,8 @@ def _rows(
     number = start + 1
     try:
         for cells in reader:
-            if reader.line_num + start > number and len(cells) == 1:
+            spanned = lines[number - 1 : start + reader.line_num]
+            if len(spanned) > 1 and (len(cells) == 1 or _runs_on(spanned, delimiter)):
                 raise source.error("a quote is never closed.", number)
             cells = [cell.strip() for cell in cells]
             if any(cells):
@@ -157,6 +177,16 @@ def _rows(
             number = start + reader.line_num + 1
     except csv.Error as error:
         raise source.error(f"{error}. Is a quote never closed?", number) from None
+
+
+def _runs_on(lines: list[str], delimiter: str) -> bool:
+    """Whether a row of several lines comes of a stray quote, which swallows the rows below."""
+    spaced = (_spaced(line, delimiter) for line in lines)
+    try:
+        next(csv.reader(spaced, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return True
+    return False
 
 
 def _spaced(line: str, delimiter: str) -> str:
@@ -167,18 +197,23 @@ def _plain(name: str) -> str:
     return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
 
 
-def _match(header: list[str], names: Sequence[str]) -> dict[str, int]:
+def _match(header: list[str], names: Sequence[str], aliases: _Aliases) -> dict[str, int]:
     places = {}
     for name in names:
         spellings = [name, name.replace("_", "")]
-        spellings += [alias for alias in _ALIASES.get(name, ()) if alias not in names]
+        others = (*_ALIASES.get(name, ()), *aliases.get(name, ()))
+        spellings += [alias for alias in others if alias not in names]
         if found := [header.index(each) for each in spellings if each in header]:
             places[name] = found[0]
     return places
 
 
 def _find_header(
-    source: Source, lines: list[str], required: Sequence[str], optional: Sequence[str]
+    source: Source,
+    lines: list[str],
+    required: Sequence[str],
+    optional: Sequence[str],
+    aliases: _Aliases,
 ) -> tuple[int, str, list[str]]:
     nearest: tuple[int, int | None, list[str]] = (0, None, list(required))
     headers = []
@@ -187,7 +222,7 @@ def _find_header(
             text = _spaced(line.lstrip("#% ")[:10_000], delimiter)
             cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
             header = [_plain(cell) for cell in cells]
-            places = _match(header, [*required, *optional])
+            places = _match(header, [*required, *optional], aliases)
             missing = [name for name in required if name not in places]
             if not missing:
                 headers.append((index, delimiter, header))
