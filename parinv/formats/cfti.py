@@ -15,5 +15,5 @@ def from_element(element: Element) -> Entry:
         fields.get("lon_wgs84", ""),
         fields.get("intpq", ""),  # not intpqnum, which gives numbers to codes too: 4.6 to F
         code=fields.get("nloc_cfti", ""),
-        name=fields.get("desloc_cfti") or fields.get("desloc", ""),
+        name=fields.get("desloc") or fields.get("desloc_cfti", ""),
     )

@@ -39,7 +39,7 @@ def parse_degree(word: str) -> tuple[float | None, str]:
         return None, "-1" if degree else "0"
     if degree is not None and 1 <= degree <= 12:
         return degree, word
-    if (half := _HALF.fullmatch(text)) and (whole := _single(half[1])) in range(1, 12):
+    if (half := _HALF.fullmatch(text)) and (whole := _single(half[1]) or 0) in range(1, 12):
         return whole + 0.5, word
 
     cause = "is not a degree. Write it as 7, 6.5, VII or VI-VII, or leave it empty."

@@ -27,6 +27,8 @@ _ALIASES = {
     "name": ("site_name", "locality", "place", "placename", "place_name", "town", "city"),
     "soil_class": ("soil", "site_class"),
 }
+# JSON under a comment is JSON still, and gets JSON's message.
+_JSON = re.compile(rb"((#|//|```).*\n\s*)*(\{|\[\s*[\[\]{])")
 _XML_READERS = {shakemap.TAG: shakemap.from_element, cfti.TAG: cfti.from_element}
 
 
@@ -34,9 +36,13 @@ def read_intensities(source: Source) -> list[Observation]:
     """Every site in the file's order, those set aside too."""
     # Without zero bytes and a byte-order mark, any encoding begins as ASCII does.
     start = source.data[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
+    if not start and len(source.data) < 4096:
+        raise source.error(
+            "it is empty. It needs a latitude, longitude and intensity for each site."
+        )
     if start.startswith(b"<"):
         entries = _from_xml(source)
-    elif re.match(rb"\{|\[\s*[\[\]{]", start):
+    elif _JSON.match(start):
         entries = _from_json(source)
     else:
         entries = _from_table(source)

@@ -9,6 +9,7 @@ from xml.parsers import expat
 from parinv.formats.text import Source, shown
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.:-]{1,40})["']""")
+_CONTROLS = re.compile("[\x80-\x9f]")
 _CHUNK = 1 << 20  # characters
 
 
@@ -23,7 +24,7 @@ class Element:
 
 def read_elements(source: Source, tags: Collection[str]) -> Iterator[Element]:
     """The elements with these tags, at any depth."""
-    whole = _decode(source)
+    whole = _CONTROLS.sub(_as_windows, _decode(source))
     text = whole.lstrip()  # expat allows nothing before the declaration
     above = whole.count("\n", 0, len(whole) - len(text))
     parser = expat.ParserCreate()
@@ -80,15 +81,15 @@ def _decode(source: Source) -> str:
             # Editors save as UTF-8 and leave the declaration; other text is not valid by chance.
             source.note(f"it declares {name}, but is UTF-8, and was read as that.")
             return source.text()
-        if encoding == "iso8859-1":
-            # Files that declare it hold Windows' quotes and dashes, as CFTI's do.
-            text = source.data.decode("cp1252", errors="replace")
-        else:
-            text = source.data.decode(encoding)
-        return replace(source, data=text.encode()).text()
+        return replace(source, data=source.data.decode(encoding).encode()).text()
     except (LookupError, UnicodeError):
         cause = f"it cannot be read as {shown(name)}, the encoding that it declares."
         raise source.error(f"{cause} Save it as UTF-8, and declare that.", 1) from None
+
+
+def _as_windows(control: re.Match[str]) -> str:
+    """Text called ISO-8859-1, such as CFTI's, holds Windows' quotes and dashes in these codes."""
+    return control[0].encode("latin-1").decode("cp1252", errors="replace")
 
 
 def _is_utf8(data: bytes) -> bool:

@@ -1,5 +1,6 @@
 """One site's intensity, checked in the same way whatever format it came in."""
 
+import re
 from dataclasses import dataclass
 
 from parinv.errors import InputError
@@ -7,6 +8,7 @@ from parinv.formats.degrees import parse_degree
 from parinv.formats.text import Source, parse_number, shown
 
 MOST_SITES = 200_000
+_BREAKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 _LIMITS = {"latitude": (-90, 90), "longitude": (-180, 360)}
 
 
@@ -48,9 +50,11 @@ def observe(source: Source, entry: Entry, number: int) -> Observation:
         intensity, label = (None, entry.aside) if entry.aside else parse_degree(entry.intensity)
     except ValueError as error:
         raise error_at(source, entry.place, str(error)) from None
+    # Names go into messages and tables, where line breaks and control characters do harm.
+    code, name = (_BREAKS.sub(" ", text).strip() for text in (entry.code, entry.name))
     return Observation(
-        code=entry.code or entry.name or str(number),
-        name=entry.name,
+        code=code or name or str(number),
+        name=name,
         latitude=latitude,
         longitude=longitude,
         intensity=intensity,

@@ -161,7 +161,7 @@ def _rows(
     source: Source, lines: list[str], start: int, delimiter: str
 ) -> Iterator[tuple[int, list[str]]]:
     kept = (
-        "" if line.lstrip(' \t"').startswith(_COMMENTS) else _spaced(line, delimiter)
+        "" if line.lstrip(' \t"').startswith(_COMMENTS) else _spaced(line, delimiter) + "\n"
         for line in lines[start:]
     )
     reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
@@ -171,7 +171,7 @@ def _rows(
             spanned = lines[number - 1 : start + reader.line_num]
             if len(spanned) > 1 and (len(cells) == 1 or _runs_on(spanned, delimiter)):
                 raise source.error("a quote is never closed.", number)
-            cells = [cell.strip() for cell in cells]
+            cells = [cell.replace("\n", " ").strip() for cell in cells]
             if any(cells):
                 yield number, cells
             number = start + reader.line_num + 1
