@@ -37,3 +37,27 @@ class Frame:
             np.hypot(north, east).ravel(),
         )
         return np.reshape(latitude, north.shape), np.reshape(longitude, north.shape)
+
+    def places_km(self, latitudes: Array, longitudes: Array) -> Array:
+        """East and north of many places, as a map has them: [place, 2]."""
+        origin = np.full(len(latitudes), self.longitude), np.full(len(latitudes), self.latitude)
+        azimuth, _, distance = _WGS84.inv(*origin, longitudes, latitudes)
+        angle = np.radians(azimuth)
+        return np.column_stack([distance * np.sin(angle), distance * np.cos(angle)]) / 1e3
+
+
+def cartesian_km(latitude: Array, longitude: Array) -> Array:
+    """Places on the ellipsoid, from the Earth's centre, on a new last axis."""
+    phi, lam = np.radians(latitude), np.radians(longitude)
+    sine = np.sin(phi)
+    radius = _WGS84.a / 1e3 / np.sqrt(1 - _WGS84.es * sine**2)
+    ring = radius * np.cos(phi)
+    return np.stack([ring * np.cos(lam), ring * np.sin(lam), radius * (1 - _WGS84.es) * sine], -1)
+
+
+def surface_axes(latitude: Array, longitude: Array) -> tuple[Array, Array]:
+    """North and east at places, as unit vectors in that frame."""
+    phi, lam = np.radians(latitude), np.radians(longitude)
+    sine, cos_lam, sin_lam = np.sin(phi), np.cos(lam), np.sin(lam)
+    north = np.stack([-sine * cos_lam, -sine * sin_lam, np.cos(phi)], -1)
+    return north, np.stack([-sin_lam, cos_lam, 0 * lam], -1)

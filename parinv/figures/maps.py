@@ -16,6 +16,10 @@ def draw_fault(axes: Any, segment: Segment, frame: Frame) -> None:
     axes.fill(east, north, fill=False, ec="black", lw=1, label="Fault, seen from above", zorder=3)
     axes.plot(east[:2], north[:2], color="black", lw=3, label="Its top edge", zorder=3)
     axes.plot(0, 0, label="Epicentre", **STAR)
+    label_axes(axes, frame)
+
+
+def label_axes(axes: Any, frame: Frame) -> None:
     axes.set(
         xlabel=f"East of longitude {frame.longitude:g}\u00b0 (km)",
         ylabel=f"North of latitude {frame.latitude:g}\u00b0 (km)",

@@ -116,7 +116,7 @@ class RecordsSection(Section):
 
 
 class SearchSection(Section):
-    algorithm: Literal["ga"] = "ga"
+    algorithm: Literal["ga", "niching"] = "ga"
     islands: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
     population: Population = 64
     generations: Generations = 40
@@ -128,6 +128,13 @@ class SearchSection(Section):
     migration_interval: Annotated[Whole, Field(ge=1)] = 10
     migrants: Annotated[Whole, Field(ge=0)] = 2
     topology: Literal["ring", "all"] = "ring"
+    niche_radius: Share = 0.09
+
+
+class GridSection(Section):
+    shape: tuple[Annotated[Whole, Field(ge=1)], Annotated[Whole, Field(ge=1)]]
+    spacing_km: Positive
+    center: tuple[Latitude, Longitude] | None = None
 
 
 class CheckpointSection(Section):
@@ -139,6 +146,5 @@ class Job(Section):
 
     method: str
     seed: Annotated[Whole, Field(ge=0)] = 0
-    event: Event
     checkpoint: CheckpointSection = CheckpointSection()
     slurm: Resources = Resources()

@@ -91,6 +91,13 @@ class Session:
         _release_free_memory()
         return key
 
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """For phases on which no later one depends, so that their budgets void nothing."""
+        lineage = self._lineage
+        yield
+        self._lineage = lineage
+
     def restore(self, names: list[str], key: str) -> dict[str, Part]:
         """The saved parts among those that this rank names."""
         found = {}
@@ -185,3 +192,17 @@ class Session:
         """Of all ranks, with that of the run's earlier starts."""
         running = 0.0 if self._cpu_since is None else time.process_time() - self._cpu_since
         return sum(self.comm.allgather(self._cpu_s + running))
+
+
+class TaskSession(Session):
+    """For a search inside one task of a farm: alone, silent, and never saved or stopped."""
+
+    def __init__(self, parent: Session, seed: int) -> None:
+        super().__init__(Comm(), parent.folder, seed, first_ranks=parent.first_ranks)
+        self.progress = Progress(None)
+
+    def restore(self, names: list[str], key: str) -> dict[str, Part]:
+        return {}
+
+    def pause(self, put_state: Callable[[], None] | None = None, stopping: bool = False) -> None:
+        pass

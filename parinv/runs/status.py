@@ -42,7 +42,7 @@ def describe(folder: Path) -> list[str]:
 
     lines = [f"Run: {folder} ({manifest.job['method']}, from {manifest.job_path})"]
     if summary:
-        misfit = [f"Best misfit: {summary['misfit']:.5g}"] if summary.get("misfit") else []
+        misfit = [f"Best misfit: {summary['misfit']:.5g}"] if "misfit" in summary else []
         return [*lines, "State: done", headline(summary).strip(), *misfit, *queue]
     if owner:
         state = f"running ({owner})"
@@ -67,10 +67,15 @@ def headline(summary: dict[str, Any]) -> str:
     """The figures that a user looks for first."""
     found = {**summary, **summary.get("recovery", {})}
     parts = [
-        form.format(found[key])
+        form.format(found[key], **found)
         for key, form in (
             ("realizations", "{} realizations"),
             ("largest_mean_pga_m_s2", "mean PGA up to {:.3g} m/s2"),
+            ("sources", "{} sources"),
+            (
+                "plain_decay_misfit",
+                "best misfit {misfit:g} against {:g} for a plain decay with distance",
+            ),
             ("selected_stage", "stage {} selected"),
             ("variance_reduction", "variance reduction {:.3f}"),
             ("moment_nm", "moment {:.3g} N m"),

@@ -57,29 +57,41 @@ class GeneticAlgorithm:
     def _draw(self, bounds: Bounds, rng: np.random.Generator) -> Array:
         shape = (self.population, len(bounds.names))
         if self.centre is None:
-            return bounds.lower + bounds.span * rng.random(shape)
+            return bounds.clip(bounds.lower + bounds.span * rng.random(shape))
         spread = _log_uniform(rng, _START_SPREADS, (self.population, 1))
         return bounds.clip(self.centre + bounds.span * spread * rng.standard_normal(shape))
 
     def step(self, state: Part, score: Scorer, rng: np.random.Generator) -> Part:
-        bounds, parents = score.problem.bounds, state["models"]
+        children = self.breed(state["models"], score.problem.bounds, rng)
+        return {**state, **best_first(*self.with_elite(state, children, score), len(children))}
+
+    def with_elite(self, state: Part, children: Array, score: Scorer) -> tuple[Array, Array]:
+        """The models and misfits that compete for the next generation."""
+        elite = max(1, round(self.elite_fraction * len(children)))
+        models = np.concatenate([state["models"][:elite], children])
+        return models, np.concatenate([state["misfits"][:elite], score(children)])
+
+    def breed(self, parents: Array, bounds: Bounds, rng: np.random.Generator) -> Array:
+        """As many children as there are parents, which are sorted with the best first."""
         count, size = parents.shape
-        # The population is sorted, so a tournament's winner is its lowest index.
+        # A tournament's winner is then its lowest index.
         mothers, fathers = parents[rng.integers(count, size=(_TOURNAMENT, 2, count)).min(axis=0)]
         blend = rng.uniform(-_BLEND, 1 + _BLEND, parents.shape)
         blend[rng.random(count) >= self.crossover_rate] = 0
-        children = mothers + blend * (fathers - mothers)
+        children = mothers + blend * bounds.difference(fathers, mothers)
 
         rate = min(0.5, 2 / size) if self.mutation_rate is None else self.mutation_rate
         rows, genes = np.nonzero(rng.random(parents.shape, np.float32) < rate)
-        steps = _log_uniform(rng, _MUTATION_STEPS, rows.shape) * rng.standard_normal(len(rows))
-        children[rows, genes] += steps * bounds.span[genes]
-        children = bounds.clip(children)
+        mutate(children, rows, genes, bounds, rng)
+        return bounds.clip(children)
 
-        elite = max(1, round(self.elite_fraction * count))
-        models = np.concatenate([parents[:elite], children])
-        misfits = np.concatenate([state["misfits"][:elite], score(children)])
-        return {**state, **best_first(models, misfits, count)}
+
+def mutate(
+    models: Array, rows: Array, genes: Array, bounds: Bounds, rng: np.random.Generator
+) -> None:
+    """Move these entries by Gaussian steps of many sizes."""
+    steps = _log_uniform(rng, _MUTATION_STEPS, rows.shape) * rng.standard_normal(len(rows))
+    models[rows, genes] += steps * bounds.span[genes]
 
 
 def _log_uniform(

@@ -29,13 +29,38 @@ class Algorithm(Protocol):
     def step(self, state: Part, score: Scorer, rng: np.random.Generator) -> Part: ...
 
 
+class Exchange(Protocol):
+    """What passes between islands every `interval` steps: each shows its `migrants` best."""
+
+    @property
+    def interval(self) -> int: ...
+
+    @property
+    def migrants(self) -> int: ...
+
+    def closing_rounds(self, islands: int) -> int:
+        """How many more exchanges settle the result after the last step."""
+
+    def receive(self, state: Part, number: int, shown: list[Part], score: Scorer) -> Part:
+        """The new state of island `number`."""
+
+
 @dataclass(frozen=True)
 class Migration:
-    """Every `interval` steps, an island's worst members give way to others' best."""
+    """An island's worst members give way to others' best."""
 
     interval: int = 10
     migrants: int = 2
     topology: Literal["ring", "all"] = "ring"
+
+    def closing_rounds(self, islands: int) -> int:
+        return 0
+
+    def receive(self, state: Part, number: int, shown: list[Part], score: Scorer) -> Part:
+        arriving = shown[number - 1]
+        if self.topology == "all":
+            arriving = _fittest(shown[:number] + shown[number + 1 :], self.migrants)
+        return {**state, **_fittest([state, arriving], len(state["misfits"]))}
 
 
 def best_first(models: Array, misfits: Array, keep: int | None = None) -> Part:
@@ -61,7 +86,7 @@ def evolve(
     algorithm: Algorithm,
     islands: int,
     generations: int,
-    migration: Migration,
+    exchange: Exchange,
     on_start: Callable[[list[Part]], None] | None = None,
 ) -> Outcome:
     """Search for `generations` steps in all, going on from the checkpoint. Every rank calls this.
@@ -89,6 +114,12 @@ def evolve(
         answers = comm.allgather({island.number: question(island) for island in led})
         return [answers[number % comm.size][number] for number in range(islands)]
 
+    def meet() -> None:
+        if islands > 1 and exchange.migrants:
+            shown = survey(lambda island: _best(island.state, exchange.migrants))
+            for island in mine:
+                island.state = exchange.receive(island.state, island.number, shown, island.score)
+
     def put_state() -> None:
         for island in led:
             session.checkpoint.put(f"{name}.island-{island.number}", key, island.saved())
@@ -102,26 +133,27 @@ def evolve(
             for island in mine:
                 rng = random_stream(session.seed, name, island.number, generation)
                 island.state = algorithm.step(island.state, island.score, rng)
-            if islands > 1 and migration.migrants and generation % migration.interval == 0:
-                leaving = survey(lambda i: _best(i.state, migration.migrants))
-                for island in mine:
-                    arriving = _arrivals(leaving, island.number, migration)
-                    island.state = _settle(island.state, arriving)
+            if generation % exchange.interval == 0:
+                meet()
             for island in mine:
                 island.history.append(island.state["misfits"][0])
-            bests = comm.gather(float(min(island.history[-1] for island in mine)))
-            session.progress.advance(generation, min(bests, default=None))
+            lowest = comm.gather(float(min(island.history[-1] for island in mine)))
+            session.progress.advance(generation, min(lowest, default=None))
     if done < generations or not saved:
         put_state()
+    # After the state is put: a larger budget must go on as if the search had never ended.
+    for _ in range(exchange.closing_rounds(islands)):
+        meet()
     team.close()
 
     ends = survey(lambda island: {**island.saved(), **_best(island.state, 1)})
-    winner = min(ends, key=lambda end: end["misfits"][0])
+    bests = ((end["models"][0], float(end["misfits"][0])) for end in ends)
+    leaders = tuple(sorted(bests, key=lambda leader: leader[1]))
     return Outcome(
-        winner["models"][0],
-        float(winner["misfits"][0]),
+        *leaders[0],
         sum(end["evaluations"] for end in ends),
         np.column_stack([end["history"] for end in ends]),
+        leaders,
     )
 
 
@@ -132,13 +164,3 @@ def _best(state: Part, count: int) -> Part:
 def _fittest(groups: list[Part], count: int) -> Part:
     models = np.concatenate([group["models"] for group in groups])
     return best_first(models, np.concatenate([group["misfits"] for group in groups]), count)
-
-
-def _arrivals(leaving: list[Part], number: int, migration: Migration) -> Part:
-    if migration.topology == "ring":
-        return leaving[number - 1]
-    return _fittest(leaving[:number] + leaving[number + 1 :], migration.migrants)
-
-
-def _settle(state: Part, arriving: Part) -> Part:
-    return {**state, **_fittest([state, arriving], len(state["misfits"]))}

@@ -12,23 +12,50 @@ from parinv.parallel.comm import Comm
 
 @dataclass(frozen=True)
 class Bounds:
-    """The parameters' names and ranges."""
+    """The parameters' names and ranges.
+
+    Some may wrap around after a period, and some take only multiples of a step; 0 means neither.
+    """
 
     names: tuple[str, ...]
     lower: Array
     upper: Array
+    periods: Array | None = None
+    steps: Array | None = None
 
     @property
     def span(self) -> Array:
         return self.upper - self.lower
 
     def clip(self, models: Array) -> Array:
+        """The nearest models that are allowed."""
+        if self.steps is not None:
+            steps = np.where(self.steps > 0, self.steps, 1)
+            models = np.where(self.steps > 0, np.rint(models / steps) * steps, models)
+        models = self._wrapped(models, self.lower)
         return np.clip(models, self.lower, self.upper)
+
+    def difference(self, models: Array, others: Array) -> Array:
+        """`models - others`, the short way around."""
+        if self.periods is None:
+            return models - others
+        return self._wrapped(models - others, -self.periods / 2)
+
+    def _wrapped(self, values: Array, start: Array) -> Array:
+        if self.periods is None:
+            return values
+        values = np.array(values, float)
+        for k in np.flatnonzero(self.periods):
+            values[..., k] -= self.periods[k] * np.floor(
+                (values[..., k] - start[k]) / self.periods[k]
+            )
+        return values
 
     def narrowed(self, centre: Array, share: float) -> "Bounds":
         """Ranges `share` as wide around `centre`, cut where they pass these."""
         reach = share * self.span / 2
-        return Bounds(self.names, self.clip(centre - reach), self.clip(centre + reach))
+        lower, upper = np.clip([centre - reach, centre + reach], self.lower, self.upper)
+        return Bounds(self.names, lower, upper, steps=self.steps)
 
 
 class Problem(Protocol):
@@ -96,3 +123,4 @@ class Outcome:
     misfit: float
     evaluations: int
     history: Array
+    leaders: tuple[tuple[Array, float], ...] = ()  # each island's best model and misfit, best first

@@ -122,8 +122,8 @@ class Values:
                 mine = (block >= first) & (block < first + step)
                 slab[batch[mine], :, block[mine] - first] = part["measures"][mine][..., measures]
             sites = slice(own[0].start, own[-1].stop)
-            slab = slab.reshape(rows, len(own) * size, width)
-            yield sites, slab[: setup.job.ensemble.realizations, : sites.stop - sites.start]
+            flat = slab.reshape(rows, len(own) * size, width)
+            yield sites, flat[: setup.job.ensemble.realizations, : sites.stop - sites.start]
 
 
 def waveform_sites(setup: Setup) -> int:

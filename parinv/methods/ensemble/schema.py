@@ -6,9 +6,9 @@ from pydantic import AfterValidator, Field
 
 from parinv.job.sections import (
     FIXED_OR_RANGE,
+    Event,
+    GridSection,
     Job,
-    Latitude,
-    Longitude,
     MediumSection,
     NonNegative,
     Number,
@@ -30,7 +30,6 @@ def _distinct(values: tuple[float, ...]) -> tuple[float, ...]:
 
 _LIST = (Field(max_length=200), AfterValidator(_distinct))
 Levels = Annotated[tuple[Positive, ...], *_LIST]
-GridCount = Annotated[Whole, Field(ge=1)]
 
 
 class SourceSection(Section):
@@ -70,17 +69,12 @@ class EnsembleSection(Section):
     waveforms: Literal["none", "stations", "all"] = "none"
 
 
-class GridSection(Section):
-    shape: tuple[GridCount, GridCount]
-    spacing_km: Positive
-    center: tuple[Latitude, Longitude] | None = None
-
-
 class RecordsSection(Section):
     table: str
 
 
 class EnsembleJob(Job):
+    event: Event
     stations: str | None = None
     segments: Annotated[list[SegmentSection], Field(min_length=1)]
     media: Annotated[list[MediumSection], Field(min_length=1)]

@@ -8,6 +8,7 @@ from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.greens.ray import FARTHEST_KM, Receiver
 from parinv.job.channels import read_channels, station_rotation
+from parinv.job.grid import grid_places
 from parinv.job.stations import Station, read_stations
 from parinv.methods.base import Request
 from parinv.methods.ensemble.schema import EnsembleJob
@@ -31,32 +32,13 @@ def named_stations(
 def grid_sites(
     job: EnsembleJob, request: Request, frame: Frame, segment: Segment, medium: Medium
 ) -> list[Station]:
-    """Row by row from the south, each from the west. G003_001 is the third of the first row."""
     if job.grid is None:
         return []
     centre = segment.position(segment.length / 2, segment.width / 2)[:2]
-    if job.grid.center:
-        centre = np.array(frame.to_local(*job.grid.center)[:2])
-    east, north = np.meshgrid(
-        *(
-            (np.arange(count) - (count - 1) / 2) * job.grid.spacing_km * 1e3
-            for count in job.grid.shape
-        )
-    )
-    north, east = north + centre[0], east + centre[1]
-    if (farthest := np.hypot(north, east).max() / 1e3) > FARTHEST_KM:
-        raise request.file.error(
-            f"it reaches {farthest:.0f} km from the epicentre, past the limit of {FARTHEST_KM:.0f} "
-            "km. Is spacing_km in km, and center [latitude, longitude]?",
-            "grid",
-        )
-    latitudes, longitudes = frame.to_geographic(north, east)
-    sites = []
-    for row, column in np.ndindex(north.shape):
-        place = float(latitudes[row, column]), float(longitudes[row, column])
-        receiver = Receiver(*frame.to_local(*place))
-        sites.append(Station(f"G{column + 1:03}_{row + 1:03}", *place, receiver, medium, None))
-    return sites
+    return [
+        Station(code, *place, Receiver(*frame.to_local(*place)), medium, None)
+        for code, place in grid_places(request.file, job.grid, frame, centre).items()
+    ]
 
 
 def recorded_motion(

@@ -39,7 +39,7 @@ class Statistics:
 
 
 def _amounts(values: Array, percentiles: Sequence[float]) -> dict[str, Array]:
-    ranked = np.percentile(values, percentiles, axis=0) if percentiles else []
+    ranked: Iterable[Array] = np.percentile(values, percentiles, axis=0) if percentiles else []
     return {
         "mean": values.mean(axis=0, dtype=float),
         "std": values.std(axis=0, dtype=float, ddof=min(1, len(values) - 1)),

@@ -8,14 +8,15 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.greens.ray_store import ray_contents
 from parinv.greens.store import open_store
+from parinv.job.search import configure
 from parinv.methods.multiscale import statistics
 from parinv.methods.multiscale.prepare import Setup
 from parinv.methods.multiscale.problem import WaveformProblem
 from parinv.methods.multiscale.ruptures import Layout
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.session import Session
-from parinv.search.ga import ADMISSION_ROUNDS, GeneticAlgorithm
-from parinv.search.islands import Migration, evolve
+from parinv.search.ga import ADMISSION_ROUNDS
+from parinv.search.islands import evolve
 from parinv.search.polish import polish, polish_cost
 from parinv.search.problem import Outcome
 from parinv.search.profile import profiles
@@ -79,7 +80,6 @@ def invert(session: Session, setup: Setup, rays: Array) -> Inversion:
     """Every rank calls this. The master's refined model and choice of stage hold for all."""
     comm, search = session.comm, setup.job.search
     islands = search.islands or session.first_ranks
-    migration = Migration(search.migration_interval, search.migrants, search.topology)
     session.depends_on(setup.grid.points.shape)
     session.progress.expected_work = planned_evaluations(setup, islands)
     results: list[StageResult] = []
@@ -90,17 +90,11 @@ def invert(session: Session, setup: Setup, rays: Array) -> Inversion:
         if index and centre is not None:
             problem.bounds = problem.bounds.narrowed(centre, search.narrowing**index)
         e_max = None if index else search.e_max
-        algorithm = GeneticAlgorithm(
-            stage.population,
-            search.crossover_rate,
-            search.mutation_rate,
-            search.elite_fraction,
-            centre,
-            partial(_within, problem, e_max) if e_max else None,
-        )
+        admit = partial(_within, problem, e_max) if e_max else None
+        algorithm, exchange = configure(search, stage.population, centre, admit)
         on_start = partial(_warn_of_refusals, session) if e_max else None
         searched = evolve(
-            session, name, problem, algorithm, islands, stage.generations, migration, on_start
+            session, name, problem, algorithm, islands, stage.generations, exchange, on_start
         )
         result = StageResult(stage.layout, searched, None, np.inf)
         if stage.polish:

@@ -32,7 +32,8 @@ class GroupFit:
         spectra = np.fft.rfft(unit_data, self.synthesizer.length)[..., :-1]
         self._data_spectra: Array = fft.parts(spectra)
         self.lags: Array = np.zeros((len(self.data), LANES), np.float32)  # in samples
-        self.spectra = self.waveforms = np.empty(0)
+        self.spectra: Array = np.empty(0)
+        self.waveforms: Array = np.empty(0)
 
     def update(self, ruptures: Ruptures) -> None:
         synthesizer = self.synthesizer

@@ -6,6 +6,7 @@ from pydantic import Field, StrictBool
 
 from parinv.job.sections import (
     FIXED_OR_RANGE,
+    Event,
     Generations,
     Job,
     MediumSection,
@@ -66,6 +67,7 @@ class SyntheticSection(Section):
 
 
 class MultiscaleJob(Job):
+    event: Event
     stations: str
     segments: Annotated[list[SegmentSection], Field(min_length=1)]
     media: Annotated[list[MediumSection], Field(min_length=1)]

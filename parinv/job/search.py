@@ -1,0 +1,23 @@
+"""From a job's `[search]` to the engine's parts."""
+
+from collections.abc import Callable
+
+from parinv.arrays import Array
+from parinv.job.sections import SearchSection
+from parinv.search.ga import GeneticAlgorithm
+from parinv.search.islands import Algorithm, Exchange, Migration
+from parinv.search.niching import NichingAlgorithm
+
+
+def configure(
+    search: SearchSection,
+    population: int,
+    centre: Array | None = None,
+    admit: Callable[[Array], Array] | None = None,
+) -> tuple[Algorithm, Exchange]:
+    rates = search.crossover_rate, search.mutation_rate, search.elite_fraction
+    genetic = GeneticAlgorithm(population, *rates, centre, admit)
+    if search.algorithm == "niching":
+        niching = NichingAlgorithm(genetic, search.niche_radius, search.migration_interval)
+        return niching, niching
+    return genetic, Migration(search.migration_interval, search.migrants, search.topology)

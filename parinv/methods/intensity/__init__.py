@@ -1,0 +1,1 @@
+"""Sources from macroseismic intensities, after Pettenati and Sirovich (2007)."""

@@ -1,0 +1,271 @@
+"""The figures of an intensity job. Maps are in km from the event."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.earth.fault import plane_axes
+from parinv.figures import maps, page
+from parinv.figures.beach_ball import draw_beach_ball
+from parinv.figures.fault import STAR
+from parinv.figures.neighbours import natural_neighbours, voronoi_cells
+from parinv.methods.base import Summary
+from parinv.methods.intensity.model import length_km, width_km
+from parinv.methods.intensity.prepare import Setup
+from parinv.methods.intensity.problem import IntensityProblem, Source, mechanism
+from parinv.methods.intensity.screening import PlainDecay, SoilRegression
+from parinv.methods.intensity.survey import Survey
+from parinv.parallel.comm import Comm
+from parinv.search.problem import Outcome, evaluate
+
+_ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
+_BLUE, _RED = "#2b8cbe", "#d7301f"
+_RASTER, _SLICE = 160, 61
+_SLICES = (
+    ("strike", "rake"),
+    ("strike", "dip"),
+    ("longitude", "latitude"),
+    ("moment_nm", "depth_km"),
+)
+_MOST_BALLS = 12
+
+
+def _box(places: Array) -> tuple[float, float, float, float]:
+    margin = 1 + 0.04 * np.ptp(places, axis=0).max()
+    (west, south), (east, north) = places.min(axis=0) - margin, places.max(axis=0) + margin
+    return west, east, south, north
+
+
+def _frame(axes: Any, setup: Setup, places: Array, title: str) -> None:
+    west, east, south, north = _box(places)
+    maps.label_axes(axes, setup.frame)
+    axes.set(xlim=(west, east), ylim=(south, north), title=title)
+    if len(places) <= 2000:
+        axes.plot(*places.T, ".", c="black", ms=2.5 if len(places) < 400 else 1)
+
+
+def _degrees(values: Array) -> tuple[Array, dict[str, Any]]:
+    """The limits between whole degrees, and their colours."""
+    from matplotlib import colormaps
+    from matplotlib.colors import BoundaryNorm, ListedColormap
+
+    low, high = np.floor(np.array([values.min(), values.max()]) + 0.5)
+    limits = np.arange(low - 0.5, high + 1)
+    colours = colormaps["magma_r"](np.linspace(0.02, 0.8, len(limits) - 1))
+    return limits, {"cmap": ListedColormap(colours), "norm": BoundaryNorm(limits, len(colours))}
+
+
+def _degree_bar(figure: Any, image: Any, axes: Any, limits: Array) -> None:
+    degrees = (limits[:-1] + 0.5).astype(int)
+    bar = figure.colorbar(image, ax=axes, label="Intensity")
+    bar.set_ticks(degrees, labels=[_ROMAN[degree - 1] for degree in degrees])
+    bar.minorticks_off()
+
+
+def _contours(axes: Any, places: Array, values: Array, levels: Any, **style: Any) -> Any:
+    """Natural-neighbour isolines inside the sites' hull; dots where the sites have none."""
+    west, east, south, north = _box(places)
+    x, y = np.meshgrid(np.linspace(west, east, _RASTER), np.linspace(south, north, _RASTER))
+    field = natural_neighbours(places, values, np.column_stack([x.ravel(), y.ravel()]))
+    if np.isnan(field).all():
+        return axes.scatter(*places.T, c=values, s=80, **style)
+    return axes.contourf(x, y, field.reshape(x.shape), levels, **style)
+
+
+def draw_setup(setup: Setup, path: Path) -> None:
+    """The observed intensities on their Voronoi cells; or, without any, the sites."""
+    from matplotlib.collections import PolyCollection
+
+    places = setup.places_km()[: len(setup.observed) or None]
+    with page.figure(path, 7, 6.2, layout="compressed") as figure:
+        axes = figure.subplots()
+        if survey := setup.survey:
+            limits, style = _degrees(setup.observed)
+            cells = PolyCollection(
+                voronoi_cells(places, _box(places)), array=setup.observed, ec="0.6", lw=0.2, **style
+            )
+            _degree_bar(figure, axes.add_collection(cells), axes, limits)
+            if (outlying := survey.outlying[survey.used]).any():
+                axes.plot(
+                    *places[outlying].T, "o", mfc="none", mec=_BLUE, mew=1.5, ms=9, label="Outlier"
+                )
+        _frame(axes, setup, places, f"Observed at {len(places)} sites" if setup.survey else "Sites")
+        axes.plot(0, 0, label="Centre of the job", **STAR)
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+
+
+def _draw_source(axes: Any, setup: Setup, source: Source) -> None:
+    centre = setup.frame.places_km(np.array([source["latitude"]]), np.array([source["longitude"]]))
+    along, down = plane_axes(source["strike"], source["dip"])
+    length = float(length_km({key: np.array(value) for key, value in source.items()}))
+    line = (
+        centre
+        + np.outer([source["along_fraction"] - 1, source["along_fraction"]], along[1::-1]) * length
+    )
+    side = down[1::-1] * width_km(source["moment_nm"]) / 2
+    corners = np.vstack([line - side, (line + side)[::-1]])
+    axes.fill(*corners.T, fill=False, ec=_BLUE, lw=2, label="The source, seen from above", zorder=3)
+    if down[2] > 0.01:
+        trace = line - down[1::-1] * source["depth_km"] / down[2]
+        axes.plot(*trace.T, "--", c=_BLUE, lw=2, label="Its plane at the surface")
+    axes.plot(*centre.T, label="Nucleation", **STAR)
+    corner = axes.inset_axes(
+        (0.01, 0.01, 0.18, 0.18), xlim=(-1.1, 1.1), ylim=(-1.1, 1.1), aspect="equal"
+    )
+    corner.set_axis_off()
+    draw_beach_ball(corner, mechanism(source))
+
+
+def draw_isoseismals(path: Path, setup: Setup, source: Source, predicted: Array) -> None:
+    count = len(setup.observed) or len(predicted)
+    panels = {"Observed": setup.observed} if setup.survey else {}
+    panels["Synthetic"] = predicted[:count]
+    places, (limits, style) = (
+        setup.places_km()[:count],
+        _degrees(np.concatenate([*panels.values()])),
+    )
+    with page.figure(path, 1.4 + 5 * len(panels), 5.6, layout="compressed") as figure:
+        all_axes = figure.subplots(1, len(panels), squeeze=False)[0]
+        for axes, (title, values) in zip(all_axes, panels.items(), strict=True):
+            image = _contours(axes, places, values, limits, **style)
+            _frame(axes, setup, places, f"{title} isoseismals")
+        _draw_source(all_axes[-1], setup, source)
+        _degree_bar(figure, image, all_axes, limits)
+        figure.legend(loc="outside lower center", ncols=3, frameon=False)
+
+
+def draw_residuals(
+    path: Path, setup: Setup, predicted: Array, decay: PlainDecay, summary: Summary
+) -> None:
+    places, residuals = setup.places_km()[: len(predicted)], predicted - setup.observed
+    distance, most = (
+        np.linalg.norm(places - decay.centre_km, axis=1),
+        max(np.abs(residuals).max(), 1),
+    )
+    with page.figure(path, 11.5, 5) as figure:
+        left, right = figure.subplots(1, 2)
+        image = left.scatter(
+            *places.T, c=residuals, cmap="RdBu_r", vmin=-most, vmax=most, ec="0.4", lw=0.3, zorder=3
+        )
+        _frame(left, setup, places, f"Residuals: misfit {summary['misfit']:.4g}")
+        figure.colorbar(image, ax=left, label="Predicted less observed (degrees)")
+        order = np.argsort(distance)
+        right.plot(distance, setup.observed, "o", mfc="none", mec="black", ms=5, label="Observed")
+        right.plot(distance, predicted, "+", c=_RED, ms=5, label="The source")
+        right.plot(distance[order], decay(places)[order], c=_BLUE, label="Plain decay")
+        right.set(xlabel="Distance from the decay's centre (km)", ylabel="Intensity")
+        right.set_title(f"A plain decay with distance: misfit {summary['plain_decay_misfit']:.4g}")
+        right.legend(frameon=False)
+
+
+def draw_soils(path: Path, survey: Survey, soils: dict[str, SoilRegression]) -> None:
+    with page.figure(path, 7, 4.8) as figure:
+        axes, soil, lines = figure.subplots(), np.array([o.soil for o in survey.observations]), []
+        for n, (name, fit) in enumerate(soils.items()):
+            distance = np.logspace(fit.logs.min(), fit.logs.max())
+            line, half = fit.band(distance)
+            axes.plot(10**fit.logs, survey.intensity[soil == name], ".", c=f"C{n}", alpha=0.5)
+            axes.fill_between(distance, line - half, line + half, color=f"C{n}", alpha=0.25, lw=0)
+            lines += axes.plot(distance, line, c=f"C{n}")
+        axes.set(xlabel="Distance from the event (km)", ylabel="Observed intensity", xscale="log")
+        page.plain_log_labels(axes.xaxis)
+        axes.set_title("Regressions by soil class, with 95 % confidence bands")
+        axes.legend(
+            lines, [f"Class {name} ({len(fit.logs)})" for name, fit in soils.items()], frameon=False
+        )
+
+
+def draw_niches(path: Path, setup: Setup, niches: list[Summary], decay_misfit: float) -> None:
+    balls = [
+        (
+            f"Niche {n}: misfit {each['misfit']:.4g}",
+            mechanism(each),
+            f"auxiliary of {each['auxiliary_of']}" * bool(each["auxiliary_of"]),
+        )
+        for n, each in enumerate(niches[:_MOST_BALLS], 1)
+    ]
+    if known := setup.job.reference:
+        balls.append(("Reference", (known.strike, known.dip, known.rake), ""))
+    columns = min(len(balls), 5)
+    rows = -(-len(balls) // columns)
+    with page.figure(path, max(7.5, 2 * columns), 0.5 + 2.4 * rows) as figure:
+        for n, (title, plane, note) in enumerate(balls):
+            axes = figure.add_subplot(
+                rows,
+                columns,
+                n + 1,
+                xlim=(-1.1, 1.1),
+                ylim=(-1.7, 1.1),
+                aspect="equal",
+                title=title,
+            )
+            draw_beach_ball(axes, plane)
+            axes.text(0, -1.15, "{:g} / {:g} / {:g}\n".format(*plane) + note, ha="center", va="top")
+            axes.set_axis_off()
+        figure.suptitle(f"A plain decay scores {decay_misfit:.4g}. Each rake may be 180\u00b0 off.")
+
+
+def draw_slices(path: Path, problem: IntensityProblem, best: Array) -> None:
+    from matplotlib.colors import PowerNorm
+
+    bounds = problem.bounds
+    pairs = [
+        [bounds.names.index(n) for n in pair] for pair in _SLICES if set(pair) <= set(bounds.names)
+    ]
+    if not pairs:
+        return
+    rows, columns = -(-len(pairs) // 2), min(len(pairs), 2)
+    with page.figure(path, 5.2 * columns, 0.4 + 3.8 * rows) as figure:
+        for n, pair in enumerate(pairs):
+            x, y = np.meshgrid(
+                *(np.linspace(bounds.lower[k], bounds.upper[k], _SLICE) for k in pair)
+            )
+            models = np.tile(best, (x.size, 1))
+            models[:, pair] = np.column_stack([x.ravel(), y.ravel()])
+            misfits = evaluate(Comm(), problem.misfits, models, problem.batch).reshape(x.shape)
+            axes = figure.add_subplot(
+                rows, columns, n + 1, xlabel=bounds.names[pair[0]], ylabel=bounds.names[pair[1]]
+            )
+            image = axes.pcolormesh(x, y, misfits, cmap="viridis", norm=PowerNorm(0.5))
+            axes.plot(*best[pair], clip_on=False, **STAR)
+            figure.colorbar(image, ax=axes, label="Misfit")
+        figure.suptitle("The misfit through the best source, all else held (angles in degrees)")
+
+
+def draw_convergence(path: Path, outcome: Outcome, decay_misfit: float) -> None:
+    with page.figure(path, 7, 4) as figure:
+        axes = figure.subplots()
+        axes.plot(outcome.history, lw=1, c=_BLUE)[0].set_label("Best of each island")
+        axes.axhline(decay_misfit, c=_RED, ls="--", label="Plain decay with distance")
+        axes.set(xlabel="Generation", ylabel="Misfit (sum of squares)", ylim=(0, None))
+        axes.legend(frameon=False)
+
+
+def draw_scenario(path: Path, setup: Setup, statistics: dict[str, Array], sources: int) -> None:
+    mean, places = statistics["intensity_mean"], setup.places_km()
+    degree = int(np.clip(np.floor(mean.max()), 4, 11))
+    limits, style = _degrees(np.concatenate([mean, statistics["intensity_p84"]]))
+    with page.figure(path, 11, 9) as figure:
+        panels = figure.subplots(2, 2).ravel()
+        for axes, key, title in zip(
+            panels, ("mean", "p84"), ("Mean", "84th percentile"), strict=False
+        ):
+            image = _contours(axes, places, statistics[f"intensity_{key}"], limits, **style)
+            _degree_bar(figure, image, axes, limits)
+            _frame(axes, setup, places, title)
+        for axes, values, title, label in (
+            (panels[2], statistics["intensity_std"], "Standard deviation", "Degrees"),
+            (
+                panels[3],
+                100 * statistics[f"at_least_{degree}"],
+                f"{_ROMAN[degree - 1]} or more",
+                "Sources (%)",
+            ),
+        ):
+            figure.colorbar(
+                _contours(axes, places, values, 10, cmap="viridis_r"), ax=axes, label=label
+            )
+            _frame(axes, setup, places, title)
+        figure.suptitle(f"Synthetic intensities of {sources:,} random sources")

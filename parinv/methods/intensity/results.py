@@ -1,0 +1,255 @@
+"""The files and the summary of an intensity job."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.earth.fault import magnitude
+from parinv.earth.mechanism import auxiliary_plane, kagan_angle, plane_angle
+from parinv.formats.table import write_table
+from parinv.methods.base import Summary
+from parinv.methods.intensity import figures, screening
+from parinv.methods.intensity.driver import Inversion
+from parinv.methods.intensity.model import HIGHEST, LOWEST, length_km, width_km
+from parinv.methods.intensity.prepare import Setup, magnitude_doubts
+from parinv.methods.intensity.problem import PERIODS, Source, mechanism, nearest_description
+from parinv.methods.result import Measured, write_result
+from parinv.parallel.farm import Harvest
+from parinv.parallel.session import Session
+from parinv.search.monte_carlo import standard_deviation
+
+RAKE_AMBIGUITY = "Intensities cannot tell a rake from that rake turned by 180 degrees."
+_ALIKE = 30.0  # degrees, between two mechanisms or two planes
+_PERCENTILES = (16, 50, 84)
+_NOT_ASSESSED = (
+    "No test of resolution was made, and the best-fitting source may have the wrong mechanism. "
+    "Compare the niches and the plain decay's misfit, and set errors.runs."
+)
+
+
+def _shown(source: Source) -> Source:
+    longitude = round((source["longitude"] + 180) % 360 - 180, 9)
+    return {**source, "strike": source["strike"] % 360, "longitude": longitude}
+
+
+def _length(source: Source) -> float:
+    return float(length_km({key: np.array(value) for key, value in source.items()}))
+
+
+def _site_columns(setup: Setup) -> dict[str, Any]:
+    """What is known of the sites whatever the source."""
+    count, columns = len(setup.codes), {}
+    if survey := setup.survey:
+        rest = count - len(setup.observed)
+        columns = {
+            "name": [o.name for o, use in zip(survey.observations, survey.used, strict=True) if use]
+            + [""] * rest,
+            "outlier": np.pad(survey.outlying[survey.used], (0, rest)).astype(int),
+        }
+    return {
+        "code": setup.codes,
+        "latitude": setup.latitudes,
+        "longitude": setup.longitudes,
+        "distance_km": np.hypot(*setup.places_km().T),
+        **columns,
+        "observed": np.append(setup.observed, np.full(count - len(setup.observed), np.nan)),
+    }
+
+
+def write_source(session: Session, setup: Setup, source: Source) -> tuple[Summary, dict[str, Any]]:
+    """sites.csv and the figures of one source. Returns its summary and arrays. On the master."""
+    sources = {key: np.array([value]) for key, value in source.items()}
+    count = len(setup.observed)
+    # The near-source rule borrows from other sites, so the fitted ones are kept to themselves.
+    groups = [slice(0, count), slice(count, len(setup.codes))]
+    parts = [setup.model(own)(sources) for own in groups if own.stop > own.start]
+    kf = np.concatenate([part.kf[0] for part in parts])
+    predicted = np.concatenate([part.intensity[0] for part in parts])
+    columns = {**_site_columns(setup), "predicted": predicted, "kf": kf}
+    write_table(session.folder / "sites.csv", columns, digits=8)
+
+    summary: Summary = {
+        "sites": count or len(setup.codes),
+        "moment_nm": source["moment_nm"],
+        "magnitude": magnitude(source["moment_nm"]),
+        "length_km": _length(source),
+        "width_km": width_km(source["moment_nm"]),
+        "rake_ambiguity": RAKE_AMBIGUITY,
+    }
+    pictures = session.folder / "figures"
+    if survey := setup.survey:
+        places = setup.places_km()[:count]
+        decay = screening.fit_plain_decay(places, setup.observed)
+        soil = np.array([each.soil for each in survey.observations])
+        soils = screening.soil_regressions(soil, survey.intensity, survey.distance_km)
+        summary |= {
+            "misfit": np.sum((predicted[:count] - setup.observed) ** 2),
+            "plain_decay_misfit": decay.misfit(places, setup.observed),
+            "set_aside": survey.set_aside,
+            "outliers": [
+                {
+                    "code": o.code,
+                    "name": o.name,
+                    "intensity": o.intensity,
+                    "distance_km": d,
+                    "used": use,
+                }
+                for o, d, use, out in zip(
+                    survey.observations,
+                    survey.distance_km,
+                    survey.used,
+                    survey.outlying,
+                    strict=True,
+                )
+                if out
+            ],
+            "soil_classes": {
+                name: {
+                    "sites": len(fit.logs),
+                    "intercept": fit.intercept,
+                    "slope": fit.slope,
+                    "scatter": fit.scatter,
+                }
+                for name, fit in soils.items()
+            },
+        }
+        figures.draw_setup(setup, pictures / "voronoi.png")
+        figures.draw_residuals(pictures / "residuals.png", setup, predicted[:count], decay, summary)
+        if soils:
+            figures.draw_soils(pictures / "soils.png", survey, soils)
+    figures.draw_isoseismals(pictures / "isoseismals.png", setup, source, predicted)
+    units = {"latitude": "degree", "longitude": "degree", "distance_km": "km", "kf": "1/s"}
+    sites = {key: Measured(v, units[key]) if key in units else v for key, v in columns.items()}
+    return summary, {"sites": sites}
+
+
+def write_forward(session: Session, setup: Setup) -> Summary:
+    source = setup.space.source(np.empty(0))
+    summary, arrays = write_source(session, setup, source)
+    summary["source"] = _shown(source)
+    write_result(session, arrays, summary)
+    return summary
+
+
+def write_inversion(session: Session, setup: Setup, inversion: Inversion) -> Summary:
+    outcome, space = inversion.outcome, setup.space
+    best = space.source(outcome.model)
+    summary, arrays = write_source(session, setup, best)
+    # Islands of the plain GA may all end on one model.
+    leaders = {model.tobytes(): (space.source(model), misfit) for model, misfit in outcome.leaders}
+    niches = _niches(setup, list(leaders.values()))
+    repeats = {kind: _repeats(setup, best, harvest) for kind, harvest in inversion.repeats.items()}
+    errors = [each["errors"] for kind, each in repeats.items() if kind != "dropped"]
+    summary |= {
+        "islands": len(outcome.leaders),
+        "evaluations": outcome.evaluations + sum(each["evaluations"] for each in repeats.values()),
+        "best": _shown(best),
+        "niches": niches,
+        "errors": errors[0] if errors else {},
+        "repeats": repeats,
+        "trust": {"verdict": "not assessed", "reasons": [_NOT_ASSESSED]},
+    }
+    _tell(session, setup, summary)
+    arrays["search"] = {"parameter_names": list(space.names), "history": outcome.history}
+    arrays["repeats"] = {
+        kind: {"parameters": harvest.stack("model"), "misfit": harvest.stack("misfit")}
+        for kind, harvest in inversion.repeats.items()
+    }
+    write_result(session, arrays, summary)
+    pictures = session.folder / "figures"
+    figures.draw_niches(pictures / "niches.png", setup, niches, summary["plain_decay_misfit"])
+    figures.draw_slices(pictures / "misfit.png", inversion.problem, outcome.model)
+    figures.draw_convergence(pictures / "convergence.png", outcome, summary["plain_decay_misfit"])
+    return summary
+
+
+def _niches(setup: Setup, leaders: list[tuple[Source, float]]) -> list[Summary]:
+    """Best first. `auxiliary_of` counts niches from 1."""
+    planes, reference = [mechanism(source) for source, _ in leaders], setup.job.reference
+    niches: list[Summary] = [
+        {
+            **_shown(source),
+            "misfit": misfit,
+            "kagan_to_best": kagan_angle(plane, planes[0], either_polarity=True),
+            "auxiliary_of": None,
+        }
+        for (source, misfit), plane in zip(leaders, planes, strict=True)
+    ]
+    for first, second in combinations(range(len(planes)), 2):
+        a, b = planes[first], planes[second]
+        alike = kagan_angle(a, b, either_polarity=True) < _ALIKE
+        if (
+            alike
+            and plane_angle(auxiliary_plane(a), b) < _ALIKE
+            and not niches[second]["auxiliary_of"]
+        ):
+            niches[second]["auxiliary_of"] = first + 1
+    if reference:
+        known = reference.strike, reference.dip, reference.rake
+        for niche, plane in zip(niches, planes, strict=True):
+            niche["kagan_to_reference"] = kagan_angle(plane, known, either_polarity=True)
+    return niches
+
+
+def _repeats(setup: Setup, best: Source, harvest: Harvest) -> Summary:
+    """Two standard deviations of the repeats and the best source together, as in the paper."""
+    found = [setup.space.source(model) for model in harvest.stack("model")]
+    described = [nearest_description(source, best) for source in found]
+    sources = [best, *(source for source, _ in described)]
+    errors = {
+        key: 2 * standard_deviation(np.array([each[key] for each in sources]), PERIODS.get(key, 0))
+        for key in best
+    }
+    errors["length_km"] = 2 * standard_deviation(np.array([_length(each) for each in sources]))
+    angles = [kagan_angle(mechanism(each), mechanism(best), either_polarity=True) for each in found]
+    return {
+        "runs": len(found),
+        "evaluations": int(harvest.stack("evaluations").sum()),
+        "sites_altered": harvest.stack("altered").mean() / len(setup.observed),
+        "errors": errors,
+        "on_auxiliary_plane": sum(switched for _, switched in described),
+        "median_kagan_to_best": np.median(angles),
+        "within_30_degrees": int(np.sum(np.array(angles) < _ALIKE)),
+    }
+
+
+def _tell(session: Session, setup: Setup, summary: Summary) -> None:
+    for number, niche in enumerate(summary["niches"][:10], 1):
+        other = niche["auxiliary_of"]
+        session.progress.say(
+            "Niche {}: misfit {misfit:g}, strike {strike:g}, dip {dip:g}, rake {rake:g}".format(
+                number, **niche
+            )
+            + (f": the auxiliary plane of niche {other}." if other else ".")
+        )
+    session.progress.say(RAKE_AMBIGUITY)
+    if summary["misfit"] >= summary["plain_decay_misfit"]:
+        session.warn("The best source fits no better than a plain decay with distance.")
+    for doubt in magnitude_doubts(setup.job, summary["moment_nm"], summary["moment_nm"]):
+        session.warn(f"For the best source, {doubt}")
+
+
+def write_scenario(session: Session, setup: Setup, counts: Array) -> Summary:
+    """From `counts[site, degree - 1]`. On the master."""
+    degrees, sources = np.arange(LOWEST, HIGHEST + 1), int(counts[0].sum())
+    shares, below = counts / sources, np.cumsum(counts, axis=1)
+    mean = shares @ degrees
+    statistics = {
+        "intensity_mean": mean,
+        "intensity_std": np.sqrt(np.sum(shares * (degrees - mean[:, None]) ** 2, axis=1)),
+        "intensity_min": degrees[np.argmax(below > 0, axis=1)],
+        "intensity_max": degrees[np.argmax(below == sources, axis=1)],
+        **{
+            f"intensity_p{rank}": degrees[np.argmax(100 * below >= rank * sources, axis=1)]
+            for rank in _PERCENTILES
+        },
+        **{f"at_least_{degree}": 1 - below[:, degree - 2] / sources for degree in degrees[3:]},
+    }
+    columns = {**_site_columns(setup), **statistics}
+    write_table(session.folder / "sites.csv", columns, digits=8)
+    summary = {"sources": sources, "sites": len(setup.codes), "highest_mean_intensity": mean.max()}
+    write_result(session, {"sites": {**columns, "counts": counts}}, summary)
+    figures.draw_scenario(session.folder / "figures" / "scenario.png", setup, statistics, sources)
+    return summary

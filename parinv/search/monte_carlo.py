@@ -1,0 +1,32 @@
+"""Monte Carlo errors: whole inversions of altered data as tasks of the farm, and their spread."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.parallel.checkpoint import Part
+from parinv.parallel.farm import Harvest, farm
+from parinv.parallel.session import Session, TaskSession, random_stream
+
+Inversion = Callable[[Session, np.random.Generator], Part]
+
+
+def error_runs(session: Session, name: str, runs: int, invert: Inversion, cost: float) -> Harvest:
+    """Every rank calls this. `invert` alters the data with its generator, and searches in its
+    session, which has a seed of its own and runs on one rank."""
+
+    def task(number: int) -> Part:
+        rng = random_stream(session.seed, name, number)
+        return invert(TaskSession(session, int(rng.integers(2**63))), rng)
+
+    return farm(session, name, runs, task, cost)
+
+
+def standard_deviation(values: Array, period: float = 0.0) -> float:
+    """With a period, the circular one, sqrt(-2 ln R), but no more than that of a uniform circle."""
+    if not period:
+        return float(np.std(values, ddof=1)) if np.ptp(values) > 0 else 0.0
+    length = np.abs(np.mean(np.exp(2j * np.pi * values / period)))
+    circular = np.sqrt(max(0.0, -2 * np.log(max(length, 1e-300)))) * period / (2 * np.pi)
+    return float(min(circular, period / np.sqrt(12)))

@@ -1,0 +1,47 @@
+"""KF's cost against its NumPy twin, and a whole inversion with 100 error runs."""
+
+import common  # isort: skip
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from parinv.methods.intensity import kf, model
+from parinv.runs.study import from_job
+
+EXAMPLE = common.JOBS / "intensity-synthetic" / "job.toml"
+
+
+def main(job, folder):
+    setup = from_job(job, [], "run").setup
+    bounds, sites = setup.space.bounds, setup.model(slice(None))
+    drawn = bounds.lower + bounds.span * np.random.default_rng(0).random((500, len(bounds.span)))
+    sources = setup.space.sources(drawn)
+    columns, offsets, ours = (
+        model.line_columns(sources),
+        sites.offsets_km(sources),
+        sites(sources).kf,
+    )
+
+    def twin(samples, count):
+        return np.array([kf.kf_numpy(columns[n], *offsets[n], samples) for n in range(count)])
+
+    # The twin is given no more samples than it needs to be as accurate.
+    dense = twin(400, 100)
+    error = np.abs(ours[:100] / dense - 1).max()
+    samples = next(n for n in range(4, 401, 4) if np.abs(twin(n, 100) / dense - 1).max() <= error)
+    seconds = common.seconds_in_turn(
+        15, ours=lambda: sites(sources), twin=lambda: twin(samples, 20)
+    )
+    fast, plain = seconds["ours"] / len(drawn), seconds["twin"] / 20
+    print(f"parinv, a source at {len(setup.codes)} sites, within {error:.1%}: {fast * 1e6:.1f} us")
+    print(f"NumPy twin, {samples} samples: {plain * 1e6:.0f} us, {plain / fast:.0f} times as long")
+    wall_s, peak_mb = common.measure_run(job, folder, ["errors.runs=100"])
+    print(f"With 100 error runs on two ranks: {wall_s:.0f} s, {peak_mb:.0f} MB a rank")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(sys.argv[1]) if sys.argv[1:] else EXAMPLE, Path(scratch))
