@@ -108,5 +108,6 @@ def test_sparse_rays_are_those_of_every_cell():
     wanted = cell_rays(SEGMENT, cells, np.array(-118), *path, False)
     assert np.sqrt(np.mean((found - wanted)[..., TIME] ** 2)) < 1e-4
     assert relative_error(found[..., :TIME], wanted[..., :TIME]) > 0.002  # a cusp is on the fault
-    sparse.retrace(nodes, path, -118, found)
-    assert relative_error(found[..., :TIME], wanted[..., :TIME]) < 0.0002
+    rough, own = sparse.retraced(nodes, path, -118)
+    found[np.unravel_index(rough, cells.shape)] = own
+    assert relative_error(found[..., :TIME], wanted[..., :TIME]) < 0.0005

@@ -122,8 +122,8 @@ def test_transmission_solves_the_boundary_conditions(sine):
     assert ray._transmission(p, *sides)[0] == pytest.approx(plain * np.sqrt(flux[0] / flux[1]))
 
 
-@pytest.mark.parametrize("q", [np.inf, 300, 40])
-def test_ray_sum_equals_the_sum_point_by_point(q):
+@pytest.mark.parametrize(("q", "top_hz"), [(np.inf, 4), (300, 4), (40, 4), (300, 3)])
+def test_ray_sum_equals_the_sum_point_by_point(q, top_hz):
     earth = medium(NORTHEAST, q)
     points = graded_points(SEGMENT, (200, 200), earth.top)
     rays = cell_rays(SEGMENT, points, np.array(140), earth, ray.Receiver(-14e3, 19e3))[None]
@@ -136,8 +136,8 @@ def test_ray_sum_equals_the_sum_point_by_point(q):
         [[4e3]],
     ]
     frequency = np.fft.rfftfreq(1024, 0.05)[:-1]
-    response = filters.butterworth(frequency, (0.3, 4))
-    total, spectra = RaySum(0.05, 400, 1024, response, 4), aligned_zeros(3, 512, 2, LANES)
+    response = filters.butterworth(frequency, (0.3, top_hz))
+    total, spectra = RaySum(0.05, 400, 1024, response, top_hz), aligned_zeros(3, 512, 2, LANES)
     total(rays[0], 2.0, total.zones(rays[..., ray.T_STAR]), to_lanes(slip), to_lanes(time), spectra)
     for lane in range(3):
         twin = ray_sum_numpy(rays[0], slip[lane], time[lane] - 2, frequency) * response / 0.05

@@ -1,13 +1,14 @@
 """The sum of rays over a fault, for `LANES` ruptures at once.
 
-Each point's arrival is shared among four time samples by a cubic B-spline, whose smoothing is
-undone in the spectrum. Attenuation differs from point to point, so a station's range of t* is
-cut into zones, within each of which exp(g t*) is a straight line in t*. A zone thus needs two
-spike trains, one plain and one weighted by t*, for each of two complex components: eight
-numbers a sample, added in one instruction.
+Each point's arrival is shared among four time samples by a B-spline, or among three where the
+clock is fine enough, and that smoothing is undone in the spectrum.
+
+Attenuation differs from point to point, so a station's range of t* is
+cut into zones, and a point is shared between the two ends of its zone. That makes, for two
+complex components, eight numbers a sample, which are added in one instruction.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,7 +41,7 @@ _AHEAD = 8  # columns; a tile reads more rows at once than the processor foresee
 class Zones(NamedTuple):
     first: float  # t* at the start of the first zone
     density: float  # zones a second of t*
-    response: Array  # [zone, plain or weighted, frequency, real or imaginary]
+    response: Array  # at the zones' ends: [end, frequency, real or imaginary]
 
 
 class RaySum:
@@ -52,9 +53,10 @@ class RaySum:
 
     def __init__(self, dt: float, span: int, length: int, response: Array, top_hz: float) -> None:
         self._dt, self._span, self._top_hz = dt, span, top_hz
+        self._taps = 3 if top_hz * dt < 1 / 6 else 4
         frequency = np.arange(len(response)) / (length * dt)
         response = np.where(np.abs(response) < 1e-9 * np.abs(response).max(), 0, response)
-        self._response = response / (dt * np.sinc(frequency * dt) ** 4)
+        self._response = response / (dt * np.sinc(frequency * dt) ** self._taps)
         self._exponent = attenuation_exponent(frequency)
         self._trains = aligned_zeros(0)
         self._fft = fft.plan(length)
@@ -67,14 +69,13 @@ class RaySum:
         steepest = abs(attenuation_exponent(np.array(heard_hz)))
         count = int(np.ceil(steepest * extent / (4 * np.sqrt(_ZONE_ERROR))))
         width = extent / count
-        centres = first + width * (np.arange(count) + 0.5)
-        # The chord of exp(x u) from u = -1 to 1, so that zones join without a step, which would
-        # radiate; lowered by its mean excess over the curve.
+        # Sharing follows the chord of exp(g t*) over a zone; tanh(x) / x takes out its bias.
         x = self._exponent * width / 2 + 1e-30
-        chord = self._response * np.array([np.sinh(x) / x, np.sinh(x) * np.tanh(x) / x])
-        lines = np.exp(np.outer(centres, self._exponent))[:, None] * chord
-        lines[np.abs(lines) < 1e-12 * np.abs(lines).max()] = 0  # denormals are slow
-        return Zones(first, 1 / width, fft.parts(lines))
+        lines = np.tile(np.exp(2 * x), (count + 1, 1))
+        lines[0] = self._response * np.exp(self._exponent * first) * np.tanh(x) / x
+        lines = fft.parts(np.cumprod(lines, axis=0))
+        lines[np.abs(lines) < 1e-12 * np.abs(lines[0]).max()] = 0  # denormals are slow
+        return Zones(first, 1 / width, lines)
 
     def __call__(
         self, rays: Array, start: float, zones: Zones, slip: Array, time: Array, out: Array
@@ -84,15 +85,50 @@ class RaySum:
         `rays` are [down, along, COLUMNS]; slip in m and rupture time in s are [down, along,
         lane]. Listening begins at `start`, which is time zero of the spectra.
         """
-        if len(self._trains) < len(zones.response):
+        count = len(zones.response) - 1
+        if len(self._trains) < count:
             # Eight samples more take what falls outside. The odd count keeps lanes out of
             # each other's cache sets.
-            self._trains = aligned_zeros(len(zones.response), LANES, (self._span + 8) | 1, 8)
-        trains = self._trains[: len(zones.response)]
+            self._trains = aligned_zeros(count, LANES, (self._span + 8) | 1, 8)
+        trains = self._trains[:count]
         for first in range(0, len(out), 2):
-            trains.fill(0)
-            _scatter(rays, 2 * first, slip, time, start, self._dt, self._span, zones, trains)
+            _scatter(
+                rays, 2 * first, slip, time, start, self._dt, self._span, self._taps, zones, trains
+            )
             _to_spectra(trains, self._span, zones, self._fft, out[first : first + 2])
+
+
+@kernel
+def _share(amount: Any, u: Any, taps: int, shares: Array, at: int) -> None:
+    """A B-spline's weights times `amount`, for an arrival `u` of the way to the next sample."""
+    v = 1.0 - u
+    u2, v2 = u * u, v * v
+    if taps == 3:
+        store(shares, (at, 0), amount * 0.5 * v2)
+        store(shares, (at, 1), amount * fma(u, v, 0.5))
+        store(shares, (at, 2), amount * 0.5 * u2)
+    else:
+        store(shares, (at, 0), amount * (1 / 6) * v2 * v)
+        store(shares, (at, 1), amount * fma(u2, fma(u, 0.5, -1.0), 2 / 3))
+        store(shares, (at, 2), amount * fma(v2, fma(v, 0.5, -1.0), 2 / 3))
+        store(shares, (at, 3), amount * (1 / 6) * u2 * u)
+
+
+@kernel
+def _add(values: Array, shares: Array, samples: Array, count: int, taps: int, flat: Array) -> None:
+    """The innermost loop. All loads come before the stores, which might otherwise hold them up."""
+    for n in range(count):
+        value = load8(values, (n,))
+        for lane in range(LANES):
+            at = 8 * np.int64(samples[n, lane])
+            a = fma(value, shares[n, 0, lane], load8(flat, (at,)))
+            b = fma(value, shares[n, 1, lane], load8(flat, (at + 8,)))
+            c = fma(value, shares[n, 2, lane], load8(flat, (at + 16,)))
+            if taps == 4:
+                store(flat, (at + 24,), fma(value, shares[n, 3, lane], load8(flat, (at + 24,))))
+            store(flat, (at,), a)
+            store(flat, (at + 8,), b)
+            store(flat, (at + 16,), c)
 
 
 @kernel
@@ -104,6 +140,7 @@ def _scatter(
     start: float,
     dt: float,
     span: int,
+    taps: int,
     zones: Zones,
     trains: Array,
 ) -> None:
@@ -114,7 +151,7 @@ def _scatter(
     values = np.empty((_TILE_ROWS * _TILE_COLUMNS, 8), np.float32)
     shares = np.empty((_TILE_ROWS * _TILE_COLUMNS, 4, LANES), np.float32)
     samples = np.empty((_TILE_ROWS * _TILE_COLUMNS, LANES), np.int32)
-    rate, origin, sixth = np.float32(1 / dt), np.float32(start - 3 * dt), np.float32(1 / 6)
+    rate, origin = np.float32(1 / dt), np.float32(start - (5 - taps / 2) * dt)
     first, density = np.float32(zones.first), np.float32(zones.density)
     last = np.float32(len(trains) * (1 - 1e-6))
     zone_size = np.float32(LANES * trains.shape[2])
@@ -129,56 +166,48 @@ def _scatter(
                     ray = rays[np.uint64(j), np.uint64(i)]  # unsigned, to skip a test for -1
                     place = min(max((ray[T_STAR] - first) * density, np.float32(0)), last)
                     zone = np.floor(place)
-                    tilt = (place - zone) + (place - zone) - np.float32(1)
-                    store(values, (count, 0), load4(ray, (column,)))
-                    store(values, (count, 4), load4(ray, (column,)) * tilt)
+                    amplitudes = load4(ray, (column,))
+                    later = amplitudes * (place - zone)
+                    store(values, (count, 0), amplitudes - later)
+                    store(values, (count, 4), later)
                     arrival = fma(load(time, (j, i)), rate, (ray[TIME] - origin) * rate)
                     arrival = minimum(maximum(arrival, 0.0), span + 4)
                     whole = floor(arrival)
                     store(samples, (count,), whole + load(lane_starts, (0,)) + zone * zone_size)
                     u, amount = arrival - whole, load(slip, (j, i))
-                    v = 1.0 - u
-                    u2, v2 = u * u, v * v
-                    store(shares, (count, 0), amount * sixth * v2 * v)
-                    store(shares, (count, 1), amount * fma(u2, fma(u, 0.5, -1.0), 2 / 3))
-                    store(shares, (count, 2), amount * fma(v2, fma(v, 0.5, -1.0), 2 / 3))
-                    store(shares, (count, 3), amount * sixth * u2 * u)
+                    _share(amount, u, taps, shares, count)
                     count += 1
-            for n in range(count):
-                value = load8(values, (n,))
-                for lane in range(LANES):
-                    at = 8 * np.int64(samples[n, lane])
-                    a = fma(value, shares[n, 0, lane], load8(flat, (at,)))
-                    b = fma(value, shares[n, 1, lane], load8(flat, (at + 8,)))
-                    c = fma(value, shares[n, 2, lane], load8(flat, (at + 16,)))
-                    d = fma(value, shares[n, 3, lane], load8(flat, (at + 24,)))
-                    store(flat, (at,), a)
-                    store(flat, (at + 8,), b)
-                    store(flat, (at + 16,), c)
-                    store(flat, (at + 24,), d)
+            _add(values, shares, samples, count, taps, flat)
 
 
 @kernel
 def _to_spectra(trains: Array, span: int, zones: Zones, plan: fft.Plan, spectra: Array) -> None:
-    """Transform the trains, attenuate each, and add them up for each component."""
+    """Attenuate what each end of a zone has gathered, and add it up. This empties the trains."""
     spectra[:] = 0
-    signal = plan.signal
-    for zone in range(len(trains)):
+    signal, last = plan.signal, len(trains)
+    for end in range(last + 1):
+        response = zones.response[end]
+        if 0 < end < last:  # this end belongs to two zones
+            for lane in range(LANES):
+                for n in range(4, 4 + span):
+                    both = load4(trains, (end, lane, n, 0)) + load4(trains, (end - 1, lane, n, 4))
+                    store(trains, (end, lane, n, 0), both)
+            trains[end - 1] = 0
+        own = trains[min(end, last - 1)]
         for component in range(len(spectra)):
-            for term in range(2):
-                column = 4 * term + 2 * component
-                for sample in range(span):
-                    for lane in range(LANES):
-                        signal[sample, 0, lane] = trains[zone, lane, 4 + sample, column]
-                        signal[sample, 1, lane] = trains[zone, lane, 4 + sample, column + 1]
-                signal[span:] = 0
-                result = fft.transform(plan)
-                response = zones.response[zone, term]
-                for f in range(len(response)):
-                    re, im = load(result, (f, 0)), load(result, (f, 1))
-                    re, im = fft.times(re, im, response[f, 0], response[f, 1])
-                    store(spectra, (component, f, 0), load(spectra, (component, f, 0)) + re)
-                    store(spectra, (component, f, 1), load(spectra, (component, f, 1)) + im)
+            column = np.uint64(2 * component + 4 * (end == last))
+            for n in range(span):
+                for lane in range(LANES):
+                    signal[n, 0, lane] = own[lane, 4 + n, column]
+                    signal[n, 1, lane] = own[lane, 4 + n, column + np.uint64(1)]
+            signal[span:] = 0
+            result = fft.transform(plan)
+            for f in range(len(response)):
+                re, im = load(result, (f, 0)), load(result, (f, 1))
+                re, im = fft.times(re, im, response[f, 0], response[f, 1])
+                store(spectra, (component, f, 0), load(spectra, (component, f, 0)) + re)
+                store(spectra, (component, f, 1), load(spectra, (component, f, 1)) + im)
+    trains[last - 1] = 0
 
 
 def ray_sum_numpy(rays: Array, slip: Array, time: Array, frequency: Array) -> Array:

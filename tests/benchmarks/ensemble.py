@@ -62,8 +62,8 @@ class Baseline:
 def main(folder):
     setup = from_job(JOB, [], "run").setup
     simulation = driver.Simulation(setup, driver.site_rays(Session(Comm(), folder), setup))
-    baselines = [Baseline(setup, site) for site in setup.sites[: setup.named]]
-    fields, sites = simulation.realizations.fields(1), range(setup.named)
+    fields, sites = simulation.realizations.fields(1), range(0, len(setup.sites), 8)
+    baselines = [Baseline(setup, setup.sites[site]) for site in sites]
     ours, theirs = (
         simulation.measures(0, sites, len(sites))[0, :, 0],
         [b.pga(*fields) for b in baselines],

@@ -1,5 +1,7 @@
 """From `LANES` ruptures to their accelerograms at a site, and the measures of those."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from parinv.arrays import Array
@@ -7,13 +9,24 @@ from parinv.compiled import fft
 from parinv.compiled.simd import LANES, aligned_zeros, to_lanes
 from parinv.greens.boxcars import BoxcarLanes
 from parinv.greens.ray import COLUMNS, T_STAR, TIME
-from parinv.greens.summation import RaySum
+from parinv.greens.summation import RaySum, Zones
 from parinv.methods.ensemble.prepare import Setup
 from parinv.signal import alignment, filters
 from parinv.signal.ground_motion import Oscillators, peak
 
 # Post-critical pulses have tails before and after them; attenuation adds one after.
 _LEAD_S, _TAIL_S, _T_STARS_OF_TAIL = 1.0, 1.5, 5
+_KEPT_BYTES = 128 * 2**20  # of prepared sites; the rest are prepared anew for each batch
+
+
+class _Site(NamedTuple):
+    """What a site's sum needs, whatever the rupture."""
+
+    start: float
+    length: int
+    zones: Zones
+    rough_cells: Array
+    rough_rays: Array
 
 
 class Motion:
@@ -62,6 +75,8 @@ class Shaker:
         self._dt = setup.dt * max(factor for factor in (4, 8) if setup.dt * factor <= coarsest)
         self._cell_rays = aligned_zeros(*setup.cells.shape, len(COLUMNS))
         self._motions: dict[int, Motion] = {}
+        self._sites: dict[int, _Site] = {}
+        self._room = _KEPT_BYTES
 
     def window(self, site: int) -> tuple[float, int]:
         """When the site's record starts, and its length on the sum's clock."""
@@ -84,16 +99,28 @@ class Shaker:
             self._motions[length] = Motion(self._setup, self._dt, length, self._rise_time)
         return self._motions[length]
 
+    def _prepared(self, site: int) -> _Site:
+        if site in self._sites:
+            return self._sites[site]
+        setup, station, rays = self._setup, self._setup.sites[site], self._rays[site]
+        start, length = self.window(site)
+        rake = setup.segment.rake if setup.given is None else float(setup.given.rake[0, 0])
+        cells, own = setup.sparse.retraced(rays, (station.medium, station.receiver), rake)
+        prepared = _Site(
+            start, length, self._motion(length).sum.zones(rays[..., T_STAR]), cells, own
+        )
+        if (size := cells.nbytes + own.nbytes + prepared.zones.response.nbytes) <= self._room:
+            self._sites[site] = prepared
+            self._room -= size
+        return prepared
+
     def shake(self, site: int, components: int, slip: Array, time: Array) -> Motion:
         """Fill a motion's spectra from slip and time, each [down, along, lane]."""
-        start, length = self.window(site)
-        motion, rays = self._motion(length), self._rays[site]
-        setup, station = self._setup, self._setup.sites[site]
-        rake = setup.segment.rake if setup.given is None else float(setup.given.rake[0, 0])
-        setup.sparse.expand(rays, self._cell_rays)
-        setup.sparse.retrace(rays, (station.medium, station.receiver), rake, self._cell_rays)
-        zones = motion.sum.zones(rays[..., T_STAR])
-        motion.sum(self._cell_rays, start, zones, slip, time, motion.spectra[:components])
+        own, rays = self._prepared(site), self._cell_rays
+        self._setup.sparse.expand(self._rays[site], rays)
+        rays.reshape(-1, len(COLUMNS))[own.rough_cells] = own.rough_rays
+        motion = self._motion(own.length)
+        motion.sum(rays, own.start, own.zones, slip, time, motion.spectra[:components])
         return motion
 
     def shake_one(self, site: int, rupture: BoxcarLanes) -> Motion:
