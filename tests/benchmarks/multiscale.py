@@ -79,19 +79,25 @@ class Baseline:
         return squares / energy
 
 
-def main(folder):
-    session, rng = Session(Comm(), folder), np.random.default_rng(0)
-    setup = from_job(common.LOMA_PRIETA, common.WITHOUT_RECORDS, "run").setup
+def last_stage(folder, *settings):
+    session = Session(Comm(), folder)
+    setup = from_job(common.LOMA_PRIETA, [*common.WITHOUT_RECORDS, *settings], "run").setup
     setup = with_synthetic_records(session, setup)
     stage = setup.stages[-1]
-    problem = WaveformProblem(setup, driver.search_rays(session, setup), stage.layout)
+    return setup, stage, WaveformProblem(setup, driver.search_rays(session, setup), stage.layout)
+
+
+def main(folder):
+    # Without attenuation the baseline cuts no corner, so the two must agree.
+    setup, stage, problem = last_stage(folder, "media.qs=1e9")
+    model = stage.layout.pack(slip=1.3, speed=2800.0)
+    misfits = problem.misfits(model[None])[0], Baseline(setup, stage.layout, (50, 50)).misfit(model)
+    assert abs(misfits[0] / misfits[1] - 1) < 0.03, f"they compute different things: {misfits}"
+
+    (setup, stage, problem), rng = last_stage(folder), np.random.default_rng(0)
     algorithm, score = GeneticAlgorithm(stage.population), Scorer(problem, Comm())
     state = algorithm.start(score, rng)
     fine, equal = (Baseline(setup, stage.layout, cell) for cell in ((50, 50), setup.grid.cell))
-
-    model = stage.layout.pack(slip=1.3, speed=2800.0)
-    misfits = problem.misfits(model[None])[0], fine.misfit(model)
-    assert abs(misfits[0] / misfits[1] - 1) < 0.1, f"they compute different things: {misfits}"
     seconds = common.seconds_in_turn(
         15,
         ours=lambda: algorithm.step(state, score, rng),

@@ -28,6 +28,7 @@ MOST_SAMPLES = 200_000  # of a rupture's duration
 # The delay between neighbouring cells in the worst direction, in shortest periods. At 1 the sum
 # aliases in the band itself.
 _DEFAULT_DELAY, _COARSE_DELAY = 0.35, 0.6
+_NEARLY_SONIC = 0.92  # about the Rayleigh speed
 _USUAL_STRESS_DROPS = (1e4, 5e7)  # Pa
 
 
@@ -93,6 +94,12 @@ def prepare(job: EnsembleJob, request: Request) -> Setup:
     # A thin slow layer at the top holds little of the tapered slip.
     shear = min(np.quantile(each.vs[each.layer_at(depths)], 0.1) for each in media.values())
     period_m = 1 / (top_hz * (1 / slowest + 1 / float(shear)))
+
+    if given is None and speeds[1] > _NEARLY_SONIC * shear:
+        notes.append(
+            f"The rupture runs at up to {speeds[1] / shear:.2f} of the S speed on the fault. At a "
+            "constant speed so high, directivity can give peak motions beyond any ever recorded."
+        )
 
     named = sites.named_stations(job, request, frame, media)
     count = len(named) + (job.grid.shape[0] * job.grid.shape[1] if job.grid else 0)
