@@ -1,19 +1,22 @@
-"""Teleseismic body waves against ray theory, TauP and a propagator matrix."""
+"""Teleseismic body waves against ray theory, TauP, a propagator matrix and real records."""
 
 import pickle
 from dataclasses import astuple, replace
 from functools import cache
 
+import illapel
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
-from support import medium, relative_error
+from support import medium, needs_shared, relative_error
 
+from parinv.earth.coordinates import Frame
+from parinv.earth.fault import plane_axes
 from parinv.earth.mechanism import moment_tensor
 from parinv.greens.teleseismic import body_wave, mantle_attenuation, point_spectra
-from parinv.signal.filters import attenuation_exponent
+from parinv.signal.filters import attenuation_exponent, butterworth
 
 RADIUS = 6371e3
 ROCK = [0, 6.5, 3.7, 2.9]
@@ -121,8 +124,7 @@ def test_absolute_size_is_that_of_a_tube_of_taups_rays(phase, depth, rock):
     wanted *= radiation((0, 70, 30), 0.7, takeoff[1])[0 if phase == "P" else 2]
 
     wave = body_wave(phase, 60, depth)
-    omega = np.array([-10j])  # so damped that only the direct wave is left
-    omega *= 10e3 / depth
+    omega = np.array([-1e5j / depth])  # so damped that only the direct wave is left
     found = spectra(medium([[0, *rock]]), wave, moment_tensor((0, 70, 30)), [depth], omega=omega)
     assert found[0, 0, 0] / wave.receiver[0] / wanted == pytest.approx(1, abs=0.02)
 
@@ -264,3 +266,55 @@ def test_what_has_no_ray_is_refused():
             body_wave(*arguments)
     with pytest.raises(ValueError, match="slower than"):
         spectra(medium(FAST_LID[:3]), body_wave("P", 35, 20e3), np.eye(3), [5e3])
+
+
+def illapel_synthetic(wave, azimuth, time):
+    """Of the reference model, with 3 by 3 points a subfault; `time` counts from the arrival."""
+    strike, dip, sizes = 6.614, 19.281, np.array([17927.6, 14924.4])
+    rake, start, rise, moment = np.loadtxt(illapel.FSP, comments="%")[:, 6:].T
+    cells = np.mgrid[-4:5, -8:15].reshape(2, -1)[::-1].T  # along strike and down dip
+    points = (cells[:, None] + np.mgrid[-1:2, -1:2].reshape(2, -1).T / 3) * sizes
+    beyond = np.linalg.norm(points, axis=-1) - np.linalg.norm(cells * sizes, axis=-1)[:, None]
+    north, east, down = np.moveaxis(points @ np.array(plane_axes(strike, dip)), -1, 0)
+    nearer = north * np.cos(azimuth) + east * np.sin(azimuth)
+    delays = start[:, None] + beyond / 1930 - wave.slowness * nearer - time[0]
+
+    damping, rows = 5 / len(time), np.array(illapel.layers())
+    omega = 2 * np.pi * np.fft.rfftfreq(len(time))[: len(time) // 4] - 1j * damping
+    layers = replace(medium(rows[:, :4]), qp=rows[:, 4], qs=rows[:, 5])
+    depths, row = np.unique(wave.depth + down.round(), return_inverse=True)
+    component, t_star = (1, 1.0) if wave.phase == "P" else (0, 4.0)
+    greens = point_spectra(layers, wave, azimuth, depths, omega, t_star)[:, component]
+    tensors = np.array([moment_tensor((strike, dip, angle)) for angle in rake])
+    each = np.tensordot(tensors, greens, ([1, 2], [1, 2]))
+    each = np.take_along_axis(each, row.reshape(*down.shape, 1), axis=1)
+    half = np.outer(rise / 2, omega)
+    cosine = np.exp(-1j * half) * np.sin(half) / half / (1 - (half / np.pi) ** 2)
+    total = moment @ (cosine * np.mean(each * np.exp(-1j * delays[..., None] * omega), axis=1))
+    return np.fft.irfft(total, len(time)) * np.exp(damping * (time - time[0]))
+
+
+def band_passed(samples, dt):
+    gain = butterworth(np.fft.rfftfreq(2 * len(samples), dt), (0.005, 0.1))
+    return np.fft.irfft(np.fft.rfft(samples, 2 * len(samples)) * gain)[: len(samples)]
+
+
+@needs_shared
+@pytest.mark.parametrize(("phase", "component"), [("P", "Z"), ("SH", "T")])
+def test_a_published_model_predicts_the_illapel_records(phase, component):
+    event, time, fits = illapel.event(), np.arange(-60.0, 452), []
+    window = (time >= -10) & (time <= 140)
+    for record in (each for each in illapel.teleseismic() if each.component == component):
+        north, east, _ = Frame(event.latitude, event.longitude).to_local(*record[1:3])
+        wave = body_wave(phase, np.degrees(np.hypot(north, east) / RADIUS), event.depth_km * 1e3)
+        found = band_passed(illapel_synthetic(wave, np.arctan2(east, north), time), 1.0)[window]
+        clock = record.start_s + record.dt_s * np.arange(len(record.samples)) - wave.time
+        shifted = time[window] + np.arange(-10, 10.1, 0.25)[:, None]
+        seen = np.interp(shifted, clock, band_passed(record.samples, record.dt_s))
+        ratios = np.linalg.norm(found) / np.linalg.norm(seen, axis=1)
+        fits.append(max(zip(seen @ found * ratios / (found @ found), ratios, strict=True)))
+    correlation, ratio = np.percentile(fits, [0, 50, 100], axis=0).T
+    print(f"{phase}: correlation {correlation.round(2)}, RMS ratio {ratio.round(2)}")
+    assert len(fits) == 10
+    assert correlation[0] > 0.6
+    assert 0.75 < ratio[1] < 1.25
