@@ -1,6 +1,6 @@
 """A rectangular fault segment, with angles after Aki and Richards."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,6 +60,15 @@ class Segment:
     def distance_from_hypocenter(self, along: Array, down: Array) -> Array:
         """On the grid [down, along]."""
         return np.hypot(along[None, :] - self.hypocenter[0], down[:, None] - self.hypocenter[1])
+
+    def strip(self, upper: float, lower: float) -> "Segment":
+        """The part between two distances down dip."""
+        return replace(self, corner=tuple(self.position(0.0, upper).tolist()), width=lower - upper)
+
+    def tensors(self) -> Array:
+        """Unit moment tensors [2, 3, 3] of slip along strike and up dip."""
+        couples = np.einsum("i,dj->dij", self.normal(), self.slip_direction([0, 90]))
+        return couples + couples.transpose(0, 2, 1)
 
     def distance_to(self, north: ArrayLike, east: ArrayLike) -> Array:
         """From places on the surface to the nearest point of the segment."""

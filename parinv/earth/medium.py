@@ -23,6 +23,14 @@ class Medium:
         """The layer's index. A point on an interface belongs to the layer above it."""
         return np.maximum(np.searchsorted(self.top, depth_m) - 1, 0)
 
+    def slowest_wave(self, frequency: float) -> float:
+        """About the lowest phase speed at a frequency: that of a surface wave on the slowest
+        quarter wavelength of S. A layer much thinner than that hardly slows it."""
+        delay = np.append(0, np.cumsum(np.diff(self.top) / self.vs[:-1]))
+        ends = delay + 0.25 / frequency
+        depths = np.interp(ends, delay, self.top) + np.maximum(ends - delay[-1], 0) * self.vs[-1]
+        return float(0.9 * np.min(depths - self.top) * 4 * frequency)
+
     def rigidity(self, depth_m: ArrayLike) -> Array:
         """The shear modulus in Pa."""
         return (self.density * self.vs**2)[self.layer_at(depth_m)]

@@ -11,10 +11,14 @@ from parinv.job.stations import Station
 _MOST_LABELS = 60
 
 
-def draw_fault(axes: Any, segment: Segment, frame: Frame) -> None:
-    north, east, _ = segment.outline().T / 1e3
-    axes.fill(east, north, fill=False, ec="black", lw=1, label="Fault, seen from above", zorder=3)
-    axes.plot(east[:2], north[:2], color="black", lw=3, label="Its top edge", zorder=3)
+def draw_fault(axes: Any, segments: Sequence[Segment], frame: Frame) -> None:
+    for n, segment in enumerate(segments):
+        north, east, _ = segment.outline().T / 1e3
+        hidden = "_" * bool(n)  # one entry in the legend will do
+        axes.fill(
+            east, north, fill=False, ec="black", label=f"{hidden}Fault, seen from above", zorder=3
+        )
+        axes.plot(east[:2], north[:2], c="black", lw=3, label=f"{hidden}Its top edge", zorder=3)
     axes.plot(0, 0, label="Epicentre", **STAR)
     label_axes(axes, frame)
 

@@ -16,7 +16,25 @@ _ROWS_A_PAGE = 16
 _NAMES = ("North", "East", "Up")
 
 
-def pages(
+def draw_groups(
+    folder: Path,
+    stations: Sequence[Station],
+    groups: list[Windows],
+    traces: list[Array],
+    lags_s: list[Array],
+    label: str = "Record",
+) -> None:
+    """As waveforms.png, waveforms-2.png and so on."""
+    pages = (
+        drawing
+        for windows, synthetics, lags in zip(groups, traces, lags_s, strict=True)
+        for drawing in _pages(windows, stations, synthetics, lags, label)
+    )
+    for number, draw in enumerate(pages, 1):
+        draw(folder / ("waveforms.png" if number == 1 else f"waveforms-{number}.png"))
+
+
+def _pages(
     windows: Windows, stations: Sequence[Station], synthetics: Array, lags_s: Array, label: str
 ) -> Iterator[Callable[[Path], None]]:
     """For each page, a function that draws it. `synthetics` are sampled at `output_dt`."""

@@ -1,6 +1,8 @@
-"""SRCMOD's finite-source format, for one segment. Its coordinates are cells' top centres."""
+"""SRCMOD's finite-source format, read for any segments and written for one."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -22,64 +24,121 @@ def is_fsp(source: Source) -> bool:
     return re.search(r"^%.*\bLAT\s+LON\b.*\bSLIP\b", source.text(), re.MULTILINE) is not None
 
 
-def read_fsp(source: Source, segment: Segment, rise_time_s: float) -> Rupture:
-    """The file's cells on the job's segment, which must be of the same size."""
-    lines = source.text().split("\n")
-    header = "\n".join(line for line in lines if line.lstrip().startswith("%"))
+@dataclass
+class _Block:
+    """A run of cells, and the header lines above it."""
 
-    def stated(name: str) -> float:
-        found = re.search(rf"\b{name}\s*=\s*(\S+)", header)
-        if not found or (value := parse_number(found[1])) is None:
-            raise source.error(f"the FSP header gives no number for {name}.")
+    source: Source
+    header: str = ""
+    names: list[str] = field(default_factory=list)
+    rows: list[list[float | None]] = field(default_factory=list)
+
+    def number(self, name: str) -> float | None:
+        found = re.search(rf"\b{name}\s*=\s*([^\s,]+)", self.header)
+        return parse_number(found[1]) if found else None
+
+    def stated(self, name: str) -> float:
+        if (value := self.number(name)) is None:
+            raise self.source.error(f"the FSP header gives no number for {name}.")
         return value
 
-    if stated("Nsg") != 1:
-        raise source.error(f"it has {stated('Nsg'):g} segments, and the job has one.")
-    size_km = segment.length / 1e3, segment.width / 1e3
-    if not np.allclose((stated("LEN"), stated("WID")), size_km, rtol=0.01):
-        raise source.error(
-            f"its fault is {stated('LEN'):g} by {stated('WID'):g} km, and the job's segment "
-            f"{size_km[0]:g} by {size_km[1]:g} km. Give the segment the model's size."
+
+def _read_blocks(source: Source) -> list[_Block]:
+    """The file's own header first, which holds the cells too if there is only one segment."""
+    blocks = [_Block(source)]
+    for number, line in enumerate(source.text().split("\n"), 1):
+        if re.match(r"\s*%\s*SEGMENT\s*#", line):
+            blocks.append(_Block(source, names=blocks[-1].names))
+        block = blocks[-1]
+        if line.lstrip().startswith("%"):
+            block.header += line + "\n"
+            if re.search(r"\bLAT\s+LON\b", line):
+                block.names = line.strip("% ").split()
+        elif words := line.split():
+            row = [parse_number(word) for word in words]
+            if (
+                None in row
+                or len(row) != len(block.names)
+                or (block.rows and len(row) != len(block.rows[0]))
+            ):
+                raise source.error(
+                    f"{len(block.names)} numbers are due, not {shown(line)}.", number
+                )
+            block.rows.append(row)
+    return blocks
+
+
+def read_fsp(source: Source, segments: Sequence[Segment], rise_time_s: float) -> list[Rupture]:
+    """The file's cells on the job's segments, which must be of the same sizes."""
+    whole, *parts = _read_blocks(source)
+    if len(parts or [whole]) != len(segments):
+        raise source.error(f"it has {len(parts) or 1} segment(s), and the job {len(segments)}.")
+    if np.isnan(rise_time_s) and "RISE" not in (parts or [whole])[0].names:
+        rise_time_s = whole.number("avTr") or np.nan
+        if 0 < rise_time_s < 1000:
+            source.note(f"it has no rise times, so all are avTr = {rise_time_s:g} s.")
+        else:
+            rise_time_s = np.nan
+    return [
+        _rupture(whole, block, number, segment, rise_time_s)
+        for number, (block, segment) in enumerate(zip(parts or [whole], segments, strict=True), 1)
+    ]
+
+
+def _rupture(
+    whole: _Block, block: _Block, number: int, segment: Segment, rise_time_s: float
+) -> Rupture:
+    source, size_km = block.source, (segment.length / 1e3, segment.width / 1e3)
+    own_km = block.stated("LEN"), block.stated("WID")
+    if not np.allclose(own_km, size_km, rtol=0.01):
+        sizes = "its segment {} is {:g} by {:g} km, and the job's {:g} by {:g} km".format(
+            number, *own_km, *size_km
         )
-    if abs((stated("STRK") - segment.strike + 180) % 360 - 180) > 5:
-        source.note(f"its strike is {stated('STRK'):g}, but the job's {segment.strike:g} is used.")
-    shape = int(stated("Nz")), int(stated("Nx"))
-    columns = _read_cells(source, lines, shape)
-    if np.ptp(columns.get("Z", np.zeros(shape)), axis=1).max() > 0.01:
-        raise source.error("its rows do not run along strike, one depth after another.")
+        if not np.allclose(own_km, size_km, rtol=0.1):
+            raise source.error(f"{sizes}. Give the segment the model's size.")
+        source.note(f"{sizes}, which is used.")
+    strike = block.stated("STRK" if block is whole else "STRIKE")
+    if abs((strike - segment.strike + 180) % 360 - 180) > 5:
+        source.note(f"its strike is {strike:g}, but the job's {segment.strike:g} is used.")
+    columns = _grid(whole, block, number)
     if columns["SLIP"].min() < 0:
         raise source.error("it has negative slip. Turn the rake to reverse it.")
     if "TW1" in columns:
-        source.note("its time windows are replaced by one boxcar with the same total slip.")
+        source.note("its time windows are replaced by one, with the same total slip.")
+    shape = columns["SLIP"].shape
     points = regular_points(segment, shape[1], shape[0])
     if "TRUP" not in columns:
-        if not 0 < stated("avVr") < 20:
+        if not 0 < (speed := whole.stated("avVr")) < 20:
             raise source.error("it gives neither rupture times (TRUP) nor a speed (avVr).")
-        source.note(
-            f"it has no rupture times, so the front runs at avVr = {stated('avVr'):g} km/s."
+        source.note(f"it has no rupture times, so the front runs at avVr = {speed:g} km/s.")
+        hypocenter = np.array([0, 0, whole.stated("DEP") * 1e3])
+        if block is whole:
+            hypocenter = segment.position(*segment.hypocenter)
+        columns["TRUP"] = np.linalg.norm(points.positions(segment) - hypocenter, axis=-1) / (
+            speed * 1e3
         )
-        distance = segment.distance_from_hypocenter(points.along, points.down)
-        columns["TRUP"] = distance / (stated("avVr") * 1e3)
     rake = columns.get("RAKE", np.full(shape, segment.rake))
     rise_time = columns.get("RISE", np.full(shape, rise_time_s))
     return Rupture(points, columns["SLIP"], columns["TRUP"], rake, rise_time)
 
 
-def _read_cells(source: Source, lines: list[str], shape: tuple[int, int]) -> dict[str, Array]:
-    names: list[str] = []
-    rows = []
-    for number, line in enumerate(lines, 1):
-        if line.lstrip().startswith("%"):
-            if re.search(r"\bLAT\s+LON\b", line):
-                names = line.strip("% ").split()
-        elif words := line.split():
-            row = [parse_number(word) for word in words]
-            if None in row or len(row) != len(names):
-                raise source.error(f"{len(names)} numbers are due, not {shown(line)}.", number)
-            rows.append(row)
-    if min(shape) < 1 or len(rows) != shape[0] * shape[1] or "SLIP" not in names:
-        raise source.error(f"it has {len(rows)} cells, but Nx = {shape[1]} and Nz = {shape[0]}.")
-    return dict(zip(names, np.array(rows).T.reshape(-1, *shape), strict=True))
+def _grid(whole: _Block, block: _Block, number: int) -> dict[str, Array]:
+    """Each column as [down, along]."""
+    count = len(block.rows)
+    if not count or not {"SLIP", "Z"} <= set(block.names) or len(block.names) != len(block.rows[0]):
+        raise block.source.error(f"its segment {number} has no cells with Z and SLIP.")
+    cells = np.array(block.rows, float)
+    depth = cells[:, block.names.index("Z")]
+    if block is whole:
+        along, expected = int(whole.stated("Nx")), whole.stated("Nx") * whole.stated("Nz")
+    else:
+        along, expected = int(np.sum(np.abs(depth - depth[0]) < 0.01)), block.stated("Nsbfs")
+    if along < 1 or count != expected or count % along:
+        cause = f"its segment {number} has {count} cells, where {expected:g} in rows of {along} are due."
+        raise block.source.error(cause)
+    if np.ptp(depth.reshape(-1, along), axis=1).max() > 0.01:
+        raise block.source.error("its rows do not run along strike, one depth after another.")
+    return dict(zip(block.names, cells.T.reshape(len(block.names), -1, along), strict=True))
 
 
 def write_fsp(

@@ -1,6 +1,6 @@
 """Model files: a rupture as a CSV with one row a cell, or as FSP."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -24,20 +24,42 @@ _OPTIONAL = (
 
 
 def read_model(source: Source, segment: Segment, rise_time_s: float | None) -> Rupture:
-    """A rupture on one segment. Where the file has none, rake and rise time are the job's."""
+    """A rupture on one segment."""
+    return read_models(source, [segment], rise_time_s)[0]
+
+
+def read_models(
+    source: Source, segments: Sequence[Segment], rise_time_s: float | None
+) -> list[Rupture]:
+    """A rupture on each segment. Where the file has none, rake and rise time are the job's."""
     reader = read_fsp if is_fsp(source) else _read_csv
-    rupture = reader(source, segment, np.nan if rise_time_s is None else rise_time_s)
-    if not rupture.slip.any():
+    ruptures = reader(source, segments, np.nan if rise_time_s is None else rise_time_s)
+    if not any(rupture.slip.any() for rupture in ruptures):
         raise source.error("its slip is zero everywhere.")
-    rupture = rupture.without_placeholders(segment)
-    if np.isnan(rupture.rise_time).any():
+    ruptures = [r.without_placeholders(own) for r, own in zip(ruptures, segments, strict=True)]
+    if any(np.isnan(rupture.rise_time).any() for rupture in ruptures):
         raise source.error("it gives no rise time, so source.rise_time_s must be one number.")
-    return rupture
+    return ruptures
 
 
-def _read_csv(source: Source, segment: Segment, rise_time_s: float) -> Rupture:
+def _read_csv(source: Source, segments: Sequence[Segment], rise_time_s: float) -> list[Rupture]:
     table = read_table(source, _REQUIRED, _OPTIONAL, MOST_CELLS)
-    table.numbers("segment", 1, (1, 1), "The job has one segment.")
+    count = len(segments)
+    numbers = table.numbers("segment", 1, (1, count), f"The job has {count}, counted from 1.")
+    for row in np.flatnonzero(numbers % 1)[:1]:
+        raise table.error(int(row), "segment must be a whole number.")
+    if len(present := np.unique(numbers)) < count:
+        lacking = min(set(range(1, count + 1)) - set(present))
+        raise source.error(
+            f"it has no row for segment {lacking}. Its column segment counts from 1."
+        )
+    return [
+        _csv_rupture(table.subset(numbers == number), segment, rise_time_s)
+        for number, segment in enumerate(segments, 1)
+    ]
+
+
+def _csv_rupture(table: Table, segment: Segment, rise_time_s: float) -> Rupture:
     columns, n_along = _cell_indices(table, "along_km", segment.length / 1e3)
     rows, n_down = _cell_indices(table, "down_km", segment.width / 1e3)
     cells = rows * n_along + columns
@@ -45,7 +67,7 @@ def _read_csv(source: Source, segment: Segment, rise_time_s: float) -> Rupture:
     if (twice := order[1:][np.diff(cells[order]) == 0]).size:
         raise table.error(int(twice[0]), "this cell stands in the file twice.")
     if len(cells) < n_along * n_down:
-        raise source.error(
+        raise table.source.error(
             f"it has {len(cells)} rows, but its grid has {n_along} by {n_down} cells. "
             "Give every cell a row, with zero slip if need be."
         )

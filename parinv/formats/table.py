@@ -4,8 +4,9 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,11 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def subset(self, chosen: Array) -> "Table":
+        """The rows where `chosen` is true, with the known columns."""
+        columns = {name: list(compress(cells, chosen)) for name, cells in self.columns.items()}
+        return replace(self, lines=list(compress(self.lines, chosen)), columns=columns)
 
     def error(self, row: int, cause: str) -> InputError:
         return self.source.error(cause, self.lines[row])

@@ -55,6 +55,19 @@ def travel_times(tops: Array, speeds: Array, depths: Array, distances: Array) ->
     return np.sum(thickness / (speeds * cosines), axis=-1)
 
 
+def head_wave_time(tops: Array, speeds: Array, depth: float, distance: float) -> float:
+    """Of the earliest wave refracted along an interface below the source; infinite if none is."""
+    earliest = np.inf
+    for k in range(max(1, int(np.searchsorted(tops, depth))), len(tops)):
+        if speeds[k] > speeds[:k].max():
+            thickness = np.diff(tops[: k + 1])
+            crossed = thickness + np.clip(tops[1 : k + 1] - depth, 0, thickness)
+            vertical = np.sqrt(speeds[:k] ** -2 - speeds[k] ** -2)
+            if np.sum(crossed / vertical) / speeds[k] <= distance:
+                earliest = min(earliest, distance / speeds[k] + crossed @ vertical)
+    return earliest
+
+
 @register_jitable
 def _p_slowness(vp: Any, p: Any) -> Any:
     """P's vertical slowness, on the branch where an evanescent wave decays."""

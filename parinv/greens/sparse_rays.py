@@ -15,7 +15,7 @@ from parinv.compiled.simd import fma, load8, store
 from parinv.earth.fault import Segment
 from parinv.greens.ray import TIME, trace_rays
 from parinv.greens.ray_store import Path
-from parinv.sources.interpolation import Stencil, cubic_stencil
+from parinv.sources.interpolation import Stencil, local_stencil
 from parinv.sources.points import Points
 
 _NODES_A_DISTANCE = 20  # to the nearest station
@@ -91,7 +91,7 @@ def _nodes(runs: list[Array], stride: int) -> tuple[Array, Stencil]:
     width = min(4, total)
     firsts, weights = [], []
     for run, own, offset in zip(runs, nodes, np.cumsum([0, *counts]), strict=False):
-        stencil = cubic_stencil(own, run)
+        stencil = local_stencil(own, run)
         # A thin layer has fewer nodes than a stencil: the rest get no weight.
         spare = width - stencil.weights.shape[1]
         before = max(0, offset + width - total) if spare else 0

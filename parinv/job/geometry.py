@@ -1,9 +1,11 @@
 """A job's segments and media, checked and in SI units."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment, plane_axes
 from parinv.earth.medium import Medium
@@ -11,51 +13,71 @@ from parinv.job.load import JobFile
 from parinv.job.sections import Event, MediumSection, SegmentSection
 
 _ROUNDING = 10.0  # m by which a typed top edge may stand above the ground, and be lowered
-_OFF_PLANE = 0.02  # of a segment's width, and 100 m at least: likewise for the hypocentre
+_OFF_PLANE = 0.02  # of its width, by which a single plane may miss the hypocentre
 
 
 def only_segment(file: JobFile, sections: list[SegmentSection], event: Event) -> Segment:
     """For methods of one plane."""
     if len(sections) > 1:
         raise file.error("this method takes one segment.", "segments", 1)
-    return build_segment(file, 0, sections[0], event)
+    return build_segments(file, sections, event, _OFF_PLANE)[0]
 
 
-def build_segment(file: JobFile, index: int, section: SegmentSection, event: Event) -> Segment:
-    """The segment that holds the hypocentre, in the frame of the epicentre."""
+def build_segments(
+    file: JobFile, sections: Sequence[SegmentSection], event: Event, off_plane: float
+) -> list[Segment]:
+    """In the frame of the epicentre. Each one's `hypocenter` is its point nearest to the event's.
+
+    One must hold that: if placed by its top edge, to within `off_plane` of its width or 100 m.
+    """
+    placed = [_place(file, index, section, event) for index, section in enumerate(sections)]
+    hypocenter = np.array([0, 0, event.depth_km * 1e3])
+    away = [np.linalg.norm(each.position(*each.hypocenter) - hypocenter) for each, _ in placed]
+    slack = [
+        max(100.0, off_plane * section.width_km * 1e3) if section.top_center else _ROUNDING + 1e-6
+        for section in sections
+    ]
+    if (np.array(away) > slack).all():
+        index = int(np.argmin(away))
+        section, place = sections[index], placed[index][1] / 1e3
+        raise file.error(
+            f"the hypocentre is off the fault by {away[index] / 1e3:.3g} km. It lies {place[0]:.4g} "
+            f"km along strike and {place[1]:.4g} km down dip, and must lie in the plane, "
+            f"within length_km = {section.length_km:g} and width_km = {section.width_km:g}.",
+            *("segments", index, "top_center" if section.top_center else "hypocenter_km"),
+        )
+    return [segment for segment, _ in placed]
+
+
+def _place(
+    file: JobFile, index: int, section: SegmentSection, event: Event
+) -> tuple[Segment, Array]:
+    """The segment, and the hypocentre's place in its plane."""
     along, down = plane_axes(section.strike, section.dip)
     size = np.array([section.length_km, section.width_km]) * 1e3
     hypocenter = np.array([0, 0, event.depth_km * 1e3])
     if section.top_center is None:
-        key, slack = "hypocenter_km", 1e-6
         place = np.array(section.hypocenter_km) * 1e3
         corner = hypocenter - place[0] * along - place[1] * down
     else:
-        key, slack = "top_center", max(100.0, _OFF_PLANE * size[1])
         north, east, _ = Frame(event.latitude, event.longitude).to_local(*section.top_center[:2])
         corner = np.array([north, east, section.top_center[2] * 1e3]) - size[0] / 2 * along
         place = np.array([along, down]) @ (hypocenter - corner)
-    inside = np.clip(place, 0, size)
-    away = np.linalg.norm(corner + inside[0] * along + inside[1] * down - hypocenter)
-    if away > slack:
-        raise file.error(
-            f"the hypocentre is off the fault by {away / 1e3:.3g} km. It lies {place[0] / 1e3:.4g} "
-            f"km along strike and {place[1] / 1e3:.4g} km down dip, and must lie in the plane, "
-            f"within length_km = {section.length_km:g} and width_km = {section.width_km:g}.",
-            *("segments", index, key),
-        )
     if corner[2] < -_ROUNDING:
+        below = "the hypocentre is off the fault, below its bottom edge, and " * bool(
+            place[1] > size[1]
+        )
         raise file.error(
-            f"the fault's top edge is {-corner[2] / 1e3:.3g} km above the ground surface. Deepen "
-            "event.depth_km, or move the top edge down.",
-            *("segments", index, key),
+            f"{below}the fault's top edge is {-corner[2] / 1e3:.3g} km above the ground surface. "
+            "Deepen event.depth_km, or move the top edge down.",
+            *("segments", index, "top_center" if section.top_center else "hypocenter_km"),
         )
     top = (float(corner[0]), float(corner[1]), max(float(corner[2]), 0.0))
     if top[2] + size[1] * down[2] < 1:
         raise file.error("the fault lies flat on the ground surface.", "segments", index)
     length, width = size.tolist()
-    origin = (float(inside[0]), float(inside[1]))
-    return Segment(section.strike, section.dip, section.rake, length, width, top, origin)
+    origin = tuple(np.clip(place, 0, size).tolist())
+    return Segment(section.strike, section.dip, section.rake, length, width, top, origin), place
 
 
 def build_media(file: JobFile, sections: list[MediumSection]) -> dict[str, Medium]:

@@ -1,5 +1,6 @@
 """A group of records: from its table of plain-text files to windows ready to fit."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ MOST_WINDOW_SAMPLES = 100_000
 _OUTPUT_SAMPLES_A_PERIOD = 20  # smooth enough to plot, and to interpolate by straight lines
 
 
-def first_arrival(station: Station, depth: float, phase: str) -> float:
+def direct_arrival(depth: float, station: Station, phase: str) -> float:
     """Of the direct wave from the hypocentre, in s after the origin."""
     if phase == "origin":
         return 0.0
@@ -34,10 +35,13 @@ def read_group(
     index: int,
     section: RecordsSection,
     stations: list[Station],
-    depth: float,
+    arrival: Callable[[Station, str], float],
     inputs: Inputs,
 ) -> Windows:
-    """Without a table, the group describes synthetics at every station."""
+    """Without a table, the group describes synthetics at every station.
+
+    `arrival` gives a station's time of "p", "s" or "origin".
+    """
     top_hz = section.band_hz[1]
     wanted = np.array([name in (section.components or COMPONENTS) for name in COMPONENTS])
     windows = Windows(
@@ -48,7 +52,7 @@ def read_group(
         section.dt_s or round_step(1 / (_OUTPUT_SAMPLES_A_PERIOD * top_hz)),
         section.weighting == "station",
         np.arange(len(stations)),
-        np.array([first_arrival(s, depth, section.start) - section.lead_s for s in stations]),
+        np.array([arrival(s, section.start) - section.lead_s for s in stations]),
         np.tile(wanted, (len(stations), 1)),
     )
     span = section.window_s + 2 * (section.max_lag_s + ringing_s(section.band_hz))
@@ -68,7 +72,7 @@ def read_group(
     for n in chosen:
         station, start = stations[n], float(windows.starts[n])
         if station.s_arrival_s is not None:
-            start += station.s_arrival_s - first_arrival(station, depth, "s")
+            start += station.s_arrival_s - arrival(station, "s")
         own = by_code[station.code]
         motion, known = _station_window(table, station.code, own, windows, start, wanted)
         data.append(motion)

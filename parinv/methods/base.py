@@ -55,6 +55,6 @@ class Method(Generic[J, S]):
     draw_setup: Callable[[S, Path], None]
     greens: Callable[[Session, S], object]
     forward: Callable[[Session, S], Summary]
-    run: Callable[[Session, S], Summary]
+    run: Callable[[Session, S], Summary] | None  # None for a method that only predicts
     # Keys, without indices, that may grow to extend a run; a list among them may get entries.
     budgets: tuple[str, ...] = ()

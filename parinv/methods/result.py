@@ -11,10 +11,12 @@ import numpy as np
 
 from parinv import __version__, files
 from parinv.arrays import Array
-from parinv.formats.sac import write_sac
+from parinv.formats.sac import file_stem, write_sac
 from parinv.job.sections import Event
 from parinv.job.stations import Station
+from parinv.job.windows import COMPONENTS, Windows
 from parinv.parallel.session import Session
+from parinv.signal.filters import SI_UNITS
 from parinv.sources.rupture import Rupture
 
 FORMAT_VERSION = 1
@@ -66,6 +68,50 @@ def write_trace(
     }
     headers |= {"evla": event.latitude, "evlo": event.longitude, "evdp": event.depth_km}
     write_sac(path, samples, station.code, component, quantity, event.time, **headers)
+
+
+def write_synthetics(
+    folder: Path,
+    event: Event,
+    stations: list[Station],
+    groups: list[Windows],
+    traces: list[Array],
+    lags_s: list[Array],
+) -> None:
+    """A station's channel in a second group gets that group's number in its name."""
+    taken = set()
+    for number, (windows, group, lags) in enumerate(zip(groups, traces, lags_s, strict=True), 1):
+        for n, component in zip(*np.nonzero(windows.fitted), strict=True):
+            station = stations[windows.stations[n]]
+            name = f"{file_stem(station.code)}.{COMPONENTS[component]}"
+            name += f".{number}" * (name in taken)
+            taken.add(name)
+            path, clock = (
+                folder / "synthetics" / f"{name}.sac",
+                (windows.starts[n], windows.output_dt),
+            )
+            write_trace(
+                path,
+                group[n, component],
+                clock,
+                event,
+                station,
+                COMPONENTS[component],
+                windows.quantity,
+                user0=lags[n],
+            )
+
+
+def window_arrays(
+    stations: list[Station], windows: Windows, synthetics: Array, dt: float
+) -> dict[str, Any]:
+    return {
+        "stations": [stations[n].code for n in windows.stations],
+        "start": Measured(windows.starts, "s after the origin"),
+        "dt": Measured(dt, "s"),
+        "fitted": windows.fitted,
+        "synthetics": Measured(synthetics, SI_UNITS[windows.quantity]),
+    }
 
 
 def plain(value: Any) -> Any:

@@ -78,6 +78,7 @@ def headline(summary: dict[str, Any]) -> str:
             ),
             ("selected_stage", "stage {} selected"),
             ("variance_reduction", "variance reduction {:.3f}"),
+            ("offset_variance_reduction", "variance reduction of offsets {:.3f}"),
             ("moment_nm", "moment {:.3g} N m"),
             ("slip_correlation", "correlation with the known slip {:.3f}"),
         )

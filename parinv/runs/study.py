@@ -16,7 +16,13 @@ from parinv.methods.base import Method, Purpose, Request
 from parinv.runs.manifest import MANIFEST, Manifest, compare, describe_inputs, refuse_strangers
 
 _MOST_CHANGES = 10
-_OF_A_SOURCE = ("synthetics/*.sac", "figures/waveforms*.png", "checkpoint*.h5", "model.csv")
+_OF_A_SOURCE = (
+    "synthetics/*.sac",
+    "synthetics/offsets*.csv",
+    "figures/*.png",
+    "checkpoint*.h5",
+    "model.csv",
+)
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,9 @@ def method_of(file: JobFile) -> Method[Any, Any]:
 
 def _prepare(request: Request, job_path: str) -> Study:
     method = method_of(request.file)
+    if request.purpose == "run" and method.run is None:
+        cause = "this method does not invert. `parinv forward` predicts the data of a source."
+        raise request.file.error(cause, "method")
     job = request.file.validate(method.schema)
     setup = method.prepare(job, request)
     purpose = "forward" if request.purpose == "forward" else "run"

@@ -32,6 +32,13 @@ def ringing_s(band_hz: tuple[float, float]) -> float:
     return float(1 / np.abs(poles.real).min())
 
 
+def last_passed_hz(band_hz: tuple[float, float], order: int, gain: float) -> float:
+    """Where the filter, with `order` derivatives, has fallen to `gain` above its band."""
+    above = np.linspace(1, 3, 201)
+    passed = butterworth(above * band_hz[1], band_hz) * above**order
+    return float(band_hz[1] * above[np.argmax(passed < gain)])
+
+
 def round_step(longest: float) -> float:
     """The longest time step of 1, 2 or 5 times a power of ten that is not above `longest`."""
     power = int(np.floor(np.log10(longest) + 1e-9))
@@ -54,6 +61,13 @@ def boxcar(frequency: Array, duration_s: ArrayLike) -> Array:
     """A boxcar of unit area that starts at time zero, as [frequency, ...]."""
     cycles = np.multiply.outer(frequency, duration_s)
     return np.sinc(cycles) * np.exp(-1j * np.pi * cycles)
+
+
+def cosine_slip_rate(omega: Array, rise_time_s: Array) -> Array:
+    """(1 - cos(2 pi t / r)) / r from 0 to r, as [rise time, complex angular frequency]."""
+    cycles = np.multiply.outer(rise_time_s, omega) / (2 * np.pi)
+    shape = np.sinc(cycles) + (np.sinc(cycles - 1) + np.sinc(cycles + 1)) / 2
+    return shape * np.exp(-1j * np.pi * cycles)
 
 
 def sample_spectra(spectra: Array, df: float, dt: float, samples: int) -> Array:

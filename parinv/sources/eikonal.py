@@ -26,7 +26,7 @@ from parinv.compiled.simd import (
     where_less,
 )
 from parinv.earth.fault import Segment
-from parinv.sources.interpolation import Stencil, cubic_stencil, interpolate
+from parinv.sources.interpolation import Stencil, interpolate, local_stencil
 from parinv.sources.points import Points
 
 _UNREACHED = 1e9
@@ -51,8 +51,8 @@ class RuptureTimer:
         self._scale = box_scale(distance / step)
         self._inverse_distance = (1 / np.maximum(distance, step / 2)).astype(np.float32)
         self._stencils = (
-            cubic_stencil(self.down, points.down),
-            cubic_stencil(self.along, points.along),
+            local_stencil(self.down, points.down),
+            local_stencil(self.along, points.along),
         )
         self._distance = segment.distance_from_hypocenter(points.along, points.down).astype("f4")
 

@@ -37,11 +37,11 @@ def spline_stencil(extent: float, count: int, targets: Array) -> Stencil:
     return Stencil(np.zeros(len(targets), np.int64), np.ascontiguousarray(weights, np.float32))
 
 
-def cubic_stencil(nodes: Array, targets: Array) -> Stencil:
-    """The cubic through the four nearest of evenly spaced nodes; through all, if fewer."""
-    order = min(4, len(nodes))
+def local_stencil(nodes: Array, targets: Array, order: int = 4) -> Stencil:
+    """The polynomial through the `order` nearest of evenly spaced nodes; through all, if fewer."""
+    order = min(order, len(nodes))
     place = (targets - nodes[0]) / (nodes[1] - nodes[0] if order > 1 else 1.0)
-    first = np.clip(np.floor(place).astype(np.int64) - 1, 0, len(nodes) - order)
+    first = np.clip(np.floor(place).astype(np.int64) - (order - 1) // 2, 0, len(nodes) - order)
     weights = np.vander(place - first, order) @ np.linalg.inv(np.vander(np.arange(order * 1.0)))
     return Stencil(first, weights.astype(np.float32))
 

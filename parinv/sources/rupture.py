@@ -39,6 +39,8 @@ class Rupture:
         """Files put anything in cells that do not slip, and splines would spread it. Such cells
         take after their nearest slipping one, unless their own time is plausible."""
         still, points = self.slip == 0, self.points
+        if still.all():
+            return replace(self, time=0 * self.slip, rise_time=0 * self.slip)
         apart, nearest = distance_transform_edt(
             still, (points.widths[0], points.lengths[0]), return_indices=True
         )

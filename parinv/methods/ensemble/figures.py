@@ -17,7 +17,7 @@ _MOST_SPECTRA, _MOST_COMPARED = 8, 60
 
 
 def _draw_places(axes: Any, setup: Setup) -> None:
-    maps.draw_fault(axes, setup.segment, setup.frame)
+    maps.draw_fault(axes, [setup.segment], setup.frame)
     if setup.named:
         maps.draw_stations(axes, setup.sites[: setup.named])
     axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)

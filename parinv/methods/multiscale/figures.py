@@ -16,7 +16,7 @@ from parinv.sources.rupture import Rupture
 def draw_setup(setup: Setup, path: Path) -> None:
     with page.figure(path, 6.5, 6.5) as figure:
         axes = figure.subplots()
-        maps.draw_fault(axes, setup.segment, setup.frame)
+        maps.draw_fault(axes, [setup.segment], setup.frame)
         maps.draw_stations(axes, setup.stations)
         figure.legend(loc="outside lower center", ncols=4, frameon=False)
 
@@ -94,10 +94,4 @@ def draw_fits(
     folder: Path, setup: Setup, groups: list[Windows], traces: list[Array], lags_s: list[Array]
 ) -> None:
     label = "Synthetic record" if setup.job.synthetic else "Record"
-    pages = (
-        drawing
-        for windows, synthetics, lags in zip(groups, traces, lags_s, strict=True)
-        for drawing in waveforms.pages(windows, setup.stations, synthetics, lags, label)
-    )
-    for number, draw in enumerate(pages, 1):
-        draw(folder / ("waveforms.png" if number == 1 else f"waveforms-{number}.png"))
+    waveforms.draw_groups(folder, setup.stations, groups, traces, lags_s, label)

@@ -16,7 +16,7 @@ from parinv.methods.multiscale.prepare import Grid, Setup, prepare
 from parinv.methods.multiscale.problem import WaveformProblem
 from parinv.methods.multiscale.ruptures import Layout, Ranges
 from parinv.methods.multiscale.schema import MultiscaleJob
-from parinv.methods.result import rupture_arrays, write_result
+from parinv.methods.result import rupture_arrays, window_arrays, write_result, write_synthetics
 from parinv.parallel.session import Session
 from parinv.sources.points import regular_points
 
@@ -110,7 +110,7 @@ def forward(session: Session, setup: Setup) -> Summary:
         with session.computing():
             traces = [given.predict(group, rays, rupture, group.output_dt) for group in groups]
         lags = [np.zeros(len(group.stations)) for group in groups]
-        results.write_synthetics(session.folder, setup, groups, traces, lags)
+        write_synthetics(session.folder, setup.job.event, setup.stations, groups, traces, lags)
         moment = rupture.moment(setup.medium.rigidity(setup.segment.depth(rupture.points.down)))
         summary = {
             "moment_nm": moment,
@@ -118,7 +118,7 @@ def forward(session: Session, setup: Setup) -> Summary:
             "cell_km": [size / 1e3 for size in setup.grid.cell],
         }
         records = {
-            str(number): results.window_arrays(setup, group, trace, group.output_dt)
+            str(number): window_arrays(setup.stations, group, trace, group.output_dt)
             for number, (group, trace) in enumerate(zip(groups, traces, strict=True), 1)
         }
         write_result(session, {"model": rupture_arrays(rupture), "records": records}, summary)

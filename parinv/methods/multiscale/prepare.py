@@ -1,6 +1,7 @@
 """Reading and checking all that a multiscale job needs, before any long work."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from parinv.greens.ray import FARTHEST_KM
 from parinv.greens.ray_store import Path
 from parinv.job.geometry import build_media, only_segment
 from parinv.job.load import JobFile
-from parinv.job.records import read_group
+from parinv.job.records import direct_arrival, read_group
 from parinv.job.stations import Station, read_stations
 from parinv.job.windows import Windows
 from parinv.methods.base import Request
@@ -128,14 +129,14 @@ def _read_records(
     file, inputs = request.file, request.inputs
     source = inputs.read(job.stations, file.place("stations"))
     stations = read_stations(source, frame, media, FARTHEST_KM)
-    groups = []
+    groups, arrival = [], partial(direct_arrival, job.event.depth_km * 1e3)
     for index, section in enumerate(job.records):
         if job.synthetic and section.table:
             cause = "[synthetic] makes the records, so this group cannot have a table too."
             raise file.error(cause, "records", index, "table")
         if job.synthetic and not section.components and request.purpose != "forward":
             section = section.model_copy(update={"components": "NE"})
-        groups.append(read_group(file, index, section, stations, job.event.depth_km * 1e3, inputs))
+        groups.append(read_group(file, index, section, stations, arrival, inputs))
     used = np.unique(np.concatenate([group.stations for group in groups]))
     if idle := [station.code for n, station in enumerate(stations) if n not in used]:
         source.note(f"no record belongs to {', '.join(idle)}, so these stations are not used.")

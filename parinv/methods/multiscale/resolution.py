@@ -8,7 +8,7 @@ from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.greens.ray import Receiver, travel_times
 from parinv.job.windows import Windows
-from parinv.signal.filters import DERIVATIVES, butterworth
+from parinv.signal.filters import DERIVATIVES, last_passed_hz
 from parinv.sources.points import regular_points
 
 # The sum aliases at the frequency at which neighbouring points arrive a whole period apart.
@@ -59,7 +59,4 @@ def accurate_cell(
 
 
 def _alias_hz(windows: Windows) -> float:
-    top = windows.band_hz[1]
-    above = np.linspace(1, 3, 201)
-    gain = butterworth(above * top, windows.band_hz) * above ** DERIVATIVES[windows.quantity]
-    return float(top * above[np.argmax(gain < _ALIAS_GAIN)])
+    return last_passed_hz(windows.band_hz, DERIVATIVES[windows.quantity], _ALIAS_GAIN)

@@ -1,7 +1,6 @@
 """The files and the summary of a multiscale run."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,15 +9,19 @@ from parinv.arrays import Array
 from parinv.earth.fault import magnitude
 from parinv.formats.fsp import write_fsp
 from parinv.formats.model import write_model
-from parinv.formats.sac import file_stem
-from parinv.job.windows import COMPONENTS, Windows
 from parinv.methods.base import Summary
 from parinv.methods.multiscale import figures, statistics
 from parinv.methods.multiscale.driver import Inversion, StageResult, homogeneous_model
 from parinv.methods.multiscale.prepare import Setup
 from parinv.methods.multiscale.problem import GroupFit, WaveformProblem
 from parinv.methods.multiscale.ruptures import Ruptures
-from parinv.methods.result import Measured, rupture_arrays, write_result, write_trace
+from parinv.methods.result import (
+    Measured,
+    rupture_arrays,
+    window_arrays,
+    write_result,
+    write_synthetics,
+)
 from parinv.parallel.session import Session
 from parinv.signal.filters import SI_UNITS
 from parinv.sources.points import Points, cell_count, regular_points
@@ -38,43 +41,6 @@ class _Solution:
     speed: Array
     gain: float
     row: Summary
-
-
-def write_synthetics(
-    folder: Path, setup: Setup, groups: list[Windows], traces: list[Array], lags_s: list[Array]
-) -> None:
-    """A station's channel in a second group gets that group's number in its name."""
-    event, taken = setup.job.event, set()
-    for number, (windows, group, lags) in enumerate(zip(groups, traces, lags_s, strict=True), 1):
-        for n, component in zip(*np.nonzero(windows.fitted), strict=True):
-            station = setup.stations[windows.stations[n]]
-            name = f"{file_stem(station.code)}.{COMPONENTS[component]}"
-            name += f".{number}" * (name in taken)
-            taken.add(name)
-            path, clock = (
-                folder / "synthetics" / f"{name}.sac",
-                (windows.starts[n], windows.output_dt),
-            )
-            write_trace(
-                path,
-                group[n, component],
-                clock,
-                event,
-                station,
-                COMPONENTS[component],
-                windows.quantity,
-                user0=lags[n],
-            )
-
-
-def window_arrays(setup: Setup, windows: Windows, synthetics: Array, dt: float) -> dict[str, Any]:
-    return {
-        "stations": [setup.stations[n].code for n in windows.stations],
-        "start": Measured(windows.starts, "s after the origin"),
-        "dt": Measured(dt, "s"),
-        "fitted": windows.fitted,
-        "synthetics": Measured(synthetics, SI_UNITS[windows.quantity]),
-    }
 
 
 def write_inversion(session: Session, setup: Setup, rays: Array, inversion: Inversion) -> Summary:
@@ -101,7 +67,9 @@ def write_inversion(session: Session, setup: Setup, rays: Array, inversion: Inve
     band, speed = setup.groups[0].band_hz, float(solution.speed.mean())
     write_fsp(folder / "model.fsp", rupture, segment, setup.frame, setup.medium, speed, band)
     traces = [fit.synthetics(fit.windows.output_dt) for fit in fits]
-    write_synthetics(folder, setup, setup.groups, traces, [fit.lags_s for fit in fits])
+    write_synthetics(
+        folder, setup.job.event, setup.stations, setup.groups, traces, [fit.lags_s for fit in fits]
+    )
 
     summary = {
         "islands": inversion.islands,
@@ -250,7 +218,7 @@ def _stage_arrays(stage: StageResult) -> dict[str, Any]:
 def _fit_arrays(setup: Setup, fit: GroupFit) -> dict[str, Any]:
     windows = fit.windows
     return {
-        **window_arrays(setup, windows, fit.waveforms[..., 0], windows.dt),
+        **window_arrays(setup.stations, windows, fit.waveforms[..., 0], windows.dt),
         "data": Measured(fit.data, SI_UNITS[windows.quantity]),
         "weights": fit.weights,
         "lag": Measured(fit.lags_s, "s"),

@@ -4,7 +4,8 @@ import numpy as np
 
 from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
-from parinv.job.records import first_arrival
+from parinv.greens.ray import head_wave_time
+from parinv.job.records import direct_arrival
 from parinv.job.stations import Station
 from parinv.sources.points import regular_points
 
@@ -26,8 +27,8 @@ def doubts(
         return bool(np.median(distance / speed) * lowest_hz < 1)
 
     def is_refracted(station: Station) -> bool:
-        head = _head_wave_s(station.medium, depth, station.distance)
-        return head < first_arrival(station, depth, "s") - _HEAD_WAVE_LEAD_S
+        head = head_wave_time(station.medium.top, station.medium.vs, depth, station.distance)
+        return head < direct_arrival(depth, station, "s") - _HEAD_WAVE_LEAD_S
 
     def is_unlike(station: Station) -> bool:
         return (
@@ -44,17 +45,3 @@ def doubts(
     }
     found = {text: [s.code for s in stations if holds(s)] for holds, text in kinds.items()}
     return [text.format(", ".join(codes)) for text, codes in found.items() if codes]
-
-
-def _head_wave_s(medium: Medium, depth: float, distance: float) -> float:
-    """The earliest S refracted along an interface below the source; infinite if there is none."""
-    earliest = np.inf
-    for k in range(int(medium.layer_at(depth)) + 1, len(medium.top)):
-        speeds, refractor = medium.vs[:k], medium.vs[k]
-        if refractor > speeds.max():
-            thickness = np.diff(medium.top[: k + 1])
-            crossed = thickness + np.clip(medium.top[1 : k + 1] - depth, 0, thickness)
-            vertical = np.sqrt(speeds**-2 - refractor**-2)
-            if np.sum(crossed / vertical) / refractor <= distance:
-                earliest = min(earliest, distance / refractor + crossed @ vertical)
-    return earliest

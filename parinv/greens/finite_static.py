@@ -1,0 +1,81 @@
+"""Static displacements of subfaults, for slip along strike and up dip."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parinv.arrays import Array, fingerprint
+from parinv.earth.medium import Medium
+from parinv.greens.static import static_table
+from parinv.greens.store import Contents
+from parinv.greens.tables import TAPS, DistanceScale, point_geometry
+from parinv.sources.subfaults import Fault
+
+_PHYSICS_VERSION = 1  # raise it when the same inputs give other numbers
+
+
+@dataclass(frozen=True)
+class StaticResponses:
+    """The store is [row of subfaults, subfault, slip direction, component, site]."""
+
+    fault: Fault
+    medium: Medium
+    receivers: Array  # [site, north or east or turn]
+
+    def contents(self) -> Contents:
+        rows, fault = list(self.fault.rows()), self.fault
+        widest = max(grid.shape[1] for grid in fault.grids)
+        return Contents(
+            fingerprint(
+                "static", _PHYSICS_VERSION, fault.segments, fault.grids, self.medium, self.receivers
+            ),
+            (len(rows), widest, 2, 3, len(self.receivers)),
+            lambda block: self._row(*rows[block], widest),
+            {
+                "quantity": "static displacement for 1 m of slip",
+                "units": "m",
+                "axes": "row of subfaults, subfault, (along strike, up dip), (north, east, up), site",
+            },
+            {"site_north_east_m": self.receivers[:, :2]},
+        )
+
+    def _row(self, segment: int, row: int, widest: int) -> Array:
+        total, count = (
+            np.zeros((widest, 2, 3, len(self.receivers))),
+            self.fault.grids[segment].shape[1],
+        )
+        plane = self.fault.segments[segment]
+        farthest = plane.distance_to(*self.receivers[:, :2].T).max() + plane.length + plane.width
+        for line in self.fault.lines(segment, row, self.medium.top, self.receivers[:, :2], 0.0):
+            scale = DistanceScale(np.inf, line.depth)
+            nodes = np.arange(scale.position(farthest) + TAPS)
+            table = static_table(self.medium, line.depth, scale.distances(nodes))
+            chunk = max(1, 50_000 // len(line.along))
+            for first in range(0, len(self.receivers), chunk):
+                sites = slice(first, first + chunk)
+                distance, weights = point_geometry(
+                    self.fault, line, self.medium, self.receivers[sites]
+                )
+                stencil = scale.stencil(distance.ravel())
+                terms = sum(
+                    table[stencil.first + k] * stencil.weights[:, k, None] for k in range(TAPS)
+                )
+                motion = np.einsum(
+                    "spdct,spt->pdcs", weights, np.reshape(terms, (*distance.shape, -1))
+                )
+                total[:count, ..., sites] += motion.reshape(count, -1, *motion.shape[1:]).sum(
+                    axis=1
+                )
+        return total
+
+    def offsets(self, store: Array, slip: Array) -> Array:
+        """[site, component] for `slip[subfault, slip direction]`."""
+        widths = [self.fault.grids[segment].shape[1] for segment, _ in self.fault.rows()]
+        rows = np.split(slip, np.cumsum(widths)[:-1])
+        return np.sum(
+            [
+                np.einsum("fdcs,fd->sc", block[: len(own)], own)
+                for block, own in zip(store, rows, strict=True)
+            ],
+            axis=0,
+        )

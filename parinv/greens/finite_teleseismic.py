@@ -1,0 +1,94 @@
+"""Teleseismic body waves of subfaults, for slip along strike and up dip.
+
+A station's spectra are [subfault, slip direction, north or east or up, frequency], for 1 m.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from parinv.arrays import Array, fingerprint
+from parinv.compiled.fft import parts
+from parinv.earth.medium import Medium
+from parinv.greens import teleseismic
+from parinv.greens.ray import Receiver
+from parinv.greens.store import Contents
+from parinv.greens.tables import north_east_up
+from parinv.signal.damped import DampedClock
+from parinv.sources.subfaults import Fault, Line
+
+_PHYSICS_VERSION = 1  # raise it when the same inputs give other numbers
+
+
+@dataclass(frozen=True)
+class TeleseismicResponses:
+    """The store is [station, line, slip direction, component, frequency, real or imaginary], for
+    a source under the epicentre. Time zero is the direct wave from the hypocentre."""
+
+    fault: Fault
+    lines: list[Line]
+    medium: Medium
+    receivers: Sequence[Receiver]
+    clock: DampedClock
+    waves: Sequence[teleseismic.BodyWave]
+    t_star: float
+
+    def contents(self) -> Contents:
+        depths, clock = np.array([line.depth for line in self.lines]), self.clock
+        tensors = np.array([self.fault.segments[line.segment].tensors() for line in self.lines])
+        tensors *= self.medium.rigidity(depths)[:, None, None, None]
+
+        def compute(station: int) -> Array:
+            receiver, wave = self.receivers[station], self.waves[station]
+            azimuth = float(np.arctan2(receiver.east, receiver.north))
+            pair = np.concatenate(
+                [
+                    np.einsum(
+                        "lcijf,ldij->ldcf",
+                        teleseismic.point_spectra(
+                            self.medium, wave, azimuth, depths[some], clock.omega, self.t_star
+                        ),
+                        tensors[some],
+                    )
+                    for some in np.array_split(np.arange(len(depths)), -(-len(depths) // 64))
+                ]
+            )
+            motion = np.zeros((len(depths), 2, 3, clock.frequencies), complex)
+            motion[:, :, [0, 2] if wave.phase == "P" else [1, 2]] = pair
+            return parts(north_east_up(motion, azimuth + receiver.turn))
+
+        return Contents(
+            fingerprint(
+                "teleseismic",
+                _PHYSICS_VERSION,
+                self.medium,
+                depths,
+                tensors,
+                self.receivers,
+                self.waves,
+                self.t_star,
+                clock.omega,
+            ),
+            (len(self.receivers), len(depths), 2, 3, clock.frequencies, 2),
+            compute,
+            {
+                "quantity": "transform of displacement for a step of 1 m of slip on 1 m2",
+                "units": "m s",
+                "axes": "station, line, (along strike, up dip), (north, east, up), frequency, (real, imaginary)",
+            },
+            {"depth_m": depths, "omega_rad_s": clock.omega},
+        )
+
+    def spectra(self, store: Array, station: int, delays: list[Array]) -> Array:
+        """For a step of slip, at each point's own time in `delays[line]`."""
+        omega, receiver = self.clock.omega, np.array(self.receivers[station][:2])
+        slowness = self.waves[station].slowness * receiver / np.linalg.norm(receiver)
+        total = np.zeros((self.fault.size, 2, 3, len(omega)), complex)
+        for line, delay, own in zip(self.lines, delays, store[station], strict=True):
+            places = self.fault.segments[line.segment].position(line.along, line.down)[:, :2]
+            points = line.areas[:, None] * np.exp(-1j * np.outer(delay - places @ slowness, omega))
+            subfaults = np.unique(line.subfaults)
+            sums = points.reshape(len(subfaults), -1, len(omega)).sum(axis=1)
+            total[subfaults] += sums[:, None, None] * (own[..., 0] + 1j * own[..., 1])
+        return total

@@ -1,0 +1,217 @@
+"""Segments cut into subfaults, each a sum of point sources, and the distances along them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import roots_legendre
+
+from parinv.arrays import Array
+from parinv.earth.fault import Segment
+from parinv.sources.points import regular_points
+from parinv.sources.rupture import Rupture
+
+_ERROR = 2e-3  # of one subfault's sum, at its shortest wavelength
+_MOST_NEAR_POINTS = 24  # each way, for a site on top of a subfault
+_CONTACT_SAMPLES = 25  # each way, where segments are searched for their contact
+_SLOWEST = 300.0  # m/s; a subfault later than this is taken as delayed, not as slow
+
+
+@dataclass(frozen=True)
+class Line:
+    """The point sources of one row of subfaults that lie at one depth."""
+
+    segment: int
+    down: float
+    depth: float
+    along: Array
+    areas: Array
+    subfaults: Array  # of each point, counted over the whole fault
+
+
+@dataclass(frozen=True)
+class Slip:
+    """One value a subfault. A point starts at `time` plus `slowness` times how much farther from
+    the hypocentre it is than its subfault's centre."""
+
+    slip: Array
+    rake: Array
+    time: Array
+    slowness: Array
+    rise_time: Array
+
+    def components(self) -> Array:
+        """[subfault, along strike or up dip]."""
+        rake = np.radians(self.rake)
+        return self.slip[:, None] * np.column_stack([np.cos(rake), np.sin(rake)])
+
+
+class Fault:
+    """Subfaults are counted segment by segment, in rows from the top, each along strike."""
+
+    def __init__(
+        self, segments: Sequence[Segment], counts: Sequence[tuple[int, int]], depth: float
+    ) -> None:
+        self.segments = list(segments)
+        self.grids = [regular_points(s, *count) for s, count in zip(segments, counts, strict=True)]
+        self.starts = np.cumsum([0, *(grid.size for grid in self.grids)])
+        origins = np.array([segment.position(*segment.hypocenter) for segment in segments])
+        self.first = int(np.linalg.norm(origins - [0, 0, depth], axis=1).argmin())  # to break
+        self._entries = _entries(self.segments, self.first)
+        self.distances = np.concatenate(
+            [
+                self.distance(n, grid.along, grid.down[:, None]).ravel()
+                for n, grid in enumerate(self.grids)
+            ]
+        )
+
+    @property
+    def size(self) -> int:
+        return int(self.starts[-1])
+
+    def split(self, values: Array) -> list[Array]:
+        """One value a subfault, as [down, along] on each segment."""
+        parts = np.split(values, self.starts[1:-1])
+        return [part.reshape(grid.shape) for part, grid in zip(parts, self.grids, strict=True)]
+
+    def distance(self, segment: int, along: Array, down: Array | float) -> Array:
+        """From the hypocentre, by the shortest way on the fault."""
+        places, behind = self._entries[segment]
+        targets = self.segments[segment].position(along, down)
+        ways = cdist(targets.reshape(-1, 3), places) + behind
+        return ways.min(axis=1).reshape(targets.shape[:-1])
+
+    def rows(self) -> Iterator[tuple[int, int]]:
+        """Each segment's number with each of its rows of subfaults."""
+        return ((n, row) for n, grid in enumerate(self.grids) for row in range(grid.shape[0]))
+
+    def lines(
+        self, segment: int, row: int, interfaces: Array, sites: Array, wavenumber: float
+    ) -> list[Line]:
+        """Gauss points for a row of subfaults, enough for `wavenumber` (radians a metre) and for
+        the near field at `sites[site, north or east]`. An interface cuts the row in two."""
+        plane, grid = self.segments[segment], self.grids[segment]
+        top, width, length = row * grid.widths[0], grid.widths[0], grid.lengths[0]
+        cuts = plane.crossings(interfaces)
+        cuts = [
+            top,
+            *cuts[(cuts > top + 1e-6 * width) & (cuts < top + (1 - 1e-6) * width)],
+            top + width,
+        ]
+        lines = []
+        for upper, lower in pairwise(cuts):
+            nearest = float(np.min(plane.strip(upper, lower).distance_to(*sites.T), initial=np.inf))
+            along, lengths = _gauss(length, wavenumber, nearest)
+            subfaults = self.starts[segment] + row * grid.shape[1] + np.arange(grid.shape[1])
+            places = np.add.outer(grid.along - length / 2, along).ravel()
+            for down, share in zip(*_gauss(lower - upper, wavenumber, nearest), strict=True):
+                areas, depth = (
+                    np.tile(lengths * share, len(subfaults)),
+                    float(plane.depth(upper + down)),
+                )
+                lines.append(
+                    Line(
+                        segment,
+                        upper + down,
+                        depth,
+                        places,
+                        areas,
+                        np.repeat(subfaults, len(along)),
+                    )
+                )
+        return lines
+
+    def delays(self, line: Line, slip: Slip) -> Array:
+        """When the line's points start to slip."""
+        own = line.subfaults
+        farther = self.distance(line.segment, line.along, line.down) - self.distances[own]
+        return slip.time[own] + slip.slowness[own] * farther
+
+    def slip_of(self, ruptures: Sequence[Rupture], usual_slowness: float) -> Slip:
+        """A model on any grids, averaged over each subfault so that slip times area is kept.
+
+        As in equation 1 of Ji, Wald and Helmberger (2002), a subfault's slowness is its time over
+        its distance. The one at the hypocentre has no such ratio, and takes the others' median.
+        """
+        parts = [self._averages(n, rupture) for n, rupture in enumerate(ruptures)]
+        along, up_dip, time, distance, rise_time, size = np.concatenate(parts, axis=1)
+        slip = np.hypot(along, up_dip)
+        slowness = time / np.maximum(distance, 1e-9)
+        sound = (distance > size / 4) & (slowness >= 0) & (slowness < 1 / _SLOWEST) & (slip > 0)
+        slowness[~sound] = np.median(slowness[sound]) if sound.any() else usual_slowness
+        time = time + slowness * (self.distances - distance)
+        return Slip(slip, np.degrees(np.arctan2(up_dip, along)), time, slowness, rise_time)
+
+    def _averages(self, segment: int, rupture: Rupture) -> Array:
+        grid, own = self.grids[segment], rupture.points
+        down, along = _overlaps(grid.shape[0], own.shape[0]), _overlaps(grid.shape[1], own.shape[1])
+
+        def mean(field: Array) -> Array:
+            return (down @ field @ along.T).ravel()
+
+        weight, rake = rupture.slip + 1e-12, np.radians(rupture.rake)
+        timing = (
+            rupture.time,
+            self.distance(segment, own.along, own.down[:, None]),
+            rupture.rise_time,
+        )
+        return np.array(
+            [
+                mean(rupture.slip * np.cos(rake)),
+                mean(rupture.slip * np.sin(rake)),
+                *(mean(weight * field) / mean(weight) for field in timing),
+                np.full(grid.size, max(grid.lengths[0], grid.widths[0])),
+            ]
+        )
+
+    def ruptures(self, slip: Slip) -> list[Rupture]:
+        fields = map(self.split, (slip.slip, slip.time, slip.rake, slip.rise_time))
+        return [Rupture(*each) for each in zip(self.grids, *fields, strict=True)]
+
+
+def _overlaps(count: int, others: int) -> Array:
+    """The share of each of `count` equal cells that each of `others` covers."""
+    edges, own = np.arange(count + 1) / count, np.arange(others + 1) / others
+    shared = np.minimum.outer(edges[1:], own[1:]) - np.maximum.outer(edges[:-1], own[:-1])
+    return np.where(shared > 1e-12, shared, 0) * count
+
+
+def _gauss(extent: float, wavenumber: float, nearest: float) -> tuple[Array, Array]:
+    """Places from 0 to `extent`, and their weights."""
+    # A site is a pole of the near field, and the rule converges by the ellipse through it.
+    count = int(min(np.ceil(4.5 / np.arcsinh(2 * max(nearest, 1e-3) / extent)), _MOST_NEAR_POINTS))
+    half_phase = wavenumber * extent / 2
+    count = max(count, 1, int(half_phase / 2))
+    while True:
+        nodes, weights = roots_legendre(count)
+        if (
+            abs(weights @ np.cos(half_phase * nodes) / 2 - np.sinc(half_phase / np.pi)) < _ERROR
+            and count > half_phase / 2
+        ):
+            return extent * (nodes + 1) / 2, extent * weights / 2
+        count += 1
+
+
+def _entries(segments: list[Segment], first: int) -> list[tuple[Array, Array]]:
+    """For each segment, the places where the front can enter it, and how far it has run by then.
+
+    It starts on the segment `first`, and crosses to the others, the nearest
+    first, wherever they come closest to one that it has reached.
+    """
+    steps = np.linspace(0, 1, _CONTACT_SAMPLES)
+    samples = [
+        s.position(steps * s.length, steps[:, None] * s.width).reshape(-1, 3) for s in segments
+    ]
+    entries = {first: (segments[first].position(*segments[first].hypocenter)[None], np.zeros(1))}
+    reached, behind = samples[first], cdist(samples[first], entries[first][0])[:, 0]
+    while waiting := [n for n in range(len(segments)) if n not in entries]:
+        n = min(waiting, key=lambda each: cdist(reached, samples[each][::7]).min())
+        gaps = cdist(reached, samples[n]).min(axis=1)
+        spacing = max(segments[n].length, segments[n].width) / (_CONTACT_SAMPLES - 1)
+        touching = gaps <= gaps.min() + spacing
+        entries[n] = reached[touching], behind[touching]
+        own = (cdist(samples[n], entries[n][0]) + entries[n][1]).min(axis=1)
+        reached, behind = np.vstack([reached, samples[n]]), np.append(behind, own)
+    return [entries[n] for n in range(len(segments))]
