@@ -100,12 +100,12 @@ def _divide(builder: Any, a: _Parts, b: _Parts) -> _Parts:
 
 
 def _define(symbol: Any, operation: Callable[..., _Parts]) -> None:
-    apply = intrinsic(lambda _, a, b: _typed(operation, a, b))
+    apply: Any = intrinsic(lambda _, a, b: _typed(operation, a, b))
 
-    def choose(a, b):  # type: ignore[no-untyped-def]  # numba wants both signatures alike
+    def pick(a, b):  # type: ignore[no-untyped-def]  # numba wants both signatures alike
         return (lambda a, b: apply(a, b)) if _COMPLEX in (a, b) else None
 
-    overload(symbol)(choose)
+    overload(symbol)(pick)
 
 
 _define(operator.add, _add)

@@ -19,13 +19,14 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.compiled.simd import aligned_zeros
 from parinv.greens.fundamental import TERMS, TERMS_OF_ORDER
-from parinv.greens.layer_response import Stack, respond
+from parinv.greens.layer_response import Stack, respond, respond_numpy
 
 _NODES, _FREQUENCIES = 256, 64  # at a time, so that the integrands stay in the cache
-_FIRST, _BEND = -24, 3.0  # nodes shrink by e every _BEND, down to a thousandth of a step
-# The taper is erfc((x - middle) / width) / 2 in x = (k - last pole) r. It errs by about e^-16.
-_TAPER_MIDDLE, _TAPER_WIDTH = 32.0, 8.0
-_GROWTH = 2 * np.pi / 112  # a step over k - last pole; a tapered Bessel function needs 2 pi / 93
+_FIRST, _BEND = -40, 3.0  # nodes shrink by e every _BEND, down to a few millionths of a step
+# The taper is erfc((x - middle) / width) / 2 in x = (k - last pole) r. It errs by about e^-20.
+_TAPER_MIDDLE, _TAPER_WIDTH = 42.0, 9.5
+_GROWTH = 2 * np.pi / 140  # a step over k - last pole; a tapered Bessel function needs 2 pi / 115
+_EVANESCENT = 30.0  # k times depth, past the last pole, at which double precision ends its sum
 
 
 def checked_distances(distances: Array) -> Array:
@@ -86,22 +87,38 @@ class Quadrature:
         total *= (self._step**2 / (2 * np.pi * slabs[:, stack.above, 0])).astype(np.complex64)
         return total
 
-    def _chunk(self, index: int) -> tuple[Array, Array]:
-        """Nodes, and their weights [order, distance, node] in units of the step squared."""
-        from scipy.special import erfc
+    def integrate_numpy(self, layers: Array, stack: Stack) -> Array:
+        """The terms [distance, 8] at one frequency, in double precision."""
+        end = self._last_pole + _EVANESCENT / stack.thickness[: stack.above].sum()
+        index = np.arange(_FIRST, self._last_pole / self._step + _NODES)
+        while self._nodes(index[-1:])[0] * self._step < end:
+            index = np.arange(_FIRST, index[-1] + _NODES)
+        k, weights = self._rule(index[self._nodes(index)[0] * self._step < end])
+        values = respond_numpy(k, layers, stack)
+        sums = [table @ values[t].T for table, t in zip(weights, TERMS_OF_ORDER, strict=True)]
+        return np.hstack(sums) * self._step**2 / (2 * np.pi * layers[stack.layer[stack.above], 0])
 
-        if index < len(self._kept):
-            return self._kept[index]
-        nodes, widths = self._nodes(_FIRST + index * _NODES + np.arange(_NODES))
-        k = nodes * self._step
-        past = np.outer(self._distances, k - self._last_pole)
-        taper = erfc((past - _TAPER_MIDDLE) / _TAPER_WIDTH) / 2 if past.max(initial=0) > 0 else 1
-        weights = bessel(np.outer(self._distances, k)) * (taper * nodes * widths)
+    def _chunk(self, number: int) -> tuple[Array, Array]:
+        if number < len(self._kept):
+            return self._kept[number]
+        k, weights = self._rule(_FIRST + number * _NODES + np.arange(_NODES))
         weights[np.abs(weights) < 1e-15] = 0  # subnormal products are slow
         chunk = k.astype(np.float32), weights.astype(np.float32)
-        if (index + 1) * chunk[1].nbytes <= self._memory:
+        if (number + 1) * chunk[1].nbytes <= self._memory:
             self._kept.append(chunk)
         return chunk
+
+    def _rule(self, index: Array) -> tuple[Array, Array]:
+        """Wavenumbers, and their weights [order, distance, k] in units of the step squared."""
+        from scipy.special import erfc
+
+        nodes, widths = self._nodes(index)
+        k = nodes * self._step
+        weights = bessel(np.outer(self._distances, k)) * (nodes * widths)
+        if k[-1] > self._last_pole:
+            past = np.outer(self._distances, k - self._last_pole)
+            weights *= erfc((past - _TAPER_MIDDLE) / _TAPER_WIDTH) / 2
+        return k, weights
 
     def _nodes(self, index: Array) -> tuple[Array, Array]:
         """The wavenumbers and their derivative by the index, in even steps."""

@@ -6,7 +6,7 @@ carried from the half-space up to the source, and from the free surface down to 
 decaying exponentials appear, so a layer may be of any thickness.
 
 Nothing is split into P and S amplitudes, which grow without bound and cancel as the frequency
-falls. So single precision is enough, and zero frequency is the static problem.
+falls. So waves need only single precision, and zero frequency is the static problem.
 
 `respond_numpy` is the plain form to read first. `respond` takes `LANES` wavenumbers at a time.
 """
@@ -70,7 +70,7 @@ def respond_numpy(k: Array, layers: Array, stack: Stack) -> Array:
         o = np.zeros_like(a)
         z = [[a * q, k * (q - 2), o], [k * (q - 2), b * q, o], [o, o, b]]
         e = [[s + g * k * k, g * k * b, o], [-g * k * a, s - g * a * b, o], [o, o, s]]
-        return mu / rigidity * np.moveaxis(z, -1, 0), np.moveaxis(e, -1, 0)
+        return mu / rigidity * np.transpose(z, (2, 0, 1)), np.transpose(e, (2, 0, 1))
 
     def cross(i: int, beyond: Array) -> tuple[Array, Array]:
         """The impedance at a slab's top, and the motion of its bottom for that of its top."""

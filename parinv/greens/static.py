@@ -14,4 +14,5 @@ def static_table(medium: Medium, depth: float, distances: Array) -> Array:
     layers = properties(medium.density, medium.vp, medium.vs, np.zeros(1))
     clearance = 10 * max(depth, SHALLOWEST)
     rule = Quadrature(checked_distances(distances), clearance, last_pole=0.0, memory=0)
-    return rule.integrate(layers, stack)[..., 0].real.astype(float)
+    # Far from a shallow source the sums cancel to a millionth, which needs double precision.
+    return rule.integrate_numpy(layers[0], stack).real.copy()

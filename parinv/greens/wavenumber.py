@@ -23,8 +23,8 @@ class Wavenumbers:
     """Spectra at `distances` in m on the surface, for sources at any depth.
 
     Frequency n is the complex angular frequency 2 pi n / period_s - 1j * damping, for synthesis
-    with exp(+i w t). No false wave arrives within `period_s` of the origin time. Whatever comes
-    later folds back, times exp(-damping * period_s).
+    with exp(+i w t). True motion later than `period_s` after the origin time folds back, times
+    exp(-damping * period_s). False waves come later still, and are damped twice over.
     """
 
     def __init__(
@@ -40,8 +40,10 @@ class Wavenumbers:
         self._layers = properties(medium.density, vp, vs, omega)
         self._shape = len(distances), TERMS, frequencies
 
+        # False P waves focus near the epicentre. Folded back once, they would rival the weak
+        # components there, so they are kept two periods away.
+        clearance = 2.1 * np.abs(vp).max() * period_s
         # Each octave has a rule of its own, since a lower one's poles end sooner.
-        clearance = 1.1 * np.abs(vp).max() * period_s
         last_poles = np.abs(omega[:, None] / vs).max(axis=1) / _SLOWEST_WAVE
         self._bands: list[tuple[slice, Quadrature]] = []
         end = frequencies
@@ -66,6 +68,6 @@ class Wavenumbers:
 
 
 def warm_up() -> None:
-    """Compile the one kernel, which the static tables share."""
+    """Compile the one kernel. The static tables need none."""
     rock = Medium(*np.array([[0.0], [6e3], [3.5e3], [2.7e3], [np.inf], [np.inf]]))
     Wavenumbers(rock, np.zeros(1), 1.0, 1, 5.0).spectra(1e3)
