@@ -134,7 +134,7 @@ def _grid(whole: _Block, block: _Block, number: int) -> dict[str, Array]:
     else:
         along, expected = int(np.sum(np.abs(depth - depth[0]) < 0.01)), block.stated("Nsbfs")
     if along < 1 or count != expected or count % along:
-        cause = f"its segment {number} has {count} cells, where {expected:g} in rows of {along} are due."
+        cause = f"its segment {number} has {count} cells, not {expected:g} in rows of {along}."
         raise block.source.error(cause)
     if np.ptp(depth.reshape(-1, along), axis=1).max() > 0.01:
         raise block.source.error("its rows do not run along strike, one depth after another.")

@@ -27,7 +27,7 @@ _TABLE_MOMENT = 1e15  # N m s; it keeps float32 far from underflow
 
 @dataclass(frozen=True)
 class RegionalResponses:
-    """The store is a table of point sources: [depth, distance, term, real or imaginary, frequency]."""
+    """The store holds point sources: [depth, distance, term, real or imaginary, frequency]."""
 
     fault: Fault
     lines: list[Line]
@@ -82,7 +82,7 @@ class RegionalResponses:
             (len(self.depths), len(distances), 8, 2, clock.frequencies),
             compute,
             {
-                "quantity": f"transform of displacement for an impulse of moment of {_TABLE_MOMENT:g} N m s",
+                "quantity": f"transform of displacement for a moment of {_TABLE_MOMENT:g} delta(t)",
                 "units": "m s",
                 "axes": "depth, distance, term, (real, imaginary), frequency",
             },

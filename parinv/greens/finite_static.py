@@ -34,7 +34,7 @@ class StaticResponses:
             {
                 "quantity": "static displacement for 1 m of slip",
                 "units": "m",
-                "axes": "row of subfaults, subfault, (along strike, up dip), (north, east, up), site",
+                "axes": "row, subfault, (along strike, up dip), (north, east, up), site",
             },
             {"site_north_east_m": self.receivers[:, :2]},
         )

@@ -75,7 +75,8 @@ class TeleseismicResponses:
             {
                 "quantity": "transform of displacement for a step of 1 m of slip on 1 m2",
                 "units": "m s",
-                "axes": "station, line, (along strike, up dip), (north, east, up), frequency, (real, imaginary)",
+                "axes": "station, line, (along strike, up dip), (north, east, up), frequency, "
+                "(real, imaginary)",
             },
             {"depth_m": depths, "omega_rad_s": clock.omega},
         )

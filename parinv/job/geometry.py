@@ -41,9 +41,9 @@ def build_segments(
         index = int(np.argmin(away))
         section, place = sections[index], placed[index][1] / 1e3
         raise file.error(
-            f"the hypocentre is off the fault by {away[index] / 1e3:.3g} km. It lies {place[0]:.4g} "
-            f"km along strike and {place[1]:.4g} km down dip, and must lie in the plane, "
-            f"within length_km = {section.length_km:g} and width_km = {section.width_km:g}.",
+            f"the hypocentre is off the fault by {away[index] / 1e3:.3g} km. It lies "
+            f"{place[0]:.4g} km along strike and {place[1]:.4g} km down dip, and must lie in the "
+            f"plane, within length_km = {section.length_km:g} and width_km = {section.width_km:g}.",
             *("segments", index, "top_center" if section.top_center else "hypocenter_km"),
         )
     return [segment for segment, _ in placed]

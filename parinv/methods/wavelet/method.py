@@ -27,10 +27,10 @@ def describe(setup: Setup) -> list[str]:
     for part in setup.parts:
         responses, windows = part.responses, setup.groups[part.group]
         regional = isinstance(responses, finite_regional.RegionalResponses)
+        kind = f"{'complete' if regional else 'teleseismic'} {windows.quantity}"
         lines.append(
-            f"Records {part.group + 1}: {'complete' if regional else 'teleseismic'} {windows.quantity} "
-            f"at {len(part.members)} stations, from {sum(len(each.along) for each in responses.lines):,} "
-            f"point sources and {responses.clock.frequencies} frequencies."
+            f"Records {part.group + 1}: {kind} at {len(part.members)} stations, from "
+            f"{part.points:,} point sources and {responses.clock.frequencies} frequencies."
         )
     return lines + [
         f"Offsets {n}: {len(each.codes)} sites." for n, each in enumerate(setup.offsets, 1)

@@ -37,7 +37,7 @@ def moment_of(setup: Setup, slip: Slip) -> float:
 
 
 def _explained(pairs: list[tuple[Array, Array]]) -> float | None:
-    """1 - sum of squared residuals / sum of squared data, over (data, prediction); NaN is no datum."""
+    """The variance reduction over pairs of data and prediction. NaN is no datum."""
     energy = sum(np.nansum(data**2) for data, _ in pairs)
     return (
         1 - sum(np.nansum((data - found) ** 2) for data, found in pairs) / energy
@@ -81,7 +81,7 @@ def write_forward(session: Session, setup: Setup, slip: Slip, found: Prediction)
         "moment_nm": moment,
         "magnitude": magnitude(moment),
         "subfaults": [list(grid.shape[::-1]) for grid in setup.fault.grids],
-        "point_sources": [sum(len(line.along) for line in p.responses.lines) for p in setup.parts],
+        "point_sources": [part.points for part in setup.parts],
         **{key: value for key, value in fits.items() if value is not None},
     }
     arrays = {

@@ -18,7 +18,7 @@ from parinv.sources.subfaults import Slip
 
 @dataclass(frozen=True)
 class Prediction:
-    """Waveforms of each group as [station, component, sample], and offsets as [site, east or north or up]."""
+    """Each group's [station, component, sample], and each table's [site, east or north or up]."""
 
     written: list[Array]  # every `output_dt`
     fitted: list[Array]  # every `dt`, as records are

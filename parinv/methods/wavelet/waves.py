@@ -47,6 +47,10 @@ class Part:
     zeros: Array  # when each one's clock starts, after the origin
     responses: RegionalResponses | TeleseismicResponses
 
+    @property
+    def points(self) -> int:
+        return sum(len(line.along) for line in self.responses.lines)
+
 
 def is_teleseismic(station: Station) -> bool:
     return station.distance > FARTHEST_KM * 1e3
@@ -79,9 +83,9 @@ def check_ranges(request: Request, stations: list[Station]) -> None:
         if not limits[0] <= at <= limits[1]
     ]:
         raise request.file.error(
-            f"out of range: {', '.join(astray[:20])}. Complete waveforms reach {FARTHEST_KM:.0f} km, and "
-            f"teleseismic waves run from {limits[0]:.0f} to {limits[1]:.0f} degrees. Leave these "
-            "stations out, or check their coordinates.",
+            f"out of range: {', '.join(astray[:20])}. Complete waveforms reach "
+            f"{FARTHEST_KM:.0f} km, and teleseismic waves run from {limits[0]:.0f} to "
+            f"{limits[1]:.0f} degrees. Leave these stations out, or check their coordinates.",
             "stations",
         )
 
