@@ -42,4 +42,4 @@ def _check(job: Path, output: Path | None, settings: list[str], ranks: int) -> N
         warnings.append(f"{picture} cannot be written ({error.strerror}). Choose a folder with -o.")
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    print("The job can run.")
+    print("The job is sound.")

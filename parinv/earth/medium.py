@@ -31,6 +31,15 @@ class Medium:
         depths = np.interp(ends, delay, self.top) + np.maximum(ends - delay[-1], 0) * self.vs[-1]
         return float(0.9 * np.min(depths - self.top) * 4 * frequency)
 
+    def shortest_wavelength(self, frequency: float, depth: float) -> float:
+        """Of what a source at `depth` or below sends to the surface. A slow wave in shallow
+        layers counts only if it has not died out, by e^7, on its way down to the source."""
+        wavenumbers = np.linspace(0, 2 * np.pi * frequency / self.slowest_wave(frequency), 201)
+        thickness = np.clip(depth - self.top, 0, np.diff(self.top, append=np.inf))
+        squares = wavenumbers[:, None] ** 2 - (2 * np.pi * frequency / self.vs) ** 2
+        alive = np.sqrt(np.maximum(squares, 0)) @ thickness < 7
+        return float(2 * np.pi / wavenumbers[min(alive.sum(), 200)])
+
     def rigidity(self, depth_m: ArrayLike) -> Array:
         """The shear modulus in Pa."""
         return (self.density * self.vs**2)[self.layer_at(depth_m)]

@@ -21,7 +21,7 @@ from parinv.sources.interpolation import Stencil
 from parinv.sources.subfaults import Fault, Line
 
 _PHYSICS_VERSION = 1  # raise it when the same inputs give other numbers
-_NODES_A_WAVELENGTH = 5
+_NODES_A_WAVELENGTH = 6
 _TABLE_MOMENT = 1e15  # N m s; it keeps float32 far from underflow
 
 
@@ -41,10 +41,8 @@ class RegionalResponses:
 
     @cached_property
     def scale(self) -> DistanceScale:
-        top = self.clock.band_hz[1]
-        return DistanceScale(
-            self.medium.slowest_wave(top) / top / _NODES_A_WAVELENGTH, self.depths[0]
-        )
+        shortest = self.medium.shortest_wavelength(self.clock.band_hz[1], self.depths[0])
+        return DistanceScale(shortest / _NODES_A_WAVELENGTH, self.depths[0])
 
     @cached_property
     def nodes(self) -> Array:

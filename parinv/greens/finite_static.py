@@ -48,7 +48,7 @@ class StaticResponses:
         farthest = plane.distance_to(*self.receivers[:, :2].T).max() + plane.length + plane.width
         for line in self.fault.lines(segment, row, self.medium.top, self.receivers[:, :2], 0.0):
             scale = DistanceScale(np.inf, line.depth)
-            nodes = np.arange(scale.position(farthest) + TAPS)
+            nodes = np.arange(float(scale.position(farthest)) + TAPS)
             table = static_table(self.medium, line.depth, scale.distances(nodes))
             chunk = max(1, 50_000 // len(line.along))
             for first in range(0, len(self.receivers), chunk):

@@ -4,6 +4,7 @@ It holds one contiguous array, whose first axis counts blocks, and a checksum fo
 A block counts only if it matches its checksum, so a build can be cut off anywhere and go on.
 """
 
+import mmap
 import os
 import shutil
 import zlib
@@ -98,6 +99,14 @@ def open_store(session: Session, path: Path, contents: Contents) -> Array:
         f"Green's functions: {how} ({path.name}, {size_text(contents.size_bytes)})."
     )
     return np.asarray(np.memmap(path, _TYPES["greens"], "r", offsets.greens, contents.shape))
+
+
+def let_go(store: object) -> None:
+    """Stop counting what has been read of a store as this process's memory. It stays readable."""
+    while isinstance(store, np.ndarray):
+        store = store.base
+    if isinstance(store, mmap.mmap):
+        store.madvise(mmap.MADV_DONTNEED)
 
 
 def _read(path: Path, offsets: _Offsets, contents: Contents, block: int) -> Array:

@@ -94,10 +94,10 @@ class Fault:
         the near field at `sites[site, north or east]`. An interface cuts the row in two."""
         plane, grid = self.segments[segment], self.grids[segment]
         top, width, length = row * grid.widths[0], grid.widths[0], grid.lengths[0]
-        cuts = plane.crossings(interfaces)
+        crossings = plane.crossings(interfaces)
         cuts = [
             top,
-            *cuts[(cuts > top + 1e-6 * width) & (cuts < top + (1 - 1e-6) * width)],
+            *crossings[(crossings > top + 1e-6 * width) & (crossings < top + (1 - 1e-6) * width)],
             top + width,
         ]
         lines = []

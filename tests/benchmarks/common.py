@@ -30,9 +30,9 @@ def seconds_in_turn(rounds, **contenders):
     return {name: statistics.median(each[1:]) for name, each in times.items()}
 
 
-def measure_run(job, folder, settings=(), ranks=2):
-    """The wall time of `parinv run`, and its largest process's peak memory in MB (Linux)."""
-    command = [sys.executable, "-m", "parinv", "run", job, "-o", folder, "-n", str(ranks)]
+def measure_run(job, folder, settings=(), command="run"):
+    """A command's wall time on two ranks, and its largest process's peak MB (on Linux)."""
+    command = [sys.executable, "-m", "parinv", command, job, "-o", folder, "-n", "2"]
     command += [word for setting in settings for word in ("--set", setting)]
     watcher = (
         "import resource, subprocess, sys; "

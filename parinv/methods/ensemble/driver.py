@@ -10,7 +10,7 @@ from parinv.arrays import Array
 from parinv.compiled.simd import LANES, aligned_zeros
 from parinv.formats.sac import file_stem
 from parinv.greens.ray_store import ray_contents
-from parinv.greens.store import open_store
+from parinv.greens.store import let_go, open_store
 from parinv.job.windows import COMPONENTS
 from parinv.methods.ensemble.prepare import Setup
 from parinv.methods.ensemble.realizations import Realizations
@@ -61,7 +61,7 @@ class Simulation:
         self.shaker = Shaker(setup, rays, (0.0, self.realizations.longest_s()), setup.rise_time)
         self.batches = -(-setup.job.ensemble.realizations // LANES)
         self._slip, self._time = (aligned_zeros(*setup.cells.shape, LANES) for _ in range(2))
-        self._batch = -1
+        self._rays, self._batch = rays, -1
 
     def lanes(self, batch: int) -> tuple[Array, Array]:
         """Slip and rupture time of a batch."""
@@ -80,6 +80,7 @@ class Simulation:
         values = np.zeros((LANES, size, self.setup.measures), np.float32)
         for n, site in enumerate(sites):
             values[:, n] = self.shaker.shake(site, 2, *self.lanes(batch)).measures()
+        let_go(self._rays)
         return values
 
     def keep_waveforms(self, folder: Path, batch: int, sites: range) -> None:

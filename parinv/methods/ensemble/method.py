@@ -23,7 +23,7 @@ from parinv.sources.points import regular_points
 from parinv.sources.rupture import moment_per_slip
 
 # Measured by the speed benchmark on an AMD EPYC.
-_SECONDS_A_CELL_AND_SITE = 6e-9
+_SECONDS_A_CELL_AND_SITE = 5e-9
 
 
 def describe(setup: Setup) -> list[str]:

@@ -16,7 +16,7 @@ from parinv.signal.ground_motion import Oscillators, peak
 
 # Post-critical pulses have tails before and after them; attenuation adds one after.
 _LEAD_S, _TAIL_S, _T_STARS_OF_TAIL = 1.0, 1.5, 5
-_KEPT_BYTES = 128 * 2**20  # of prepared sites; the rest are prepared anew for each batch
+_KEPT_BYTES = 64 * 2**20  # of prepared sites; the rest are prepared anew for each batch
 
 
 class _Site(NamedTuple):

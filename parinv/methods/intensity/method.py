@@ -9,7 +9,7 @@ from parinv.methods.intensity.schema import IntensityJob
 from parinv.parallel.session import Session
 
 # Measured by the speed benchmark on an AMD EPYC.
-_SECONDS_A_SITE, _SECONDS_A_MODEL = 25e-9, 3e-6
+_SECONDS_A_SITE, _SECONDS_A_MODEL = 33e-9, 3e-6
 
 
 def describe(setup: Setup) -> list[str]:

@@ -11,7 +11,7 @@ from parinv.methods.wavelet.schema import WaveletJob
 from parinv.parallel.session import Session
 from parinv.sources.interpolation import Stencil
 
-_SECONDS_A_STORE_BYTE = 3e-8  # measured on the Northridge-sized test, on an AMD EPYC
+_SECONDS_A_STORE_BYTE = 4e-8  # measured on the Northridge-sized test, on an AMD EPYC
 
 
 def describe(setup: Setup) -> list[str]:

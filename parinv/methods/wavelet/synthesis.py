@@ -38,7 +38,8 @@ def all_contents(setup: Setup) -> list[Contents]:
 
 def open_stores(session: Session, setup: Setup) -> list[Array]:
     """Those of the waveforms, then those of the offsets. Every rank calls this."""
-    contents, stores = all_contents(setup), []
+    contents = all_contents(setup)
+    stores: list[Array] = []
     while contents:  # each lets go of its work space before the next begins
         name = f"greens-{len(stores) + 1}.h5" if stores else "greens.h5"
         stores.append(open_store(session, session.folder / name, contents.pop(0)))
