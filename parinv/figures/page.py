@@ -12,6 +12,7 @@ _STYLE = {
     "font.size": 9,
     "axes.titlesize": 10,
     "savefig.dpi": 150,
+    "savefig.bbox": "tight",
     "text.parse_math": False,  # a $ in a station's name is text
     "axes.formatter.use_mathtext": False,
 }

@@ -133,14 +133,16 @@ class Fault:
         """A model on any grids, averaged over each subfault so that slip times area is kept.
 
         As in equation 1 of Ji, Wald and Helmberger (2002), a subfault's slowness is its time over
-        its distance. The one at the hypocentre has no such ratio, and takes the others' median.
+        its distance. Where that is meaningless, as at the hypocentre, it is the others' median.
         """
         parts = [self._averages(n, rupture) for n, rupture in enumerate(ruptures)]
         along, up_dip, time, distance, rise_time, size = np.concatenate(parts, axis=1)
         slip = np.hypot(along, up_dip)
         slowness = time / np.maximum(distance, 1e-9)
         sound = (distance > size / 4) & (slowness >= 0) & (slowness < 1 / _SLOWEST) & (slip > 0)
-        slowness[~sound] = np.median(slowness[sound]) if sound.any() else usual_slowness
+        usual = np.median(slowness[sound]) if sound.any() else usual_slowness
+        sound |= (distance > size / 100) & (slowness > usual / 2) & (slowness < 2 * usual)
+        slowness[~sound] = usual
         time = time + slowness * (self.distances - distance)
         return Slip(slip, np.degrees(np.arctan2(up_dip, along)), time, slowness, rise_time)
 

@@ -246,12 +246,12 @@ def draw_convergence(path: Path, outcome: Outcome, decay_misfit: float) -> None:
 def draw_scenario(path: Path, setup: Setup, statistics: dict[str, Array], sources: int) -> None:
     mean, places = statistics["intensity_mean"], setup.places_km()
     degree = int(np.clip(np.floor(mean.max()), 4, 11))
-    limits, style = _degrees(np.concatenate([mean, statistics["intensity_p84"]]))
     with page.figure(path, 11, 9) as figure:
         panels = figure.subplots(2, 2).ravel()
         for axes, key, title in zip(
             panels, ("mean", "p84"), ("Mean", "84th percentile"), strict=False
         ):
+            limits, style = _degrees(np.concatenate([mean, statistics["intensity_p84"]]))
             image = _contours(axes, places, statistics[f"intensity_{key}"], limits, **style)
             _degree_bar(figure, image, axes, limits)
             _frame(axes, setup, places, title)
