@@ -347,6 +347,20 @@ def test_impossible_layers_and_stations_are_named_at_once(tmp_path, old, new, pl
         from_job(job, [], "greens")
 
 
+def test_one_store_serves_every_source_in_the_jobs_ranges(tmp_path, capsys):
+    groups = (
+        "[[records]]\nband_hz = [0.1, 0.5]\nwindow_s = 20\n[source]\nrise_time_s = [0.4, 1.5]\n"
+    )
+    job = write_job(
+        tmp_path, groups + "rupture_velocity_km_s = [2.3, 3]", plane=PLANE + "\nsubfaults = [3, 2]"
+    )
+    write_model(tmp_path / "model.csv")
+    execute(job, tmp_path / "out", purpose="greens")
+    execute(job, tmp_path / "out", purpose="forward", model_path=tmp_path / "model.csv")
+    execute(job, tmp_path / "out", purpose="greens")
+    assert capsys.readouterr().out.count("reused") == 2
+
+
 def test_run_says_that_the_method_only_predicts(rough):
     with pytest.raises(InputError, match="parinv forward"):
         from_job(rough[0] / "job.toml", [], "run")

@@ -21,7 +21,7 @@ def _sources_key() -> str:
     digest = hashlib.sha256(f"{numba.__version__}{sys.version}".encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if b"@kernel" in source or b"@intrinsic" in source:
+        if b"@kernel" in source or b"from numba" in source:
             digest.update(source)
     return digest.hexdigest()[:16]
 

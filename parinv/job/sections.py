@@ -32,6 +32,11 @@ def _as_pair(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value, value)
 
 
+def fixed(limits: tuple[float, float] | None) -> float | None:
+    """The value of a range that has no width."""
+    return limits[0] if limits and limits[0] == limits[1] else None
+
+
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]

@@ -58,3 +58,4 @@ class Method(Generic[J, S]):
     run: Callable[[Session, S], Summary] | None  # None for a method that only predicts
     # Keys, without indices, that may grow to extend a run; a list among them may get entries.
     budgets: tuple[str, ...] = ()
+    has_realizations: bool = False  # whether forward takes --realization

@@ -32,6 +32,7 @@ class Study:
     setup: Any
     inputs: Inputs
     manifest: Manifest
+    purpose: Purpose
 
 
 def default_folder(job_path: Path, purpose: Purpose) -> Path:
@@ -80,12 +81,14 @@ def _prepare(request: Request, job_path: str) -> Study:
     if request.purpose == "run" and method.run is None:
         cause = "this method does not invert. `parinv forward` predicts the data of a source."
         raise request.file.error(cause, "method")
+    if request.realization is not None and not method.has_realizations:
+        raise request.file.error("--realization is for ensemble jobs.", "method")
     job = request.file.validate(method.schema)
     setup = method.prepare(job, request)
     purpose = "forward" if request.purpose == "forward" else "run"
     resolved = job.model_dump(mode="json")
     manifest = Manifest(purpose, job_path, resolved, describe_inputs(request.inputs))
-    return Study(method, job, setup, request.inputs, manifest)
+    return Study(method, job, setup, request.inputs, manifest, request.purpose)
 
 
 def match_folder(study: Study, folder: Path) -> list[str] | None:
@@ -95,7 +98,7 @@ def match_folder(study: Study, folder: Path) -> list[str] | None:
     if old is None:
         refuse_strangers(folder)
         return None
-    if old.purpose == new.purpose == "forward" and old.job_path == new.job_path:
+    if old.purpose == "forward" and study.purpose != "run" and old.job_path == new.job_path:
         return None  # trying one source after another is what forward is for
     extending: list[str] = []
     if old.purpose != new.purpose:

@@ -83,6 +83,16 @@ def test_it_stops_by_itself_before_the_limit_and_keeps_to_its_cap(job, tmp_path)
     assert "Not finished after 0 requeues" in (folder / f"slurm-{job_id}.out").read_text()
 
 
+def test_a_cancelled_job_saves_and_stays_cancelled(job, tmp_path):
+    folder, endless = tmp_path / "run", ("--set", "search.generations=1000000")
+    job_id = parinv("submit", job, "-o", folder, "-n", 2, *endless).stdout.split()[-1]
+    wait_for(lambda: is_searching(folder))
+    ask("scancel", job_id)
+    wait_for(lambda: state(job_id) not in ("RUNNING", "COMPLETING"))
+    assert "State: stopped with a checkpoint" in parinv("status", folder).stdout
+    assert state(job_id) == "CANCELLED"
+
+
 def test_the_inversion_script(longer_job, tmp_path, unbroken):
     folder = tmp_path / "run"
     interrupt_and_see_it_through(

@@ -133,4 +133,5 @@ METHOD = Method(
     forward=forward,
     run=run,
     budgets=("ensemble.realizations",),
+    has_realizations=True,
 )

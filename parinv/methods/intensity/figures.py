@@ -99,7 +99,7 @@ def draw_setup(setup: Setup, path: Path) -> None:
 def _draw_source(axes: Any, setup: Setup, source: Source) -> None:
     centre = setup.frame.places_km(np.array([source["latitude"]]), np.array([source["longitude"]]))
     along, down = plane_axes(source["strike"], source["dip"])
-    length = float(length_km({key: np.array(value) for key, value in source.items()}))
+    length = length_km(source)
     line = (
         centre
         + np.outer([source["along_fraction"] - 1, source["along_fraction"]], along[1::-1]) * length

@@ -1,6 +1,8 @@
 """From a source's parameters to the intensities at sites."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,8 +29,8 @@ def paper_magnitude(moment_nm: Array | float) -> Array:
     return 2 / 3 * (np.log10(moment_nm) + 7) - 10.7
 
 
-def length_km(sources: Sources) -> Array:
-    """The given length, or Wells and Coppersmith's (1994) for all slip types."""
+def length_km(sources: Mapping[str, Any]) -> Any:
+    """Of one source or many: the given length, or Wells and Coppersmith's (1994)."""
     if "length_km" in sources:
         return sources["length_km"]
     return 10 ** (-2.44 + 0.59 * paper_magnitude(sources["moment_nm"]))

@@ -47,8 +47,6 @@ class Setup:
 
 def prepare(job: IntensityJob, request: Request) -> Setup:
     file, notes = request.file, request.inputs.notes
-    if request.realization is not None:
-        raise file.error("--realization is for ensemble jobs.", "method")
     source = _read_source(request.model, job.source) if request.model else job.source
     frame = _centre(job)
     survey, places, observed = None, [], np.empty(0)

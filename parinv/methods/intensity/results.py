@@ -34,10 +34,6 @@ def _shown(source: Source) -> Source:
     return {**source, "strike": source["strike"] % 360, "longitude": longitude}
 
 
-def _length(source: Source) -> float:
-    return float(length_km({key: np.array(value) for key, value in source.items()}))
-
-
 def _site_columns(setup: Setup) -> dict[str, Any]:
     """What is known of the sites whatever the source."""
     count, columns = len(setup.codes), {}
@@ -74,7 +70,7 @@ def write_source(session: Session, setup: Setup, source: Source) -> tuple[Summar
         "sites": count or len(setup.codes),
         "moment_nm": source["moment_nm"],
         "magnitude": magnitude(source["moment_nm"]),
-        "length_km": _length(source),
+        "length_km": length_km(source),
         "width_km": width_km(source["moment_nm"]),
         "rake_ambiguity": RAKE_AMBIGUITY,
     }
@@ -202,7 +198,7 @@ def _repeats(setup: Setup, best: Source, harvest: Harvest) -> Summary:
         key: 2 * standard_deviation(np.array([each[key] for each in sources]), PERIODS.get(key, 0))
         for key in best
     }
-    errors["length_km"] = 2 * standard_deviation(np.array([_length(each) for each in sources]))
+    errors["length_km"] = 2 * standard_deviation(np.array([length_km(each) for each in sources]))
     angles = [kagan_angle(mechanism(each), mechanism(best), either_polarity=True) for each in found]
     return {
         "runs": len(found),

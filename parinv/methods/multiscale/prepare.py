@@ -14,11 +14,12 @@ from parinv.greens.ray_store import Path
 from parinv.job.geometry import build_media, only_segment
 from parinv.job.load import JobFile
 from parinv.job.records import direct_arrival, read_group
+from parinv.job.sections import fixed
 from parinv.job.stations import Station, read_stations
 from parinv.job.windows import Windows
 from parinv.methods.base import Request
 from parinv.methods.multiscale.resolution import accurate_cell
-from parinv.methods.multiscale.ruptures import Layout, Range, Ranges
+from parinv.methods.multiscale.ruptures import Layout, Ranges
 from parinv.methods.multiscale.schema import MultiscaleJob, StageSection
 from parinv.methods.multiscale.validity import doubts
 from parinv.sources.points import Points, graded_points, regular_points
@@ -75,8 +76,6 @@ class Setup:
 
 def prepare(job: MultiscaleJob, request: Request) -> Setup:
     file, inputs = request.file, request.inputs
-    if request.realization is not None:
-        raise file.error("--realization is for ensemble jobs.", "method")
     frame = Frame(job.event.latitude, job.event.longitude)
     segment = only_segment(file, job.segments, job.event)
     media = build_media(file, job.media)
@@ -92,7 +91,7 @@ def prepare(job: MultiscaleJob, request: Request) -> Setup:
         model = inputs.read(job.synthetic.model, file.place("synthetic", "model"))
     given = None
     if model is not None:
-        given = read_model(model, segment, _fixed(ranges.rise_time))
+        given = read_model(model, segment, fixed(ranges.rise_time))
     elif request.purpose == "forward":
         given = _homogeneous(job, file, segment, medium, ranges)
 
@@ -144,10 +143,6 @@ def _read_records(
     return stations, [replace(g, stations=np.searchsorted(used, g.stations)) for g in groups]
 
 
-def _fixed(limits: Range) -> float | None:
-    return limits[0] if limits[0] == limits[1] else None
-
-
 def _ranges(job: MultiscaleJob, file: JobFile, segment: Segment, medium: Medium) -> Ranges:
     source, unit = job.source, moment_per_slip(segment, medium)
     moment = source.moment_nm or (0.0, np.inf)
@@ -185,8 +180,8 @@ def _stages(job: MultiscaleJob, segment: Segment, ranges: Ranges) -> list[Stage]
 def _homogeneous(
     job: MultiscaleJob, file: JobFile, segment: Segment, medium: Medium, ranges: Ranges
 ) -> Rupture:
-    slip, speed, rise_time = map(_fixed, (ranges.slip, ranges.speed, ranges.rise_time))
-    if slip is None and (moment := _fixed(ranges.moment)):
+    slip, speed, rise_time = map(fixed, (ranges.slip, ranges.speed, ranges.rise_time))
+    if slip is None and (moment := fixed(ranges.moment)):
         slip = moment / moment_per_slip(segment, medium)
     if start := job.search.start:
         slip, speed = slip or start.slip_m, speed or start.rupture_velocity_km_s * 1e3

@@ -11,6 +11,7 @@ from parinv.earth.medium import Medium
 from parinv.formats.model import read_models
 from parinv.job.geometry import build_media, build_segments
 from parinv.job.offsets import Offsets, read_offsets
+from parinv.job.sections import fixed
 from parinv.job.stations import Station, read_stations
 from parinv.job.windows import Windows
 from parinv.methods.base import Request
@@ -41,8 +42,6 @@ class Setup:
 
 def prepare(job: WaveletJob, request: Request) -> Setup:
     file, inputs, depth = request.file, request.inputs, job.event.depth_km * 1e3
-    if request.realization is not None:
-        raise file.error("--realization is for ensemble jobs.", "method")
     frame = Frame(job.event.latitude, job.event.longitude)
     segments = build_segments(file, job.segments, job.event, _OFF_PLANE)
     media = build_media(file, job.media)
@@ -58,7 +57,7 @@ def prepare(job: WaveletJob, request: Request) -> Setup:
         for n, section in enumerate(job.offsets)
     ]
 
-    rise_time = _fixed(job.source.rise_time_s) if job.records else 0.0
+    rise_time = fixed(job.source.rise_time_s) if job.records else 0.0
     ruptures = read_models(request.model, segments, rise_time) if request.model else None
     counts = _subfault_counts(job, segments, ruptures)
     if sum(along * down for along, down in counts) > MOST_SUBFAULTS:
@@ -88,10 +87,6 @@ def prepare(job: WaveletJob, request: Request) -> Setup:
     return Setup(job, frame, fault, medium, stations, groups, parts, offsets, slip)
 
 
-def _fixed(limits: tuple[float, float] | None) -> float | None:
-    return limits[0] if limits and limits[0] == limits[1] else None
-
-
 def _subfault_counts(
     job: WaveletJob, segments: list[Segment], ruptures: list[Rupture] | None
 ) -> list[tuple[int, int]]:
@@ -109,10 +104,10 @@ def _homogeneous(
     job: WaveletJob, request: Request, fault: Fault, medium: Medium, rise_time: float | None
 ) -> Slip:
     source = job.source
-    slip = _fixed(source.slip_m)
-    if slip is None and (moment := _fixed(source.moment_nm)):
+    slip = fixed(source.slip_m)
+    if slip is None and (moment := fixed(source.moment_nm)):
         slip = moment / sum(moment_per_slip(segment, medium) for segment in fault.segments)
-    speed = _fixed(source.rupture_velocity_km_s) if job.records else np.inf
+    speed = fixed(source.rupture_velocity_km_s) if job.records else np.inf
     if not slip or speed is None or rise_time is None:
         raise request.file.error(
             "forward needs one source. Give --model FILE, or single numbers for slip_m (or "
@@ -121,7 +116,7 @@ def _homogeneous(
         )
     rake = np.repeat([segment.rake for segment in fault.segments], np.diff(fault.starts))
     ones, slowness = np.ones(fault.size), 1e-3 / speed
-    if (own := _fixed(source.rake)) is not None:
+    if (own := fixed(source.rake)) is not None:
         rake = own * ones
     return Slip(slip * ones, rake, slowness * fault.distances, slowness * ones, rise_time * ones)
 
