@@ -97,7 +97,7 @@ def test_every_rupture_has_the_moment_and_its_own_start_and_speed(session, job):
     depths = 8e3 + (ruptures[0].points.down - 4e3) * np.sin(np.radians(60))
     rigidity = np.where(depths > 6e3, 2700 * 3500.0**2, 2400 * 2300.0**2)
     assert [each.moment(rigidity) for each in ruptures] == pytest.approx([5e17] * 40, rel=1e-5)
-    speeds = np.array([each.slowest_speed() for each in ruptures])
+    speeds = np.array([each.slowest_speed(simulation.setup.segment) for each in ruptures])
     assert 1990 < speeds.min() < 2100 and 2700 < speeds.max() < 2810
     assert len({each.time.argmin() for each in ruptures}) > 35
     fixed = simulation_of(session, job, "ensemble.nucleation=fixed").realizations
@@ -190,11 +190,15 @@ def test_a_realization_comes_back_from_its_number_and_from_its_model_file(job, t
     ).read_bytes()
     with h5py.File(finished / "result.h5") as file:
         wanted = file["realizations/pga"][17]
-    model = shutil.copy(tmp_path / "one" / "model.csv", tmp_path / "model.csv")
+    model = tmp_path / "one" / "model.csv"
     found = execute(job, tmp_path / "one", purpose="forward", model_path=model)
     assert found["moment_nm"] == pytest.approx(5e17, rel=1e-4)
     pga = [float(row["pga_mean_m_s2"]) for row in rows(tmp_path / "one" / "sites.csv")]
-    assert pga == pytest.approx(wanted, rel=0.01) and pga != pytest.approx(wanted, rel=1e-7)
+    assert (
+        model.exists()
+        and pga == pytest.approx(wanted, rel=0.01)
+        and pga != pytest.approx(wanted, rel=1e-7)
+    )
 
 
 def test_raising_realizations_adds_to_a_stopped_and_then_finished_run(
@@ -229,6 +233,7 @@ def test_three_ranks_give_the_same_bytes(job, tmp_path, finished):
 @pytest.mark.parametrize(
     ("setting", "words"),
     [
+        ("ensemble.lowpass_hz=8", "0.05, 0.1 s lie above the low-pass"),
         ("source.cell_km=0.1", "too coarse for the frequency"),
         ("source.moment_nm=9e19", "absurd mean slip of 40.7 m"),
     ],

@@ -205,6 +205,18 @@ def test_a_models_rows_may_come_in_any_order_but_must_fill_its_grid():
             read_model(source(text), SEGMENT, 0.3)
 
 
+@pytest.mark.parametrize(
+    ("time", "speed"), [(np.hypot(1.5, 1) / 2.5, 2500), (0, np.inf), (9, np.inf)]
+)
+def test_one_cell_gives_its_speed_or_says_that_it_has_none(time, speed):
+    file = source(f"along_km,down_km,slip_m,rupture_time_s\n1.5,1,2,{time}")
+    points = regular_points(SEGMENT, 9, 7)
+    found = read_model(file, SEGMENT, 0.3).resampled(SEGMENT, points)
+    distance = SEGMENT.distance_from_hypocenter(points.along, points.down)
+    assert found.time == pytest.approx(time + (distance - np.hypot(1500, 1000)) / speed)
+    assert bool(file.notes) == (speed == np.inf)
+
+
 def test_placeholders_in_cells_without_slip_do_not_spread():
     rows = ["along_km,down_km,slip_m,rupture_time_s,rake"]
     for x, y in np.ndindex(12, 8):

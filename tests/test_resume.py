@@ -73,6 +73,29 @@ def test_a_larger_budget_gives_what_it_would_have_from_the_start(tmp_path, large
     assert pipeline(tmp_path / "grown", **larger)[0] == pipeline(tmp_path / "fresh", **larger)[0]
 
 
+def test_resume_takes_back_a_mistyped_budget(job, tmp_path, finished, stop_after):
+    folder = shutil.copytree(finished, tmp_path / "run")
+    stop_after(5)
+    with pytest.raises(Stopped):
+        resume(folder, "search.generations=600000")
+    stop_after(10**6)
+    with pytest.raises(InputError, match=r"larger budget.*parinv resume"):
+        execute(job, folder)
+    resume(folder, "search.generations=6")
+    assert results(folder) == results(finished)
+    with pytest.raises(InputError, match="larger budget"):
+        resume(folder, "search.generations=5")
+
+
+def test_a_second_forward_removes_the_firsts_results_and_no_other_file(job, tmp_path, finished):
+    folder, model = tmp_path / "out", shutil.copy(finished / "model.csv", tmp_path / "model.csv")
+    execute(job, folder, purpose="forward", model_path=model)
+    mine = [shutil.copy(model, folder / name) for name in ("model.csv", "figures/mine.png")]
+    execute(job, folder, "records.components=N", purpose="forward", model_path=mine[0])
+    assert all(path.exists() for path in mine)
+    assert {path.name[4:] for path in folder.glob("synthetics/*")} == {"N.sac"}
+
+
 def test_the_farm_does_each_task_once(session, stop_after):
     done = []
 
@@ -220,6 +243,15 @@ def test_a_live_claim_blocks_and_a_dead_one_does_not(tmp_path, monkeypatch, quic
     assert subprocess.run([sys.executable, "-c", dying, tmp_path], timeout=60).returncode == -9
     assert claim.live_owner(tmp_path) is None
     claim.Claim(tmp_path).release()
+
+
+def test_a_run_whose_folder_was_taken_over_ends(tmp_path):
+    program = "import pathlib, sys, time; from parinv.parallel import claim; claim._BEAT_S = 0.3; "
+    program += "folder = pathlib.Path(sys.argv[1]); claim.Claim(folder); "
+    program += "(folder / claim.CLAIM_FILE).write_text(sys.argv[2]); time.sleep(30)"
+    command = [sys.executable, "-c", program, tmp_path, '{"host": "elsewhere", "pid": 1}']
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 2 and "on elsewhere has taken over" in done.stderr
 
 
 def test_a_claim_from_another_machine_holds_while_it_beats(tmp_path, quick_claims):

@@ -19,7 +19,7 @@ from parinv.formats.model import read_models
 from parinv.greens import finite_regional, teleseismic
 from parinv.greens.fundamental import weights
 from parinv.greens.wavenumber import Wavenumbers
-from parinv.runs.study import from_job
+from parinv.runs.study import default_folder, from_job
 from parinv.signal.filters import cosine_slip_rate
 from parinv.sources.interpolation import local_stencil
 from parinv.sources.subfaults import Fault
@@ -359,6 +359,16 @@ def test_one_store_serves_every_source_in_the_jobs_ranges(tmp_path, capsys):
     execute(job, tmp_path / "out", purpose="forward", model_path=tmp_path / "model.csv")
     execute(job, tmp_path / "out", purpose="greens")
     assert capsys.readouterr().out.count("reused") == 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"), [("moment_nm = 1e19", "Give one"), ("rake = [0, 9]", "any rake")]
+)
+def test_a_uniform_source_ignores_no_key(tmp_path, keys, message):
+    job = write_job(tmp_path, f"[[offsets]]\nfile = 'sites.csv'\n[source]\nslip_m = 0.5\n{keys}")
+    with pytest.raises(InputError, match=message):
+        from_job(job, [], "forward")
+    assert default_folder(job, "greens") == default_folder(job, "forward")
 
 
 def test_run_says_that_the_method_only_predicts(rough):

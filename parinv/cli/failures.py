@@ -18,18 +18,19 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         try:
             command(*args, **kwargs)
         except Exception as error:
-            fail(error)
+            fail(error, command.__name__)
 
     return run
 
 
-def fail(error: Exception) -> NoReturn:
+def fail(error: Exception, command: str) -> NoReturn:
     comm = world() if world.cache_info().currsize else Comm()
     if isinstance(error, ParinvError | OSError):
         known = as_message(error)
         status, text = known.exit_status, f"Error: {known}"
         if isinstance(error, Stopped):
-            text = f"{error} Run the same command, or `parinv resume`, to go on."
+            other = ", or `parinv resume`," * (command == "run")
+            text = f"{error} Run the same command{other} to go on."
     else:
         status, text = 1, "".join(traceback.format_exception(error)).rstrip()
     alone = comm.size > 1 and error is not comm.agreed_error

@@ -56,7 +56,9 @@ def kernel(function: Function) -> Function:
     users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(folder or "")  # type: ignore[attr-defined]
     try:
-        return cast(Function, numba.njit(cache=folder is not None, error_model="numpy")(function))
+        # Without the GIL, so that a long kernel does not silence the run's heartbeat.
+        compiler = numba.njit(cache=folder is not None, error_model="numpy", nogil=True)
+        return cast(Function, compiler(function))
     finally:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
 

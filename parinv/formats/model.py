@@ -25,7 +25,10 @@ _OPTIONAL = (
 
 def read_model(source: Source, segment: Segment, rise_time_s: float | None) -> Rupture:
     """A rupture on one segment."""
-    return read_models(source, [segment], rise_time_s)[0]
+    rupture = read_models(source, [segment], rise_time_s)[0]
+    if rupture.points.size == 1 and rupture.slowest_speed(segment) > 1e6:
+        source.note("its one cell gives the front no speed, so the whole fault slips at once.")
+    return rupture
 
 
 def read_models(

@@ -20,6 +20,10 @@ def file_stem(code: str) -> str:
     return "%2E" + stem[1:] if stem.startswith(".") else stem
 
 
+def sac_bytes(samples: int) -> int:
+    return 632 + 4 * samples
+
+
 def write_sac(
     path: Path,
     samples: Array,

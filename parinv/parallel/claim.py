@@ -84,7 +84,7 @@ class Claim:
     """Takes the folder, or raises an InputError that names its owner."""
 
     def __init__(self, folder: Path) -> None:
-        path = folder / CLAIM_FILE
+        self._path = path = folder / CLAIM_FILE
         self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
         deadline = time.monotonic() + _DYING_S
         while (locked := _lock(self._descriptor, fcntl.LOCK_EX)) is False:
@@ -112,6 +112,17 @@ class Claim:
     def _beat(self) -> None:
         beat = 0
         while not self._released.wait(_BEAT_S):
+            owner = _read(self._path)
+            if "pid" in owner and (owner["pid"], owner["host"]) != (
+                os.getpid(),
+                socket.gethostname(),
+            ):
+                # Without shared locks, two runs can start in one instant. The later writer wins.
+                with suppress(OSError):
+                    os.write(
+                        2, f"Error: {_describe(self._path)} has taken over the folder.\n".encode()
+                    )
+                os._exit(InputError.exit_status)
             beat += 1
             self._write(beat)
 

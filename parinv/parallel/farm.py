@@ -51,9 +51,9 @@ def farm(session: Session, name: str, count: int, task: Task, cost: float = 1.0)
     A task runs on one rank, depends on its number alone, and returns arrays of fixed shapes.
     """
     harvest = Harvest(session.checkpoint, name, session.begin(name, count), count)
-    unfinished = False
+    may_save, unfinished = session.hand_over(), False
     if session.comm.is_master:
-        unfinished = not _Master(session, harvest, task).run(cost)
+        unfinished = not _Master(session, harvest, task).run(cost, may_save)
     else:
         _work(session.comm, task)
     session.pause(lambda: None, stopping=unfinished)
@@ -81,7 +81,7 @@ class _Master:
         self.held_bytes = 0
         self.stopping = False
 
-    def run(self, cost: float) -> bool:
+    def run(self, cost: float, may_save: bool) -> bool:
         """Returns whether every task is done."""
         session, harvest = self.session, self.harvest
         saved_for_stop = False
@@ -90,7 +90,7 @@ class _Master:
                 self.listen()
                 # On a stop, save at once: the tasks under way may outlast the grace period.
                 urgent = self.held_bytes > _MOST_HELD_BYTES or self.stopping > saved_for_stop
-                if self.held and (urgent or session.save_is_due()):
+                if may_save and self.held and (urgent or session.save_is_due()):
                     self.put_held()
                     session.save_on_master()
                     saved_for_stop = self.stopping

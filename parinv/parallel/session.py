@@ -149,13 +149,19 @@ class Session:
             self.checkpoint.unsaved = {}
         return self._save_error is None
 
+    def hand_over(self) -> bool:
+        """Whether the master may now save by itself: it must not while others hold newer parts,
+        or the checkpoint would mix two moments."""
+        holding = self.comm.allgather(bool(self.checkpoint.unsaved))
+        return not any(holding[1:]) or self.save()
+
     def _ask_for_parts(self, rank: int) -> Keyed:
         # One rank at a time, so that the master never holds more than one rank's state.
         self.comm.post(None, rank, _PARTS_TAG)
         return self.comm.receive(rank, _PARTS_TAG)
 
     def save_on_master(self, others: Iterator[Keyed] | None = None) -> bool:
-        """Write the master's parts; only the master calls this."""
+        """Write the master's parts; only the master calls this, after `hand_over`."""
         try:
             self.checkpoint.write(others or ())
             self._save_error = None

@@ -15,8 +15,9 @@ from parinv.parallel.claim import Claim
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
 from parinv.runs.manifest import FREE_SECTIONS, Manifest
+from parinv.runs.replacement import record_outputs
 from parinv.runs.status import headline
-from parinv.runs.study import Study, make_folder, match_folder, register
+from parinv.runs.study import Study, is_done, make_folder, register
 
 SUMMARY_VERSION = 1
 
@@ -32,11 +33,12 @@ def execute(
 
         def enter() -> tuple[bool, object, Manifest, list[str]]:
             study = load()
-            match_folder(study, folder)  # before anything is written, even the claim
-            make_folder(folder)
-            cleanup.callback(Claim(folder).release)
-            # A store alone is no result, so it does not tie the folder to its job.
-            done = purpose != "greens" and register(study, folder, comm.size)
+            # Asked before anything is written, even the claim.
+            if not (done := is_done(study, folder) and purpose == "run"):
+                make_folder(folder)
+                cleanup.callback(Claim(folder).release)
+                # A store alone is no result, so it does not tie the folder to its job.
+                done = purpose != "greens" and register(study, folder, comm.size)
             return done, study.setup, study.manifest, study.inputs.notes
 
         done, setup, manifest, notes = comm.on_master(enter)
@@ -92,6 +94,8 @@ def _finish(session: Session, manifest: Manifest, summary: Summary, cpu_s: float
     # The summary says that the run is whole, so all else must be on the disk before it.
     for path in (*session.folder.glob("synthetics/*.sac"), *session.folder.glob("figures/*")):
         files.sync(path)
+    if manifest.purpose == "forward":
+        record_outputs(session.folder)
     files.write_json(session.folder / "summary.json", plain(content))
     session.progress.set_state("done")
     session.progress.say(f"{headline(content)}The results are in {session.folder}.")

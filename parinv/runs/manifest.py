@@ -98,10 +98,11 @@ def refuse_strangers(folder: Path) -> None:
         )
 
 
-def compare(old: Manifest, new: Manifest, budgets: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The changes that make it another job, and those that only extend it."""
+def compare(old: Manifest, new: Manifest, budgets: Sequence[str]) -> tuple[list[str], ...]:
+    """The changes that make it another job, the budgets raised, and those lowered."""
     breaking: list[str] = []
-    extending: list[str] = []
+    raised: list[str] = []
+    lowered: list[str] = []
     for location, before, after in _differences(old.job, new.job, ()):
         name = key_name(location)
         if location[0] in FREE_SECTIONS:
@@ -113,15 +114,17 @@ def compare(old: Manifest, new: Manifest, budgets: Sequence[str]) -> tuple[list[
                 continue
         if isinstance(before, list) and before and isinstance(before[0], dict):
             before, after, name = len(before), len(after), f"the number of {name}"
-        larger = type(before) is int and type(after) is int and after > before
         budget = ".".join(part for part in location if isinstance(part, str)) in budgets
         change = f"{name} was {_shown(before)} and is now {_shown(after)}"
-        (extending if larger and budget else breaking).append(change)
+        if budget and type(before) is type(after) is int:
+            (raised if after > before else lowered).append(change)
+        else:
+            breaking.append(change)
     before, after = old.hashes(), new.hashes()
     breaking += [
         f"the file {key} has changed" for key in after if before.get(key, after[key]) != after[key]
     ]
-    return breaking, extending
+    return breaking, raised, lowered
 
 
 def _shown(value: Any) -> str:

@@ -51,7 +51,9 @@ def describe(folder: Path) -> list[str]:
     else:
         ends = {"stopped": "stopped with a checkpoint", "failed": "failed (see run.log)"}
         state = ends.get(status.get("state", ""), "interrupted") if status else "not started"
-        state += "; `parinv resume` goes on with it"
+        state += (
+            f"; `parinv {'resume' if manifest.purpose == 'run' else 'forward'}` goes on with it"
+        )
     lines.append(f"State: {state}")
     if "phase" in status:
         share = f" ({status['fraction']:.0%} of all)" if "fraction" in status else ""

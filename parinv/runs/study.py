@@ -13,16 +13,10 @@ from parinv.job.load import JobFile, apply_settings, read_job
 from parinv.job.sections import Job
 from parinv.methods import NAMES, load_method
 from parinv.methods.base import Method, Purpose, Request
-from parinv.runs.manifest import MANIFEST, Manifest, compare, describe_inputs, refuse_strangers
+from parinv.runs.manifest import Manifest, compare, describe_inputs, refuse_strangers
+from parinv.runs.replacement import clear_outputs
 
 _MOST_CHANGES = 10
-_OF_A_SOURCE = (
-    "synthetics/*.sac",
-    "synthetics/offsets*.csv",
-    "figures/*.png",
-    "checkpoint*.h5",
-    "model.csv",
-)
 
 
 @dataclass(frozen=True)
@@ -33,10 +27,14 @@ class Study:
     inputs: Inputs
     manifest: Manifest
     purpose: Purpose
+    resumed: bool = False  # read from its run folder
 
 
 def default_folder(job_path: Path, purpose: Purpose) -> Path:
-    return job_path.with_name(f"{job_path.stem}-{'forward' if purpose == 'forward' else 'run'}")
+    predicts = purpose == "forward"
+    if purpose in ("greens", "check"):  # they prepare for whichever the method has
+        predicts = method_of(read_job(job_path)).run is None
+    return job_path.parent / f"{job_path.stem}-{'forward' if predicts else 'run'}"
 
 
 def from_job(
@@ -51,6 +49,10 @@ def from_job(
     if model_path is not None:
         model = Source(str(model_path), "--model", read_bytes(model_path, "--model"), inputs.notes)
         inputs.sources[model.key] = model
+    if realization is not None:
+        inputs.sources["--realization"] = Source(
+            "--realization", "--realization", b"%d" % realization
+        )
     return _prepare(Request(file, inputs, purpose, model, realization), str(path.resolve()))
 
 
@@ -58,14 +60,14 @@ def from_folder(folder: Path, settings: Sequence[str]) -> Study:
     """The job of a run folder, with the copies of its inputs."""
     manifest = Manifest.of_run(folder)
     if manifest.purpose != "run":
-        raise InputError(f"{folder} holds the result of `parinv forward`; there is no run in it.")
+        raise InputError(f"{folder} belongs to `parinv forward`. Run that command again.")
     inputs = manifest.copies(folder)
     for key, entry in manifest.inputs.items():
         copy = inputs.read(key, f"The copy of {key}")
         if hashlib.sha256(copy.data).hexdigest() != entry["sha256"]:
             raise copy.error(f"this copy of {key} has changed. `parinv run` with the job mends it.")
     file = apply_settings(manifest.job_file(folder), settings)
-    return _prepare(Request(file, inputs, "run"), manifest.job_path)
+    return replace(_prepare(Request(file, inputs, "run"), manifest.job_path), resumed=True)
 
 
 def method_of(file: JobFile) -> Method[Any, Any]:
@@ -92,7 +94,7 @@ def _prepare(request: Request, job_path: str) -> Study:
 
 
 def match_folder(study: Study, folder: Path) -> list[str] | None:
-    """Refuse a folder that is another job's. Returns the budgets that have grown since its
+    """Refuse a folder that is another job's. Returns the budgets that have changed since its
     run, or None if it holds no run to go on with."""
     new, old = study.manifest, Manifest.read(folder)
     if old is None:
@@ -100,22 +102,30 @@ def match_folder(study: Study, folder: Path) -> list[str] | None:
         return None
     if old.purpose == "forward" and study.purpose != "run" and old.job_path == new.job_path:
         return None  # trying one source after another is what forward is for
-    extending: list[str] = []
+    raised: list[str] = []
+    lowered: list[str] = []
     if old.purpose != new.purpose:
         breaking = [f"it was made by `parinv {old.purpose}`"]
     else:
         if old.job["method"] == new.job["method"]:  # fill in keys that are newer than the run
             job = old.job_file(folder).validate(study.method.schema)
             old = replace(old, job=job.model_dump(mode="json"))
-        breaking, extending = compare(old, new, study.method.budgets)
-    if breaking:
+        breaking, raised, lowered = compare(old, new, study.method.budgets)
+    # `resume --set` may take back a budget that has not been met, such as a mistyped one.
+    if lowered and not breaking and not (study.resumed and not (folder / "summary.json").exists()):
+        raise InputError(
+            f"{folder} holds this job with a larger budget, and is left as it is: "
+            f"{'; '.join(lowered)}. `parinv resume` goes on with that, and until it is finished "
+            "can lower it by --set. Or choose another folder with -o."
+        )
+    if breaking := breaking and breaking + lowered:
         shown = breaking[:_MOST_CHANGES] + ["and more"] * (len(breaking) > _MOST_CHANGES)
         raise InputError(
             f"{folder} holds the results of another job, and is left as it is: "
             f"{'; '.join(shown)}. Choose another folder with -o, or delete this one."
         )
     new.first_ranks = old.first_ranks
-    return extending if new.purpose == "run" else None
+    return raised + lowered if new.purpose == "run" else None
 
 
 def make_folder(folder: Path) -> None:
@@ -127,19 +137,23 @@ def make_folder(folder: Path) -> None:
         ) from None
 
 
+def is_done(study: Study, folder: Path) -> bool:
+    """It only reads, and refuses another job's folder."""
+    return match_folder(study, folder) == [] and (folder / "summary.json").exists()
+
+
 def register(study: Study, folder: Path, ranks: int | None) -> bool:
     """Make the folder this study's; the caller holds its claim. Returns whether all is done."""
-    extending = match_folder(study, folder)
+    changed = match_folder(study, folder)
     summary = folder / "summary.json"
-    if extending == [] and summary.exists():
+    if (finished := summary.exists()) and changed == []:
         return True
     # The summary marks a finished run, so it goes before the manifest changes.
     summary.unlink(missing_ok=True)
     if study.manifest.purpose == "forward":
-        # Nothing of an earlier source may pass for this one's.
-        stale = [path for pattern in _OF_A_SOURCE for path in folder.glob(pattern)]
-        for path in stale if (folder / MANIFEST).exists() else ():
-            path.unlink()
+        old, new = Manifest.read(folder), study.manifest
+        if old and (finished or (old.job, old.inputs) != (new.job, new.inputs)):
+            clear_outputs(folder, (Path(each.name) for each in study.inputs.sources.values()))
     study.manifest.first_ranks = study.manifest.first_ranks or ranks
     study.manifest.write(folder, study.inputs)
     return False

@@ -100,7 +100,9 @@ def evolve(
     saved = session.restore([f"{name}.island-{number}" for number in numbers], key)
     mine = []
     for number in numbers:
-        if state := saved.get(f"{name}.island-{number}"):
+        # A search cannot be wound back, so one past a lowered budget starts again.
+        state = saved.get(f"{name}.island-{number}")
+        if state and len(state["history"]) <= generations + 1:
             score = Scorer(problem, team, int(state.pop("evaluations")))
             history = list(state.pop("history"))
         else:
@@ -139,8 +141,7 @@ def evolve(
                 island.history.append(island.state["misfits"][0])
             lowest = comm.gather(float(min(island.history[-1] for island in mine)))
             session.progress.advance(generation, min(lowest, default=None))
-    if done < generations or not saved:
-        put_state()
+    put_state()
     # After the state is put: a larger budget must go on as if the search had never ended.
     for _ in range(exchange.closing_rounds(islands)):
         meet()

@@ -29,12 +29,15 @@ def polish(
     The ranks share the Jacobian's columns; the master solves for the steps.
     """
     comm, bounds, key = session.comm, problem.bounds, session.begin(name, iterations)
-    state: Part = session.restore([name], key).get(name) or {
+    state: Part = {
         "model": start.model,
         "history": np.array([start.misfit]),
         "damping": 1e-2,
         "stalls": 0,
     }
+    saved = session.restore([name], key).get(name)
+    if saved and len(saved["history"]) <= iterations + 1:
+        state = saved
 
     def put_state() -> None:
         if comm.is_master:

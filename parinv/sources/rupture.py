@@ -11,6 +11,8 @@ from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.sources.points import Points, graded_points
 
+SLOWEST_FRONT = 300.0  # m/s; a cell later than this is taken as delayed, not as slow
+
 
 @dataclass(frozen=True)
 class Rupture:
@@ -26,14 +28,15 @@ class Rupture:
         """In N m, for the rigidity of each row."""
         return float(np.sum(self.slip * self.points.areas * rigidity[:, None]))
 
-    def slowest_speed(self) -> float:
+    def slowest_speed(self, segment: Segment) -> float:
         """The front's speed in m/s that all but a twentieth of the slip exceeds."""
         slopes = [
             np.gradient(self.time, places, axis=axis) if len(places) > 1 else 0 * self.time
             for axis, places in enumerate((self.points.down, self.points.along))
         ]
         slowness = np.quantile(np.hypot(*slopes), 0.95, weights=self.slip, method="inverted_cdf")
-        return float(1 / max(slowness, 1e-9))
+        distance = segment.distance_from_hypocenter(self.points.along, self.points.down)
+        return float(1 / max(slowness, self._cone_slope(distance), 1e-9))
 
     def without_placeholders(self, segment: Segment) -> "Rupture":
         """Files put anything in cells that do not slip, and splines would spread it. Such cells
@@ -71,8 +74,9 @@ class Rupture:
         nearest = np.argsort(distance, axis=None, kind="stable")[:12]
         near = distance.ravel()[nearest] - distance.ravel()[nearest].mean()
         if near @ near < 1e-6:  # all equally far: take time to start at zero
-            mean = distance.ravel()[nearest].mean()
-            return float(self.time.ravel()[nearest].mean() / mean) if len(near) > 1 else 0.0
+            mean = max(distance.ravel()[nearest].mean(), 1e-9)
+            slope = float(self.time.ravel()[nearest].mean() / mean)
+            return slope if 0 < slope < 1 / SLOWEST_FRONT else 0.0
         return max(0.0, float(near @ self.time.ravel()[nearest] / (near @ near)))
 
 

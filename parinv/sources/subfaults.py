@@ -11,12 +11,11 @@ from scipy.special import roots_legendre
 from parinv.arrays import Array
 from parinv.earth.fault import Segment
 from parinv.sources.points import regular_points
-from parinv.sources.rupture import Rupture
+from parinv.sources.rupture import SLOWEST_FRONT, Rupture
 
 _ERROR = 2e-3  # of one subfault's sum, at its shortest wavelength
 _MOST_NEAR_POINTS = 24  # each way, for a site on top of a subfault
 _CONTACT_SAMPLES = 25  # each way, where segments are searched for their contact
-_SLOWEST = 300.0  # m/s; a subfault later than this is taken as delayed, not as slow
 
 
 @dataclass(frozen=True)
@@ -139,7 +138,9 @@ class Fault:
         along, up_dip, time, distance, rise_time, size = np.concatenate(parts, axis=1)
         slip = np.hypot(along, up_dip)
         slowness = time / np.maximum(distance, 1e-9)
-        sound = (distance > size / 4) & (slowness >= 0) & (slowness < 1 / _SLOWEST) & (slip > 0)
+        sound = (
+            (distance > size / 4) & (slowness >= 0) & (slowness < 1 / SLOWEST_FRONT) & (slip > 0)
+        )
         usual = np.median(slowness[sound]) if sound.any() else usual_slowness
         sound |= (distance > size / 100) & (slowness > usual / 2) & (slowness < 2 * usual)
         slowness[~sound] = usual

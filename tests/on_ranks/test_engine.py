@@ -98,6 +98,21 @@ def test_the_farm_uses_every_rank_and_repeats_no_task(
         assert harvest.stack("values")[:, -1].tolist() == list(range(60))
 
 
+def test_a_save_in_the_farm_holds_every_ranks_islands_at_one_generation(comm, mpi_tmp_path):
+    session, seen = Session(comm, mpi_tmp_path, every_s=0), []
+    evolve(session, "s", Rosenbrock(), GeneticAlgorithm(8), comm.size, 5, Migration())
+
+    def task(number):
+        time.sleep(0.01)
+        if comm.is_master:  # what a kill would leave at this moment
+            with h5py.File(mpi_tmp_path / "checkpoint.h5", locking=False) as file:
+                seen.extend(len(file[f"s.island-{n}/history"]) for n in range(comm.size))
+        return {"number": number}
+
+    farm(session, "tasks", 20, task)
+    assert set(comm.broadcast(seen)) == {6}
+
+
 def test_a_failed_save_leaves_no_rank_waiting_and_loses_nothing(comm, mpi_tmp_path):
     session = Session(comm, mpi_tmp_path)
     session.checkpoint.put(f"rank-{comm.rank}", "key", {"rank": comm.rank})

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from parinv import files
 from parinv.arrays import Array
 from parinv.compiled.simd import LANES, aligned_zeros
-from parinv.formats.sac import file_stem
+from parinv.formats.sac import file_stem, sac_bytes
 from parinv.greens.ray_store import ray_contents
 from parinv.greens.store import let_go, open_store
 from parinv.job.windows import COMPONENTS
@@ -88,18 +89,20 @@ class Simulation:
         last = min(LANES * (batch + 1), self.setup.job.ensemble.realizations)
         folders = [folder / f"{number + 1:04}" for number in range(LANES * batch, last)]
         for site in sites:
+            paths = [trace_paths(own, self.setup, site) for own in folders]
+            size = sac_bytes(self.shaker.samples(site))
             lacking = [
                 lane
-                for lane, own in enumerate(folders)
-                if not all(
-                    p.is_file() and p.stat().st_size for p in trace_paths(own, self.setup, site)
-                )
+                for lane, own in enumerate(paths)
+                if not all(path.is_file() and path.stat().st_size == size for path in own)
             ]
             if lacking:
                 series = self.shaker.shake(site, 3, *self.lanes(batch)).series(3)
                 start = self.shaker.window(site)[0]
                 for lane in lacking:
                     write_accelerograms(folders[lane], self.setup, site, start, series[..., lane])
+            for path in (path for own in paths for path in own):
+                files.sync(path)  # before a checkpoint calls them done
 
 
 @dataclass(frozen=True)

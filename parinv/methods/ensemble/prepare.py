@@ -90,11 +90,16 @@ def prepare(job: EnsembleJob, request: Request) -> Setup:
     speeds = (0.8 * float(np.median(medium.vs[medium.layer_at(depths)])),) * 2
     if written := job.source.rupture_velocity_km_s:
         speeds = (written[0] * 1e3, written[1] * 1e3)
-    slowest = given.slowest_speed() if given else speeds[0]
+    slowest = given.slowest_speed(segment) if given else speeds[0]
     # A thin slow layer at the top holds little of the tapered slip.
     shear = min(np.quantile(each.vs[each.layer_at(depths)], 0.1) for each in media.values())
     period_m = 1 / (top_hz * (1 / slowest + 1 / float(shear)))
 
+    if short := [period for period in job.ensemble.periods_s if period * top_hz < 0.999]:
+        notes.append(
+            f"Spectra at {', '.join(f'{period:g}' for period in short)} s lie above the low-pass "
+            f"of {top_hz:g} Hz, so they only repeat PGA."
+        )
     if given is None and speeds[1] > _NEARLY_SONIC * shear:
         notes.append(
             f"The rupture runs at up to {speeds[1] / shear:.2f} of the S speed on the fault. At a "
@@ -161,11 +166,11 @@ def _cells(
     sites: int,
 ) -> Points:
     cell = min(_DEFAULT_DELAY * period_m, min(segment.length, segment.width) / 32)
-    if given:
-        cell = min(cell, given.points.lengths[0], given.points.widths[0])
     if job.source.cell_km:
         cell = job.source.cell_km * 1e3
     counts = cell_count(segment.length, cell), cell_count(segment.width, cell)
+    if given and not job.source.cell_km:  # a model's own cells are kept where they are finer
+        counts = max(counts[0], given.points.shape[1]), max(counts[1], given.points.shape[0])
     size = counts[0] * counts[1]
     if size > MOST_CELLS or sites > MOST_SITES:
         least = size_text(4 * len(COLUMNS) * size * sites / 64)

@@ -178,8 +178,10 @@ def _check(setup: Setup, request: Request) -> None:
                 "every value is fixed. Give ranges, or use `parinv forward`.", "source"
             )
         count = len(setup.observed)
-        if job.errors.drop_runs:
-            count -= round(job.errors.drop_fraction * count)
+        left = count - round(job.errors.drop_fraction * count)
+        if job.errors.drop_runs and left < len(names) <= count:
+            cause = f"it leaves fewer sites ({left}) than unknowns ({len(names)})."
+            raise file.error(cause, "errors", "drop_fraction")
         if count < len(names):
             assert setup.survey is not None
             raise file.error(

@@ -26,7 +26,7 @@ from parinv.job.sections import (
 def _around(pair: Any) -> Any:
     """A range such as [350, 10] passes through north, or through longitude 180."""
     if isinstance(pair, list) and len(pair) == 2 and all(type(v) in (int, float) for v in pair):
-        return [pair[0], pair[1] + 360] if pair[0] - pair[1] > 180 else pair
+        return [pair[0], pair[1] + 360] if pair[0] - pair[1] >= 180 else pair
     return pair
 
 
@@ -132,4 +132,6 @@ class IntensityJob(Job):
     def _has_sites(self) -> Self:
         if not (self.intensities or self.stations or self.grid):
             raise ValueError("there is no site; give [intensities], stations or a [grid]")
+        if self.scenario and (self.errors.runs or self.errors.drop_runs):
+            raise ValueError("a [scenario] inverts nothing, so it can have no error runs")
         return self

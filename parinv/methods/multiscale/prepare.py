@@ -100,7 +100,7 @@ def prepare(job: MultiscaleJob, request: Request) -> Setup:
     accurate = accurate_cell(segment, paths, groups, ranges.speed[0], tuple(finest))
     given_cell = accurate
     if given is not None:
-        cell = accurate_cell(segment, paths, groups, given.slowest_speed(), (1, 1))
+        cell = accurate_cell(segment, paths, groups, given.slowest_speed(segment), (1, 1))
         # A model's own cells may hold detail that coarser points would step over.
         own = given.points.lengths[0], given.points.widths[0]
         given_cell = (min(cell[0], own[0]), min(cell[1], own[1]))

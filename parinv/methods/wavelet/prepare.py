@@ -104,14 +104,18 @@ def _homogeneous(
     job: WaveletJob, request: Request, fault: Fault, medium: Medium, rise_time: float | None
 ) -> Slip:
     source = job.source
-    slip = fixed(source.slip_m)
+    slip, unit = fixed(source.slip_m), sum(moment_per_slip(s, medium) for s in fault.segments)
     if slip is None and (moment := fixed(source.moment_nm)):
-        slip = moment / sum(moment_per_slip(segment, medium) for segment in fault.segments)
+        slip = moment / unit
+    low, high = source.moment_nm or (0, np.inf)
+    if slip and not 0.99 * low <= slip * unit <= 1.01 * high:
+        cause = f"slip_m = {slip:g} gives {slip * unit:.3g} N m on this fault. Give one of the two."
+        raise request.file.error(cause, "source", "moment_nm")
     speed = fixed(source.rupture_velocity_km_s) if job.records else np.inf
-    if not slip or speed is None or rise_time is None:
+    if not slip or speed is None or rise_time is None or (source.rake and np.ptp(source.rake)):
         raise request.file.error(
             "forward needs one source. Give --model FILE, or single numbers for slip_m (or "
-            "moment_nm), rupture_velocity_km_s and rise_time_s.",
+            "moment_nm), rupture_velocity_km_s, rise_time_s and any rake.",
             "source",
         )
     rake = np.repeat([segment.rake for segment in fault.segments], np.diff(fault.starts))

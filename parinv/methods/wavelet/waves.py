@@ -107,6 +107,8 @@ def read_windows(
     if depth > teleseismic.DEEPEST and any(map(is_teleseismic, own)):
         raise file.error("teleseismic waves need a depth of 700 km or less.", "event", "depth_km")
     windows = read_group(file, index, section, own, partial(first_arrival, depth), request.inputs)
+    if section.table and section.max_lag_s:
+        request.inputs.notes.append("Synthetics are compared with records without lags.")
     far = [own[n] for n in windows.stations if is_teleseismic(own[n])]
     if far and section.start == "origin":
         raise file.error(
