@@ -24,7 +24,7 @@ from support import (
 from parinv.errors import InputError, Stopped
 from parinv.greens.ray import T_STAR, TIME, trace_rays
 from parinv.methods.ensemble import driver
-from parinv.runs.study import from_job
+from parinv.runs.study import from_job, match_folder
 from parinv.signal import filters, ground_motion
 
 EXAMPLE = ROOT / "jobs" / "umbria-marche" / "job.toml"
@@ -267,6 +267,9 @@ def test_more_than_the_disk_holds_is_refused_before_it_starts(
     with pytest.raises(InputError, match=f"{what} would take"):
         execute(job, tmp_path / "run", "ensemble.waveforms=all")
     assert not (tmp_path / "run" / "synthetics").exists()
+    assert (
+        match_folder(from_job(job, [], "run"), tmp_path / "run") is None
+    )  # a mended job may start
 
 
 @needs_shared

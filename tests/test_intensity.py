@@ -249,12 +249,12 @@ def test_the_run_folder_is_whole_and_its_best_source_gives_its_misfit(finished, 
 
 def test_stops_and_more_error_runs_change_no_byte(job, tmp_path, finished, stop_after, monkeypatch):
     repeats, repeat = [], driver._repeat
-    monkeypatch.setattr(driver, "_repeat", lambda *each: repeats.append(each[2]) or repeat(*each))
-    for pauses in (12, 15):
+    monkeypatch.setattr(driver, "_repeat", lambda *each: (repeat(*each), repeats.append(each))[0])
+    for pauses in (12, 50):  # in the search, and inside the second error run
         stop_after(pauses)
         with pytest.raises(Stopped):
             execute(job, tmp_path / "run", *BRIEF, "errors.runs=2")
-    assert repeats
+    assert len(repeats) == 1
     stop_after(10**6)
     execute(job, tmp_path / "run", *BRIEF, "errors.runs=2")
     execute(job, tmp_path / "run", *BRIEF)

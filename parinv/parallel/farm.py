@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parinv.arrays import Array
+from parinv.errors import Stopped
 from parinv.parallel import stop
 from parinv.parallel.checkpoint import Checkpoint, Part
 from parinv.parallel.comm import Comm
@@ -60,9 +61,17 @@ def farm(session: Session, name: str, count: int, task: Task, cost: float = 1.0)
     return harvest
 
 
+def _attempt(task: Task, number: int) -> Part | None:
+    """None if the run is to stop: a long task may give up, so as not to outlast the time limit."""
+    try:
+        return task(number)
+    except Stopped:
+        return None
+
+
 def _work(comm: Comm, task: Task) -> None:
     while (number := comm.receive(0, _TASK_TAG)) is not None:
-        result = None if stop.requested() else task(number)
+        result = None if stop.requested() else _attempt(task, number)
         # A large result may take a while to cross; the notice gets the next task sooner.
         comm.post(None, 0, _DONE_TAG)
         comm.post((number, result), 0, _RESULT_TAG)
@@ -98,7 +107,7 @@ class _Master:
                     self.hand_out()
                 if self.todo and not self.stopping:
                     number = self.todo.popleft()
-                    self.keep(number, self.task(number))
+                    self.keep(number, _attempt(self.task, number))
                 else:
                     time.sleep(1e-3)
         self.put_held()
@@ -113,10 +122,7 @@ class _Master:
             self.queued[rank] -= 1
         for _, (number, result) in self.comm.collect(_RESULT_TAG):
             self.awaited -= 1
-            if result is None:
-                self.stopping = True
-            else:
-                self.keep(number, result)
+            self.keep(number, result)
 
     def hand_out(self) -> None:
         # Tasks in hand keep a worker busy while the master computes. Near the end they would
@@ -128,7 +134,10 @@ class _Master:
                     self.queued[rank] += 1
                     self.awaited += 1
 
-    def keep(self, number: int, result: Part) -> None:
+    def keep(self, number: int, result: Part | None) -> None:
+        if result is None:
+            self.stopping = True
+            return
         self.held[number] = result
         self.held_bytes += sum(np.asarray(value).nbytes for value in result.values())
         self.done += 1

@@ -76,8 +76,9 @@ class Session:
         """Find the checkpoint to go on from, if there is one."""
         for warning in self.comm.on_master(self.checkpoint.recover):
             self.warn(warning)
-        if self.comm.is_master and (part := self.checkpoint.get(_CPU_PART, "")):
-            self._cpu_s = float(part["seconds"])
+        if self.comm.is_master and self.checkpoint.path.exists():
+            if part := self.checkpoint.get(_CPU_PART, ""):
+                self._cpu_s = float(part["seconds"])
             self.progress.say("Going on from the checkpoint.")
 
     def depends_on(self, *facts: object) -> None:
@@ -201,7 +202,7 @@ class Session:
 
 
 class TaskSession(Session):
-    """For a search inside one task of a farm: alone, silent, and never saved or stopped."""
+    """For a search inside one task of a farm: alone, silent and never saved. A stop abandons it."""
 
     def __init__(self, parent: Session, seed: int) -> None:
         super().__init__(Comm(), parent.folder, seed, first_ranks=parent.first_ranks)
@@ -211,4 +212,5 @@ class TaskSession(Session):
         return {}
 
     def pause(self, put_state: Callable[[], None] | None = None, stopping: bool = False) -> None:
-        pass
+        if stop.requested():
+            raise Stopped("The task was abandoned.")

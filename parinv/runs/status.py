@@ -20,6 +20,12 @@ def _read_json(path: Path) -> dict[str, Any]:
         return {}
 
 
+def failed_at_once(folder: Path) -> bool:
+    """Whether the folder's run ended in an error before it had anything to keep."""
+    failed = _read_json(folder / STATUS_FILE).get("state") == "failed"
+    return failed and not any(folder.glob("checkpoint*")) and not (folder / "summary.json").exists()
+
+
 def queued_job(folder: Path) -> tuple[str, str, str] | None:
     """The id, state and reason of the folder's last SLURM job, while SLURM remembers it."""
     path = folder / JOB_ID_FILE

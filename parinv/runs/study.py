@@ -15,6 +15,7 @@ from parinv.methods import NAMES, load_method
 from parinv.methods.base import Method, Purpose, Request
 from parinv.runs.manifest import Manifest, compare, describe_inputs, refuse_strangers
 from parinv.runs.replacement import clear_outputs
+from parinv.runs.status import failed_at_once
 
 _MOST_CHANGES = 10
 
@@ -99,6 +100,8 @@ def match_folder(study: Study, folder: Path) -> list[str] | None:
     new, old = study.manifest, Manifest.read(folder)
     if old is None:
         refuse_strangers(folder)
+        return None
+    if failed_at_once(folder) and old.job != new.job:  # say, mended after a store too large
         return None
     if old.purpose == "forward" and study.purpose != "run" and old.job_path == new.job_path:
         return None  # trying one source after another is what forward is for

@@ -45,6 +45,8 @@ def test_a_run_killed_at_random_moments_ends_like_an_unbroken_one(
         marker = "Green's functions:" if attempt % 5 else "parinv "
         while marker not in (line := process.stdout.readline()):
             assert line, finish(process).stderr
+        if attempt == 1:  # so that the later starts have something to go on from
+            wait_for((folder / "checkpoint.h5").exists)
         time.sleep(rng.uniform(0, 1.5 * compute_s / kills))
         assert process.poll() is None
         kill(process)
