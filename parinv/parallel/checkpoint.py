@@ -8,8 +8,6 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from parinv import __version__, files
 
 FORMAT_VERSION = 1
@@ -42,9 +40,6 @@ class Checkpoint:
     def put(self, name: str, key: str, part: Part) -> None:
         """Hold a part for the next save. Its arrays must not change afterwards."""
         self.unsaved[name] = (key, part)
-
-    def unsaved_bytes(self) -> int:
-        return sum(np.asarray(v).nbytes for _, part in self.unsaved.values() for v in part.values())
 
     def get(self, name: str, key: str) -> Part | None:
         return next((part for _, part in self.find([name], key)), None)

@@ -121,8 +121,9 @@ def match_folder(study: Study, folder: Path) -> list[str] | None:
             f"{'; '.join(lowered)}. `parinv resume` goes on with that, and until it is finished "
             "can lower it by --set. Or choose another folder with -o."
         )
-    if breaking := breaking and breaking + lowered:
-        shown = breaking[:_MOST_CHANGES] + ["and more"] * (len(breaking) > _MOST_CHANGES)
+    if breaking:
+        changes = breaking + lowered
+        shown = changes[:_MOST_CHANGES] + ["and more"] * (len(changes) > _MOST_CHANGES)
         raise InputError(
             f"{folder} holds the results of another job, and is left as it is: "
             f"{'; '.join(shown)}. Choose another folder with -o, or delete this one."
