@@ -38,6 +38,13 @@ def state(job_id):
     return ask("squeue", "-h", "-t", "all", "-j", job_id, "-o", "%T")
 
 
+def ending(job_id):
+    """The job's last state. SLURM passes through many others, such as SIGNALING, for moments."""
+    ends = ("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "NODE_FAIL")
+    wait_for(lambda: state(job_id) in ends, 240)
+    return state(job_id)
+
+
 def sbatch(script, *arguments, cwd):
     path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     command = ("sbatch", "--parsable", "-n", 2, ROOT / "slurm" / script, *arguments)
@@ -49,8 +56,8 @@ def sbatch(script, *arguments, cwd):
 def interrupt_and_see_it_through(job_id, folder):
     wait_for(lambda: is_searching(folder))
     ask("scancel", "--signal=USR1", job_id)
-    wait_for(lambda: state(job_id) in ("COMPLETED", "FAILED"), 240)
-    assert state(job_id) == "COMPLETED" and "Restarts=1" in ask("scontrol", "show", "job", job_id)
+    assert ending(job_id) == "COMPLETED"
+    assert "Restarts=1" in ask("scontrol", "show", "job", job_id)
     assert "Going on from the checkpoint" in (folder / "run.log").read_text()
 
 
@@ -68,7 +75,7 @@ def test_submit_status_signal_requeue_and_finish(longer_job, job, tmp_path, unbr
     assert not list(tmp_path.rglob("pwned"))
 
     second_id = finish(second).stdout.split()[-1]
-    wait_for(lambda: state(second_id) in ("COMPLETED", "FAILED"))
+    assert ending(second_id) == "COMPLETED"
     assert results(after) == results(finished)
     assert (after / "greens.h5").stat().st_mtime > (folder / "summary.json").stat().st_mtime
 
@@ -78,8 +85,7 @@ def test_it_stops_by_itself_before_the_limit_and_keeps_to_its_cap(job, tmp_path)
     options = ("-t", 2, "--stop-before-s", 70, "--max-requeues", 0)
     endless = ("--set", "search.generations=1000000")
     job_id = parinv("submit", job, "-o", folder, *options, *endless).stdout.split()[-1]
-    wait_for(lambda: state(job_id) not in ("PENDING", "RUNNING", "COMPLETING"), 180)
-    assert "ExitCode=75:0" in ask("scontrol", "show", "job", job_id)
+    assert ending(job_id) == "FAILED" and "ExitCode=75:0" in ask("scontrol", "show", "job", job_id)
     assert "Not finished after 0 requeues" in (folder / f"slurm-{job_id}.out").read_text()
 
 
@@ -88,9 +94,8 @@ def test_a_cancelled_job_saves_and_stays_cancelled(job, tmp_path):
     job_id = parinv("submit", job, "-o", folder, "-n", 2, *endless).stdout.split()[-1]
     wait_for(lambda: is_searching(folder))
     ask("scancel", job_id)
-    wait_for(lambda: state(job_id) not in ("RUNNING", "COMPLETING"))
+    assert ending(job_id) == "CANCELLED"
     assert "State: stopped with a checkpoint" in parinv("status", folder).stdout
-    assert state(job_id) == "CANCELLED"
 
 
 def test_the_inversion_script(longer_job, tmp_path, unbroken):
@@ -108,7 +113,7 @@ def test_the_resume_script_takes_over_from_a_laptop(longer_job, tmp_path, unbrok
     assert finish(process).returncode == 75
     folder = (tmp_path / "laptop").rename(tmp_path / "cluster")
     job_id = sbatch("resume.sbatch", folder, cwd=tmp_path)
-    wait_for(lambda: state(job_id) in ("COMPLETED", "FAILED"))
+    assert ending(job_id) == "COMPLETED"
     assert results(folder) == results(unbroken)
 
 
@@ -124,5 +129,5 @@ def test_the_ensemble_script(tmp_path):
     job = write_small_ensemble(tmp_path / "job")
     execute(job, tmp_path / "alone", "ensemble.realizations=50")
     job_id = sbatch("ensemble.sbatch", job, tmp_path / "run", 50, cwd=tmp_path)
-    wait_for(lambda: state(job_id) in ("COMPLETED", "FAILED"))
+    assert ending(job_id) == "COMPLETED"
     assert results(tmp_path / "run") == results(tmp_path / "alone")
