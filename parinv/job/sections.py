@@ -121,7 +121,7 @@ class RecordsSection(Section):
 
 
 class SearchSection(Section):
-    algorithm: Literal["ga", "niching"] = "ga"
+    algorithm: Literal["ga", "niching", "annealing"] = "ga"
     islands: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
     population: Population = 64
     generations: Generations = 40
@@ -134,6 +134,11 @@ class SearchSection(Section):
     migrants: Annotated[Whole, Field(ge=0)] = 2
     topology: Literal["ring", "all"] = "ring"
     niche_radius: Share = 0.09
+    temperature: Positive | None = None
+    cooling: Annotated[Number, Field(gt=0, le=1)] = 0.93
+    candidates: Annotated[Whole, Field(ge=2, le=1000)] = 6
+    least_improvement: Share = 5e-4
+    patience: Annotated[Whole, Field(ge=1, le=100_000)] = 20
 
 
 class GridSection(Section):
