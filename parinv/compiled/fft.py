@@ -27,9 +27,12 @@ def fast_length(least: int) -> int:
 
 def plan(length: int) -> Plan:
     """Prepare transforms of a length that `fast_length` gave."""
+    return Plan(roots(length), aligned_zeros(length, 2, LANES), aligned_zeros(length, 2, LANES))
+
+
+def roots(length: int) -> Array:
     angle = -2 * np.pi * np.arange(length) / length
-    roots = parts(np.cos(angle) + 1j * np.sin(angle))
-    return Plan(roots, aligned_zeros(length, 2, LANES), aligned_zeros(length, 2, LANES))
+    return parts(np.cos(angle) + 1j * np.sin(angle))
 
 
 def parts(values: Array) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from parinv.arrays import Array
 from parinv.job.sections import SearchSection
+from parinv.search.annealing import HeatBath
 from parinv.search.ga import GeneticAlgorithm
 from parinv.search.islands import Algorithm, Exchange, Migration
 from parinv.search.niching import NichingAlgorithm
@@ -12,9 +13,15 @@ from parinv.search.niching import NichingAlgorithm
 def configure(
     search: SearchSection,
     population: int,
+    parameters: int,
     centre: Array | None = None,
     admit: Callable[[Array], Array] | None = None,
 ) -> tuple[Algorithm, Exchange]:
+    if search.algorithm == "annealing":
+        schedule = search.temperature, search.cooling, search.least_improvement, search.patience
+        exchange = search.migration_interval, min(search.migrants, 1), search.topology == "ring"
+        bath = HeatBath(parameters, search.candidates, *schedule, *exchange, centre)
+        return bath, bath
     rates = search.crossover_rate, search.mutation_rate, search.elite_fraction
     genetic = GeneticAlgorithm(population, *rates, centre, admit)
     if search.algorithm == "niching":

@@ -8,7 +8,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.parallel.checkpoint import Part
 from parinv.search.islands import best_first
-from parinv.search.problem import Bounds, Scorer
+from parinv.search.problem import Bounds, Problem, Scorer, random_models
 
 _TOURNAMENT = 3
 _BLEND = 0.5  # how far a child may lie outside its parents, as a share of their difference
@@ -39,7 +39,7 @@ class GeneticAlgorithm:
 
     def start(self, score: Scorer, rng: np.random.Generator) -> Part:
         bounds = score.problem.bounds
-        models = self._draw(bounds, rng)
+        models = self._draw(score.problem, rng)
         if self.centre is not None:
             models[0] = bounds.clip(self.centre)
         missing = 0
@@ -48,16 +48,16 @@ class GeneticAlgorithm:
             for _ in range(ADMISSION_ROUNDS):
                 if len(admitted) >= self.population:
                     break
-                drawn = self._draw(bounds, rng)
+                drawn = self._draw(score.problem, rng)
                 admitted = np.concatenate([admitted, drawn[score.apply(self.admit, drawn)]])
             missing = max(0, self.population - len(admitted))
             models = np.concatenate([admitted[: self.population], models[:missing]])
         return {**best_first(models, score(models)), "not_admitted": missing}
 
-    def _draw(self, bounds: Bounds, rng: np.random.Generator) -> Array:
-        shape = (self.population, len(bounds.names))
+    def _draw(self, problem: Problem, rng: np.random.Generator) -> Array:
         if self.centre is None:
-            return bounds.clip(bounds.lower + bounds.span * rng.random(shape))
+            return random_models(problem, self.population, rng)
+        bounds, shape = problem.bounds, (self.population, len(self.centre))
         spread = _log_uniform(rng, _START_SPREADS, (self.population, 1))
         return bounds.clip(self.centre + bounds.span * spread * rng.standard_normal(shape))
 

@@ -18,6 +18,7 @@ class Algorithm(Protocol):
 
     Its state is a dictionary of arrays, which is saved as it is. It holds at least `models`
     and their `misfits`, the best first. A step makes new arrays, and leaves the old as they are.
+    The search ends early once every island's state says that it is `finished`.
     """
 
     @property
@@ -129,8 +130,11 @@ def evolve(
     if on_start:
         on_start(survey(lambda i: {k: v for k, v in i.state.items() if np.ndim(v) == 0}))
     done = len(mine[0].history) - 1
+    can_finish = "finished" in mine[0].state
     with session.progress.phase(name, generations, done, islands * algorithm.cost):
         for generation in range(done + 1, generations + 1):
+            if can_finish and all(comm.allgather(all(each.state["finished"] for each in mine))):
+                break
             session.pause(put_state)
             for island in mine:
                 rng = random_stream(session.seed, name, island.number, generation)

@@ -5,8 +5,16 @@ from scipy.linalg import cho_factor, cho_solve
 
 from parinv.arrays import Array
 from parinv.parallel.checkpoint import Part
+from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
-from parinv.search.problem import Bounds, LeastSquaresProblem, Outcome, Scorer, evaluate
+from parinv.search.problem import (
+    Bounds,
+    LeastSquaresProblem,
+    LinearisedProblem,
+    Outcome,
+    Scorer,
+    evaluate,
+)
 
 _DIFFERENCE_STEP = 3e-3  # of a range: well above the rounding of single-precision problems
 # Each iteration tries these times the last damping, with a whole and a half step.
@@ -22,11 +30,15 @@ def polish_cost(bounds: Bounds) -> int:
 
 
 def polish(
-    session: Session, name: str, problem: LeastSquaresProblem, start: Outcome, iterations: int
+    session: Session,
+    name: str,
+    problem: LeastSquaresProblem | LinearisedProblem,
+    start: Outcome,
+    iterations: int,
 ) -> Outcome:
     """Improve `start` for at most `iterations` in all. Every rank calls this.
 
-    The ranks share the Jacobian's columns; the master solves for the steps.
+    The ranks share the columns of a finite-difference Jacobian; the master solves for the steps.
     """
     comm, bounds, key = session.comm, problem.bounds, session.begin(name, iterations)
     state: Part = {
@@ -48,13 +60,9 @@ def polish(
         while done < iterations and state["stalls"] < _MOST_STALLS:
             session.pause(put_state)
             model, misfit = state["model"], state["history"][-1]
-            inward = np.where(model - bounds.lower > bounds.span / 2, -1, 1) * _DIFFERENCE_STEP
-            probes = np.vstack([model, model + np.diag(inward * bounds.span)])
-            residuals = evaluate(comm, problem.residuals, probes, problem.batch, everywhere=False)
+            equations = _normal_equations(comm, problem, model)
             dampings = state["damping"] * _DAMPINGS
-            trials = comm.broadcast(
-                _trials(bounds, model, residuals, inward, dampings) if comm.is_master else None
-            )
+            trials = comm.broadcast(equations and _trials(bounds, model, *equations, dampings))
             misfits = Scorer(problem, comm)(trials)
             best = int(np.argmin(misfits))
             gained = misfit - misfits[best] > _LEAST_GAIN * abs(misfit)
@@ -74,11 +82,28 @@ def polish(
     return Outcome(state["model"], float(history[-1]), done * polish_cost(bounds), history)
 
 
-def _trials(bounds: Bounds, model: Array, residuals: Array, steps: Array, dampings: Array) -> Array:
-    """Two models for each damping. Parameters are measured in shares of their ranges."""
+def _normal_equations(
+    comm: Comm, problem: LeastSquaresProblem | LinearisedProblem, model: Array
+) -> tuple[Array, Array] | None:
+    """On the master. Parameters are measured in shares of their ranges."""
+    bounds = problem.bounds
+    if isinstance(problem, LinearisedProblem):
+        if not comm.is_master:
+            return None
+        normal, gradient = problem.normal_equations(model)
+        return normal * np.outer(bounds.span, bounds.span), gradient * bounds.span
+    inward = np.where(model - bounds.lower > bounds.span / 2, -1, 1) * _DIFFERENCE_STEP
+    probes = np.vstack([model, model + np.diag(inward * bounds.span)])
+    residuals = evaluate(comm, problem.residuals, probes, problem.batch, everywhere=False)
+    if not comm.is_master:
+        return None
     residuals = np.nan_to_num(residuals.astype(float), copy=False, posinf=0, neginf=0)
-    jacobian = (residuals[1:] - residuals[0]) / steps[:, None]
-    normal, gradient = jacobian @ jacobian.T, jacobian @ residuals[0]
+    jacobian = (residuals[1:] - residuals[0]) / inward[:, None]
+    return jacobian @ jacobian.T, jacobian @ residuals[0]
+
+
+def _trials(bounds: Bounds, model: Array, normal: Array, gradient: Array, dampings: Array) -> Array:
+    """Two models for each damping."""
     scale = np.trace(normal) / len(model) or 1.0
     span = np.where(bounds.span > 0, bounds.span, 1)
     room = (bounds.lower - model) / span, (bounds.upper - model) / span
@@ -93,6 +118,7 @@ def _bounded_step(normal: Array, gradient: Array, lowest: Array, highest: Array)
     """Solve, hold at its bound each parameter that passes one, and solve again for the rest."""
     step = np.zeros(len(gradient))
     free = ~(((lowest >= 0) & (gradient > 0)) | ((highest <= 0) & (gradient < 0)))
+    free &= lowest < highest
     for _ in range(4):
         if not free.any():
             break

@@ -79,6 +79,28 @@ class LeastSquaresProblem(Problem, Protocol):
         """One row a model, whose squares add up to its misfit."""
 
 
+@runtime_checkable
+class LinearisedProblem(Problem, Protocol):
+    """A problem that can be polished without finite differences of whole models."""
+
+    def normal_equations(self, model: Array) -> tuple[Array, Array]:
+        """Half the misfit's curvature, or a positive stand-in for it, and half its gradient."""
+
+
+@runtime_checkable
+class SeededProblem(Problem, Protocol):
+    """A problem that knows better starts than uniform ones."""
+
+    def adjusted(self, models: Array) -> Array:
+        """Starts made from these uniform draws."""
+
+
+def random_models(problem: Problem, count: int, rng: np.random.Generator) -> Array:
+    bounds = problem.bounds
+    models = bounds.lower + bounds.span * rng.random((count, len(bounds.names)))
+    return bounds.clip(problem.adjusted(models) if isinstance(problem, SeededProblem) else models)
+
+
 def evaluate(
     comm: Comm,
     function: Callable[[Array], Array],

@@ -10,8 +10,9 @@ from scipy.special import roots_legendre
 
 from parinv.arrays import Array
 from parinv.earth.fault import Segment
+from parinv.earth.medium import Medium
 from parinv.sources.points import regular_points
-from parinv.sources.rupture import SLOWEST_FRONT, Rupture
+from parinv.sources.rupture import SLOWEST_FRONT, Rupture, moment_per_slip
 
 _ERROR = 2e-3  # of one subfault's sum, at its shortest wavelength
 _MOST_NEAR_POINTS = 24  # each way, for a site on top of a subfault
@@ -69,6 +70,29 @@ class Fault:
     @property
     def size(self) -> int:
         return int(self.starts[-1])
+
+    @property
+    def reach(self) -> float:
+        """From the largest subfault's centre to its corner."""
+        return float(max(np.hypot(grid.lengths[0], grid.widths[0]) / 2 for grid in self.grids))
+
+    def moments(self, medium: Medium) -> Array:
+        """Of 1 m of slip on each subfault, with each layer's rigidity on its own share."""
+        moments = []
+        for segment, row in self.rows():
+            width, count = self.grids[segment].widths[0], self.grids[segment].shape[1]
+            strip = self.segments[segment].strip(row * width, (row + 1) * width)
+            moments += [moment_per_slip(strip, medium) / count] * count
+        return np.array(moments)
+
+    def adjacent(self) -> Array:
+        """[pair, 2]: the subfaults that share a side on one segment."""
+        pairs = [
+            np.column_stack([numbers[:-1].ravel(), numbers[1:].ravel()])
+            for grid in self.split(np.arange(self.size))
+            for numbers in (grid, grid.T)
+        ]
+        return np.concatenate(pairs)
 
     def split(self, values: Array) -> list[Array]:
         """One value a subfault, as [down, along] on each segment."""

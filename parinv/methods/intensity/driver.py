@@ -54,7 +54,7 @@ def repeat_counts(setup: Setup) -> dict[str, int]:
 
 def _search(session: Session, setup: Setup, problem: IntensityProblem) -> Outcome:
     search = setup.job.search
-    algorithm, exchange = configure(search, search.population)
+    algorithm, exchange = configure(search, search.population, len(problem.bounds.names))
     islands = search.islands or session.first_ranks
     return evolve(session, "search", problem, algorithm, islands, search.generations, exchange)
 

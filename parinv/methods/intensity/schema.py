@@ -91,7 +91,7 @@ class IntensitiesSection(Section):
 
 
 class IntensitySearch(SearchSection):
-    algorithm: Literal["ga", "niching"] = "niching"
+    algorithm: Literal["ga", "niching", "annealing"] = "niching"
     islands: Annotated[Whole, Field(ge=1, le=1000)] | None = 4
     population: Population = 500
     generations: Generations = 300

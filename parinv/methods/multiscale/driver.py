@@ -90,8 +90,9 @@ def invert(session: Session, setup: Setup, rays: Array) -> Inversion:
         if index and centre is not None:
             problem.bounds = problem.bounds.narrowed(centre, search.narrowing**index)
         e_max = None if index else search.e_max
+        size = len(problem.bounds.names)
         admit = partial(_within, problem, e_max) if e_max else None
-        algorithm, exchange = configure(search, stage.population, centre, admit)
+        algorithm, exchange = configure(search, stage.population, size, centre, admit)
         on_start = partial(_warn_of_refusals, session) if e_max else None
         searched = evolve(
             session, name, problem, algorithm, islands, stage.generations, exchange, on_start
