@@ -1,6 +1,8 @@
-"""A table of records, and the plain-text channels that it names."""
+"""A channel ready to be windowed, and the table that names those in plain text."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,31 +10,24 @@ from parinv.arrays import Array
 from parinv.formats.columns import read_columns
 from parinv.formats.table import Table, read_table
 from parinv.formats.text import Source, shown
+from parinv.formats.units import UNITS, parse_unit
 from parinv.job.inputs import Inputs
 from parinv.job.stations import MOST_STATIONS
-from parinv.signal.conditioning import rotation
+from parinv.job.windows import Windows
+from parinv.signal.conditioning import filtered_window, rotation
 from parinv.signal.filters import DERIVATIVES
 
-_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
-_UNITS = {
-    "g": ("acceleration", 9.80665),
-    "%g": ("acceleration", 0.0980665),
-    "gal": ("acceleration", 1e-2),
-    **{
-        length + per: (quantity, factor)
-        for length, factor in _LENGTHS.items()
-        for per, quantity in (("", "displacement"), ("/s", "velocity"), ("/s2", "acceleration"))
-    },
-}
-_UNIT_SPELLINGS = (
-    *(("sec", "s"), ("/s/s", "/s2"), ("^", ""), ("**", ""), ("\u00b2", "2"), (" ", "")),
-    *(("\u00b5", "u"), ("\u03bc", "u"), ("_", "/")),
-)
+
+class Timing(NamedTuple):
+    """Of a station's window and first waves, on its clock."""
+
+    start: float
+    p: float
+    s: float
 
 
 @dataclass(frozen=True)
 class Channel:
-    row: int
     source: Source
     samples: Array  # SI
     quantity: str
@@ -40,6 +35,44 @@ class Channel:
     start: float  # on the station's clock
     azimuth: float
     dip: float
+    response: Callable[[Array], Array] | None = None  # still to be divided out
+    row: int = 0  # of its table, if it has one
+
+    def begins_at_rest(self, windows: Windows, timing: Timing) -> bool:
+        """Up to half the band's shortest period of P may be lost: the filter blurs as much."""
+        return self.start <= max(timing.p, min(timing.p + 0.5 / windows.band_hz[1], timing.s))
+
+    def unfit_for(self, windows: Windows, timing: Timing) -> str | None:
+        """Why its kind or its beginning cannot give this window."""
+        static = windows.band_hz[0] == 0
+        if static and (self.quantity != "displacement" or self.response):
+            return (
+                "only a record of displacement itself, such as GNSS, holds 0 Hz. Raise the lower "
+                "corner of band_hz."
+            )
+        if self.begins_at_rest(windows, timing):
+            return None
+        late = f"it begins at {self.start:.6g} s, after the first P at {timing.p:.6g} s"
+        if static:
+            return f"{late}, so its level at rest is unknown. Raise the lower corner of band_hz."
+        if self.start > timing.start + 1.01 * self.dt:
+            return f"{late} and its window's start at {timing.start:.6g} s. Start the window later."
+        return None
+
+    def window(self, windows: Windows, start: float, at_rest_until: float | None) -> Array:
+        """Of the quantity fitted, and filtered."""
+        return filtered_window(
+            self.samples,
+            self.dt,
+            DERIVATIVES[windows.quantity] - DERIVATIVES[self.quantity],
+            windows.band_hz,
+            start - self.start,
+            windows.duration_s,
+            windows.dt,
+            windows.samples,
+            self.response,
+            None if at_rest_until is None else at_rest_until - self.start,
+        )
 
 
 def read_channels(
@@ -64,12 +97,9 @@ def _read_rows(table: Table, inputs: Inputs, top_hz: float) -> list[Channel]:
     quantities = table.choices("quantity", list(DERIVATIVES), default="")
     channels = []
     for row, (name, unit) in enumerate(zip(table.texts("file"), table.texts("unit"), strict=True)):
-        plain = unit.lower()
-        for spelling, meaning in _UNIT_SPELLINGS:
-            plain = plain.replace(spelling, meaning)
-        if plain not in _UNITS:
-            raise table.error(row, f"the unit {shown(unit)} is unknown. Use {', '.join(_UNITS)}.")
-        quantity, factor = _UNITS[plain]
+        if not (known := parse_unit(unit)):
+            raise table.error(row, f"the unit {shown(unit)} is unknown. Use {', '.join(UNITS)}.")
+        quantity, factor = known
         if quantities[row] not in ("", quantity):
             raise table.error(row, f"{unit} is a unit of {quantity}, not of {quantities[row]}.")
         if top_hz >= 0.5 / steps[row]:
@@ -83,10 +113,9 @@ def _read_rows(table: Table, inputs: Inputs, top_hz: float) -> list[Channel]:
         start = (own_start or 0.0) if np.isnan(starts[row]) else starts[row]
         if own_start and abs(own_start - start) > steps[row]:
             source.note(f"its times start at {own_start:g} s, but start_s = {start:g} is used.")
+        angles = azimuths[row], dips[row]
         channels.append(
-            Channel(
-                row, source, samples * factor, quantity, steps[row], start, azimuths[row], dips[row]
-            )
+            Channel(source, samples * factor, quantity, steps[row], start, *angles, row=row)
         )
     return channels
 

@@ -1,13 +1,19 @@
 """The files that a job names. All are read through here, so that a run can keep a copy."""
 
+import glob
 import os
 import posixpath
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
 from parinv.errors import InputError, suggest
 from parinv.formats.text import Source
 
+Parsed = TypeVar("Parsed")
 MOST_BYTES = 512 * 2**20
+MOST_MATCHES, MOST_MATCHED_BYTES = 30_000, 2 * 2**30
+LISTING = "matches of "  # begins the key of the input that lists a pattern's files
 
 
 def read_bytes(path: Path, place: str) -> bytes:
@@ -30,6 +36,27 @@ def read_bytes(path: Path, place: str) -> bytes:
     return data
 
 
+def _matches(folder: Path, pattern: str) -> list[str]:
+    """Sorted, and written from `folder` as the pattern is."""
+    parts = os.path.expanduser(pattern).split("/")  # noqa: PTH111 (Path's can raise)
+    # What exists under its very name is no pattern, though it may hold brackets.
+    plain = 0
+    while plain < len(parts) and os.path.lexists(folder / "/".join(parts[: plain + 1])):
+        plain += 1
+    escaped = "/".join([*map(glob.escape, parts[:plain]), *parts[plain:]])
+    found = glob.glob(escaped, root_dir=folder, recursive=True)  # noqa: PTH207 (may be absolute)
+
+    def in_run(name: str) -> bool:
+        """A search of all subfolders must not find a run's copies and synthetics."""
+        steps = name.split("/")
+        above = (folder / "/".join(steps[:n]) for n in range(plain + 1, len(steps)))
+        return "**" in parts and any(
+            (each / "manifest.json").is_file() and (each / "inputs").is_dir() for each in above
+        )
+
+    return sorted(name for name in found if (folder / name).is_file() and not in_run(name))
+
+
 class Inputs:
     """Finds files from the job's folder or, given `copies`, among those that a run kept."""
 
@@ -38,6 +65,7 @@ class Inputs:
         self.sources: dict[str, Source] = {}
         self.notes: list[str] = []
         self._copies = copies
+        self._parsed: dict[tuple[str, object], Any] = {}
 
     def read(self, written: str, place: str, holder: Source | None = None) -> Source:
         """The file `written` in `holder`, or in the job file. `place` says where, for errors."""
@@ -50,3 +78,39 @@ class Inputs:
             name = os.path.normpath(path)
             self.sources[key] = Source(name, key, read_bytes(path, place), self.notes)
         return self.sources[key]
+
+    def glob(self, patterns: list[str], place: str) -> list[Source]:
+        """The files that match. Each pattern's list of them is an input too, so that a run
+        keeps it, and a change in it is a change of the job."""
+        found: dict[str, Source] = {}
+        for pattern in patterns:
+            pattern = pattern.replace("\\", "/")
+            if (key := LISTING + pattern) not in self.sources:
+                self.sources[key] = Source(key, key, self._listing(pattern, place))
+            for name in self.sources[key].data.split(b"\0"):
+                source = self.read(os.fsdecode(name), place)
+                found[source.key] = source
+        return list(found.values())
+
+    def parsed(self, source: Source, reader: Callable[[Source], Parsed]) -> Parsed:
+        """`reader(source)`, which is called only once."""
+        if (key := (source.key, reader)) not in self._parsed:
+            self._parsed[key] = reader(source)
+        return self._parsed[key]
+
+    def _listing(self, pattern: str, place: str) -> bytes:
+        if self._copies and LISTING + pattern in self._copies:
+            return read_bytes(self._copies[LISTING + pattern], place)
+        names = [] if "\0" in pattern else _matches(self.folder, pattern)
+        if not names:
+            raise InputError(
+                f"{place}: no file matches {self.folder / pattern}. A pattern is relative to the "
+                "job file, minds letter case, and names files, as raw/*.sac does."
+            )
+        size = sum((self.folder / name).stat().st_size for name in names)
+        if len(names) > MOST_MATCHES or size > MOST_MATCHED_BYTES:
+            raise InputError(
+                f"{place}: {pattern} matches {len(names):,} files of {size / 2**30:.1f} GB. The "
+                f"limit is {MOST_MATCHES:,} files and {MOST_MATCHED_BYTES // 2**30} GB."
+            )
+        return b"\0".join(map(os.fsencode, names))

@@ -1,4 +1,4 @@
-"""A group of records: from its table of plain-text files to windows ready to fit."""
+"""A group of records: from its table or its raw files to windows ready to fit."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,14 +8,15 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.formats.table import Table
 from parinv.greens.ray import travel_times
-from parinv.job.channels import Channel, read_channels, station_rotation
+from parinv.job.archive import listed, read_archive
+from parinv.job.channels import Channel, Timing, read_channels, station_rotation
 from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile
 from parinv.job.sections import RecordsSection
+from parinv.job.sensors import SensorChooser
 from parinv.job.stations import Station
 from parinv.job.windows import COMPONENTS, Windows
-from parinv.signal.conditioning import filtered_window
-from parinv.signal.filters import DERIVATIVES, ringing_s, round_step
+from parinv.signal.filters import ringing_s, round_step
 
 MOST_WINDOW_SAMPLES = 100_000
 _OUTPUT_SAMPLES_A_PERIOD = 20  # smooth enough to plot, and to interpolate by straight lines
@@ -37,13 +38,15 @@ def read_group(
     stations: list[Station],
     arrival: Callable[[Station, str], float],
     inputs: Inputs,
+    wanted: Callable[[Station], str] | None = None,
 ) -> Windows:
-    """Without a table, the group describes synthetics at every station.
+    """Without data, the group describes synthetics at every station.
 
-    `arrival` gives a station's time of "p", "s" or "origin".
+    `arrival` gives a station's time of "p", "s" or "origin". `wanted` gives its components
+    where the section names none; if they are fewer than three, raw files must give them all.
     """
     top_hz = section.band_hz[1]
-    wanted = np.array([name in (section.components or COMPONENTS) for name in COMPONENTS])
+    names = [section.components or (wanted(s) if wanted else COMPONENTS) for s in stations]
     windows = Windows(
         section.fit,
         section.band_hz,
@@ -53,7 +56,7 @@ def read_group(
         section.weighting == "station",
         np.arange(len(stations)),
         np.array([arrival(s, section.start) - section.lead_s for s in stations]),
-        np.tile(wanted, (len(stations), 1)),
+        np.array([[name in own for name in COMPONENTS] for own in names], bool).reshape(-1, 3),
     )
     span = section.window_s + 2 * (section.max_lag_s + ringing_s(section.band_hz))
     if max(span / windows.dt, section.window_s / windows.output_dt / 10) > MOST_WINDOW_SAMPLES:
@@ -62,39 +65,99 @@ def read_group(
             f"{MOST_WINDOW_SAMPLES:,} samples. Shorten window_s, narrow the band or raise dt_s.",
             *("records", index),
         )
-    if section.table is None:
+    if not section.has_data:
         return windows
 
-    source = inputs.read(section.table, file.place("records", index, "table"))
-    table, by_code = read_channels(source, inputs, [s.code for s in stations], top_hz)
-    chosen = np.array([n for n, station in enumerate(stations) if station.code in by_code])
-    data, fitted = [], []
-    for n in chosen:
-        station, start = stations[n], float(windows.starts[n])
-        if station.s_arrival_s is not None:
-            start += station.s_arrival_s - arrival(station, "s")
-        own = by_code[station.code]
-        motion, known = _station_window(table, station.code, own, windows, start, wanted)
-        data.append(motion)
-        fitted.append(known)
+    def timing(n: int) -> Timing:
+        station = stations[n]
+        p, s = arrival(station, "p"), arrival(station, "s")
+        shift = 0.0 if station.s_arrival_s is None else station.s_arrival_s - s
+        return Timing(float(windows.starts[n]) + shift, p + shift, s + shift)
+
+    codes = [station.code for station in stations]
+    if section.table:
+        source = inputs.read(section.table, file.place("records", index, "table"))
+        table, by_code = read_channels(source, inputs, codes, top_hz)
+        motions = {
+            n: _station_window(table, code, by_code[code], windows, timing(n), windows.fitted[n])
+            for n, code in enumerate(codes)
+            if code in by_code
+        }
+    else:
+        motions = _raw_windows(file, index, section, codes, windows, timing, inputs)
+    chosen = np.array(list(motions))
+    data, fitted = map(np.array, zip(*motions.values(), strict=True))
     return replace(
-        windows,
-        stations=chosen,
-        starts=windows.starts[chosen],
-        fitted=np.array(fitted),
-        data=np.array(data),
+        windows, stations=chosen, starts=windows.starts[chosen], fitted=fitted, data=data
     )
 
 
+def _raw_windows(
+    file: JobFile,
+    index: int,
+    section: RecordsSection,
+    codes: list[str],
+    windows: Windows,
+    timing: Callable[[int], Timing],
+    inputs: Inputs,
+) -> dict[int, tuple[Array, Array]]:
+    """By station, north, east and up, and which of them are fitted."""
+    archive = read_archive(file, index, section, inputs)
+    chooser = SensorChooser(archive, section, windows)
+    motions, faults = {}, []
+    subjects: dict[str, list[str]] = {}
+    for n, code in enumerate(codes):
+        if code.lower() not in archive.traces:
+            continue
+        times, wanted = timing(n), windows.fitted[n]
+        sensor = chooser.best(code, times, wanted, not (section.components or wanted.all()))
+        faults += sensor.faults
+        for subject, note in sensor.notes:
+            subjects.setdefault(note, []).append(subject)
+        if sensor.fitted.any():
+            traces = [
+                each.window(
+                    windows, times.start, times.p if each.begins_at_rest(windows, times) else None
+                )
+                for each in sensor.channels
+            ]
+            motions[n] = sensor.matrix @ np.array(traces) * sensor.fitted[:, None], sensor.fitted
+    if faults:
+        raise file.error(
+            "these records cannot be fitted. Mend them, or leave them out with "
+            f'exclude = ["STATION", "NET.STA.LOC.CHA"].{listed(faults)}',
+            *("records", index),
+        )
+    if not motions:
+        cause = "no file holds the stations and components of this group."
+        raise file.error(cause, "records", index, "files")
+    inputs.notes += [
+        f"records[{index}], {', '.join(names)}: {note}" for note, names in subjects.items()
+    ]
+    return motions
+
+
 def _station_window(
-    table: Table, code: str, channels: list[Channel], windows: Windows, start: float, wanted: Array
+    table: Table,
+    code: str,
+    channels: list[Channel],
+    windows: Windows,
+    timing: Timing,
+    wanted: Array,
 ) -> tuple[Array, Array]:
-    """North, east and up from `start` on the station's clock, and which of them are fitted."""
+    """North, east and up from a table's channels, and which of them are fitted."""
     traces, flat = [], []
+    start, static = timing.start, windows.band_hz[0] == 0
     for channel in channels:
         end = channel.start + channel.dt * len(channel.samples)
         slack = 1.01 * channel.dt
-        if start < channel.start - slack or start + windows.duration_s > end + slack:
+        if static and (cause := channel.unfit_for(windows, timing)):
+            raise table.error(channel.row, cause)
+        if static and start < channel.start - slack:
+            channel.source.note("the ground is taken to be at rest until this record begins.")
+        if (
+            start < channel.start - slack and not static
+        ) or start + windows.duration_s > end + slack:
             raise table.error(
                 channel.row,
                 f"the record {channel.source.name} is too short for its window: it runs from "
@@ -105,9 +168,7 @@ def _station_window(
         if np.ptp(channel.samples) == 0:
             flat.append(channel)
             channel.source.note("every sample is the same. If the channel is dead, leave it out.")
-        order = DERIVATIVES[windows.quantity] - DERIVATIVES[channel.quantity]
-        window = (start - channel.start, windows.duration_s, windows.dt, windows.samples)
-        traces.append(filtered_window(channel.samples, channel.dt, order, windows.band_hz, *window))
+        traces.append(channel.window(windows, start, timing.p if static else None))
 
     matrix, determined = station_rotation(table, code, channels)
     fitted = determined & wanted

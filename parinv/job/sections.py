@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from parinv.formats.units import UNITS, parse_unit
 from parinv.parallel.slurm import Resources
 
 
@@ -30,6 +31,16 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
 
 def _as_pair(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value, value)
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _known_unit(name: str) -> str:
+    if parse_unit(name) is None:
+        raise ValueError(f"it must be one of {', '.join(UNITS)}")
+    return name
 
 
 def fixed(limits: tuple[float, float] | None) -> float | None:
@@ -50,6 +61,8 @@ RiseTime = Annotated[NonNegative, Field(le=100)]
 Population = Annotated[Whole, Field(ge=4, le=100_000)]
 Generations = Annotated[Whole, Field(ge=0, le=10_000_000)]
 Quantity = Literal["displacement", "velocity", "acceleration"]
+Patterns = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_as_list)]
+UnitName = Annotated[str, AfterValidator(_known_unit)]
 # Marks a pair that may be written as one number, which fixes the value.
 FIXED_OR_RANGE = (BeforeValidator(_as_pair), AfterValidator(_rising))
 
@@ -93,6 +106,11 @@ class MediumSection(Section):
 
 class RecordsSection(Section):
     table: str | None = None
+    files: Patterns = Field(default_factory=list)
+    responses: Patterns = Field(default_factory=list)
+    unit: UnitName | None = None
+    response_unit: UnitName | None = None
+    exclude: Patterns = Field(default_factory=list)
     fit: Quantity = "velocity"
     band_hz: tuple[NonNegative, Annotated[Positive, Field(le=1000)]]
     start: Literal["origin", "p", "s"] = "s"
@@ -102,6 +120,10 @@ class RecordsSection(Section):
     dt_s: Positive | None = None
     components: Literal["NE", "NEZ", "N", "E", "Z"] | None = None
     weighting: Literal["none", "station"] = "none"
+
+    @property
+    def has_data(self) -> bool:
+        return bool(self.table or self.files)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -113,8 +135,18 @@ class RecordsSection(Section):
                 f"band_hz reaches {high:g} Hz, which is not below the Nyquist frequency of "
                 f"dt_s = {self.dt_s:g} ({0.5 / self.dt_s:g} Hz); lower one of them"
             )
-        if self.table and low == 0:
-            raise ValueError("records drift, so band_hz needs a lower corner above 0")
+        if self.table and self.files:
+            raise ValueError("give either table or files, not both")
+        for key in ("responses", "unit", "response_unit", "exclude"):
+            if getattr(self, key) and not self.files:
+                raise ValueError(f"{key} goes with files, which this group does not have")
+        if self.response_unit and not self.responses:
+            raise ValueError("response_unit goes with responses; for the records' own, set unit")
+        if self.has_data and low == 0 and self.fit != "displacement":
+            raise ValueError(
+                "records drift, so band_hz needs a lower corner above 0, unless they are of "
+                'displacement and fit = "displacement"'
+            )
         if self.max_lag_s >= self.window_s:
             raise ValueError("max_lag_s must be shorter than window_s")
         return self

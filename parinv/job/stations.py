@@ -1,5 +1,6 @@
-"""The table of stations."""
+"""The stations of a job: those of its table, and those of its records' files."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,9 +10,14 @@ from parinv.earth.medium import Medium
 from parinv.formats.table import read_table
 from parinv.formats.text import Source, shown
 from parinv.greens.ray import Receiver
+from parinv.job.archive import listed, read_archive
+from parinv.job.inputs import Inputs
+from parinv.job.load import JobFile
+from parinv.job.sections import RecordsSection
 
 MOST_STATIONS = 10_000
 _LONGEST_CODE = 60
+_SAME_SITE_M = 1000.0
 
 
 @dataclass(frozen=True)
@@ -77,3 +83,58 @@ def read_stations(
             )
         stations.append(station)
     return stations
+
+
+def job_stations(
+    file: JobFile,
+    table: str | None,
+    sections: Sequence[RecordsSection],
+    frame: Frame,
+    media: dict[str, Medium],
+    inputs: Inputs,
+    farthest_km: float,
+) -> list[Station]:
+    """The table's stations, then by code the others that the groups' files hold."""
+    tabled = {}
+    if table:
+        source = inputs.read(table, file.place("stations"))
+        tabled = {s.code.lower(): s for s in read_stations(source, frame, media, farthest_km)}
+    found: dict[str, Station] = {}
+    faults: dict[str, str] = {}
+    unplaced: dict[str, str] = {}
+    medium = next(iter(media.values()))
+    for index, section in enumerate(sections):
+        if not section.files:
+            continue
+        archive = read_archive(file, index, section, inputs)
+        for trace in (trace for traces in archive.traces.values() for trace in traces):
+            code, place = trace.id.station, archive.place(trace)
+            key, named = code.lower(), f"{trace.source.name} ({trace.id})"
+            if not place or abs(place[0]) > 90 or not -180 <= place[1] <= 360:
+                unplaced[key] = f"{named}: no file gives its latitude and longitude."
+                continue
+            station = Station(code, *place, Receiver(*frame.to_local(*place)), medium, None)
+            first = tabled.get(key) or found.setdefault(key, station)
+            apart = np.hypot(*np.subtract(station.receiver[:2], first.receiver[:2]))
+            if key in tabled:
+                if apart > _SAME_SITE_M:
+                    source.note(
+                        f"its place for {code} is used, {apart / 1e3:.0f} km from the files'."
+                    )
+            elif apart > _SAME_SITE_M:
+                faults[key] = f"{named}: it is {apart / 1e3:.0f} km from another record of {code}."
+            elif station.distance > farthest_km * 1e3:
+                faults[key] = (
+                    f"{named}: it is {station.distance / 1e3:.0f} km from the epicentre, past "
+                    f"this method's {farthest_km:.0f} km."
+                )
+    faults |= {key: line for key, line in unplaced.items() if key not in tabled | found}
+    if faults:
+        raise file.error(
+            "these stations cannot be placed. Give their coordinates in a table of stations, or "
+            f"list them in exclude.{listed(list(faults.values()))}",
+            "records",
+        )
+    if len(tabled) + len(found) > MOST_STATIONS:
+        raise file.error(f"the limit is {MOST_STATIONS:,} stations.", "records")
+    return [*tabled.values(), *(found[key] for key in sorted(found))]

@@ -10,7 +10,7 @@ from typing import Any
 
 from parinv import files
 from parinv.errors import InputError
-from parinv.job.inputs import Inputs
+from parinv.job.inputs import LISTING, Inputs
 from parinv.job.load import JobFile, key_name
 
 FORMAT_VERSION = 1
@@ -121,8 +121,13 @@ def compare(old: Manifest, new: Manifest, budgets: Sequence[str]) -> tuple[list[
         else:
             breaking.append(change)
     before, after = old.hashes(), new.hashes()
+    changed = [key for key in after if before.get(key, after[key]) != after[key]]
+    if any(key.startswith(LISTING) for key in changed):
+        moved = sorted(key for key in before.keys() ^ after.keys() if not key.startswith(LISTING))
+        breaking += [f"the file {key} is {'new' if key in after else 'gone'}" for key in moved]
     breaking += [
-        f"the file {key} has changed" for key in after if before.get(key, after[key]) != after[key]
+        f"the {key} have changed" if key.startswith(LISTING) else f"the file {key} has changed"
+        for key in changed
     ]
     return breaking, raised, lowered
 

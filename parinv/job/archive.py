@@ -1,0 +1,130 @@
+"""The files of a group of records: its traces, and the instruments that recorded them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC
+from fnmatch import fnmatchcase
+from typing import TypeVar
+
+from parinv.errors import InputError
+from parinv.formats.instrument import Instrument
+from parinv.formats.poles_zeros import read_poles_zeros
+from parinv.formats.stationxml import read_stationxml
+from parinv.formats.text import Source
+from parinv.formats.waveforms import ChannelId, Trace, read_waveforms
+from parinv.job.inputs import Inputs
+from parinv.job.load import JobFile
+from parinv.job.sections import Event, RecordsSection
+
+Item = TypeVar("Item")
+_MOST_LINES = 200
+_SAME_ORIGIN_S = 0.1
+
+
+@dataclass(frozen=True)
+class Archive:
+    """Both are by the station's code in lower case."""
+
+    traces: dict[str, list[Trace]]
+    instruments: dict[str, list[Instrument]]
+    event_time: float | None  # POSIX
+
+    def origin(self, trace: Trace) -> float | None:
+        """The origin time on the trace's clock."""
+        return self.event_time if trace.dated and self.event_time is not None else trace.origin
+
+    def instruments_of(self, trace: Trace) -> list[Instrument]:
+        """Those in force at the earthquake, StationXML first."""
+        origin = self.origin(trace)
+        time = trace.start if origin is None else origin
+        found = [
+            each
+            for each in self.instruments.get(trace.id.station.lower(), ())
+            if _same_channel(each.id, trace.id)
+            and (not trace.dated or each.span[0] <= time < each.span[1])
+        ]
+        return sorted(found, key=lambda each: each.is_sac)
+
+    def place(self, trace: Trace) -> tuple[float, float] | None:
+        places = [*(each.place for each in self.instruments_of(trace)), trace.place]
+        return next((place for place in places if place and any(place)), None)  # 0, 0 is a blank
+
+
+def listed(lines: list[str]) -> str:
+    """Indented under a message."""
+    more = [f"and {len(lines) - _MOST_LINES} more."] * (len(lines) > _MOST_LINES)
+    return "".join(f"\n  {line}" for line in lines[:_MOST_LINES] + more)
+
+
+def read_archive(file: JobFile, index: int, section: RecordsSection, inputs: Inputs) -> Archive:
+    """Without what the group excludes. `inputs` parses a file only the first time."""
+    responses = inputs.glob(section.responses, file.place("records", index, "responses"))
+    records = inputs.glob(section.files, file.place("records", index, "files"))
+    keys = {source.key for source in responses}
+    unread: list[str] = []
+
+    def parsed(sources: list[Source], reader: Callable[[Source], list[Item]]) -> list[Item]:
+        items = []
+        for source in sources:
+            try:
+                items += inputs.parsed(source, reader)
+            except InputError as error:
+                unread.append(str(error))
+        return items
+
+    traces = parsed([source for source in records if source.key not in keys], read_waveforms)
+    instruments = parsed(responses, _read_responses)
+    if unread:
+        raise file.error(f"these files cannot be read.{listed(unread)}", "records", index)
+
+    for pattern in section.exclude:
+        kept = [trace for trace in traces if not _matches(trace.id, pattern)]
+        note = f"{file.place('records', index, 'exclude')}: '{pattern}' leaves no record out."
+        if len(kept) == len(traces) and note not in inputs.notes:
+            inputs.notes.append(note)
+        traces = kept
+    if not traces:
+        raise file.error("no record is left, once exclude is applied.", "records", index, "files")
+
+    time = Event.model_validate(file.content["event"]).time
+    archive = Archive({}, {}, time.replace(tzinfo=time.tzinfo or UTC).timestamp() if time else None)
+    for trace in traces:
+        archive.traces.setdefault(trace.id.station.lower(), []).append(trace)
+    for instrument in instruments:
+        archive.instruments.setdefault(instrument.id.station.lower(), []).append(instrument)
+    if time is None:
+        _check_origins(file, [trace for trace in traces if trace.dated])
+    return archive
+
+
+def _read_responses(source: Source) -> list[Instrument]:
+    is_xml = source.text().lstrip().startswith("<")
+    return read_stationxml(source) if is_xml else read_poles_zeros(source)
+
+
+def _matches(name: ChannelId, pattern: str) -> bool:
+    forms = name.station, f"{name.network}.{name.station}", str(name)
+    pattern = pattern.strip().lower().replace(".--.", "..")
+    # A pattern without dots is for station codes alone, so that "*E" spares east channels.
+    return any(fnmatchcase(form.lower(), pattern) for form in forms[: 3 if "." in pattern else 1])
+
+
+def _same_channel(one: ChannelId, other: ChannelId) -> bool:
+    first = 0 if one.network and other.network else 1  # many SAC files name no network
+    return all(a.lower() == b.lower() for a, b in zip(one[first:], other[first:], strict=True))
+
+
+def _check_origins(file: JobFile, traces: list[Trace]) -> None:
+    """Without event.time, dated files must agree on one: many have o = 0 for no reason."""
+    origins = {trace.origin: trace.source.name for trace in traces}
+    times = sorted(time for time in origins if time is not None)
+    if None in origins:
+        cause = f"{origins[None]} does not give the origin time"
+    elif times and times[-1] - times[0] > _SAME_ORIGIN_S:
+        cause = (
+            f"the headers o of {origins[times[0]]} and {origins[times[-1]]} put the origin "
+            f"{times[-1] - times[0]:.4g} s apart"
+        )
+    else:
+        return
+    raise file.error(f"{cause}. Set it under [event], like time = 2015-09-16T22:54:32Z.", "event")
