@@ -3,7 +3,9 @@
 import glob
 import os
 import posixpath
+import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +16,7 @@ Parsed = TypeVar("Parsed")
 MOST_BYTES = 512 * 2**20
 MOST_MATCHES, MOST_MATCHED_BYTES = 30_000, 2 * 2**30
 LISTING = "matches of "  # begins the key of the input that lists a pattern's files
+_NO_NETWORK = re.compile(r"(^|/)\.[^\W_]+\.[\w-]{0,2}\.\w{3}\b[^/]*$")
 
 
 def read_bytes(path: Path, place: str) -> bytes:
@@ -44,7 +47,10 @@ def _matches(folder: Path, pattern: str) -> list[str]:
     while plain < len(parts) and os.path.lexists(folder / "/".join(parts[: plain + 1])):
         plain += 1
     escaped = "/".join([*map(glob.escape, parts[:plain]), *parts[plain:]])
-    found = glob.glob(escaped, root_dir=folder, recursive=True)  # noqa: PTH207 (may be absolute)
+    search = partial(glob.glob, root_dir=folder, recursive=True)
+    found = set(search(escaped))
+    # Without a network's code, a file named NET.STA.LOC.CHA is hidden, but is wanted.
+    found.update(filter(_NO_NETWORK.search, search(escaped, include_hidden=True)))
 
     def in_run(name: str) -> bool:
         """A search of all subfolders must not find a run's copies and synthetics."""
