@@ -20,12 +20,20 @@ class Frame:
 
     def to_local(self, latitude: float, longitude: float) -> tuple[float, float, float]:
         """North and east in m, and the true azimuth there of the frame's north, in radians."""
-        azimuth, back_azimuth, distance = _WGS84.inv(
-            self.longitude, self.latitude, longitude, latitude
-        )
-        turn = (back_azimuth - azimuth) % 360 - 180 if distance > 0 else 0.0
+        north, east, turn = self.all_to_local(np.array([latitude]), np.array([longitude]))[0]
+        return north, east, turn
+
+    def all_to_local(self, latitudes: Array, longitudes: Array) -> Array:
+        """The same for many places: [place, 3]."""
+        origin = [self.longitude] * len(latitudes), [self.latitude] * len(latitudes)
+        # Lists, because pyproj takes an array of one place for a number.
+        places = np.asarray(longitudes).tolist(), np.asarray(latitudes).tolist()
+        azimuth, back_azimuth, distance = np.array(_WGS84.inv(*origin, *places))
+        turn = np.where(distance > 0, (back_azimuth - azimuth) % 360 - 180, 0.0)
         angle = np.radians(azimuth)
-        return distance * np.cos(angle), distance * np.sin(angle), np.radians(turn)
+        return np.column_stack(
+            [distance * np.cos(angle), distance * np.sin(angle), np.radians(turn)]
+        )
 
     def to_geographic(self, north_m: ArrayLike, east_m: ArrayLike) -> tuple[Array, Array]:
         """Latitude and longitude in degrees."""
@@ -40,10 +48,7 @@ class Frame:
 
     def places_km(self, latitudes: Array, longitudes: Array) -> Array:
         """East and north of many places, as a map has them: [place, 2]."""
-        origin = np.full(len(latitudes), self.longitude), np.full(len(latitudes), self.latitude)
-        azimuth, _, distance = _WGS84.inv(*origin, longitudes, latitudes)
-        angle = np.radians(azimuth)
-        return np.column_stack([distance * np.sin(angle), distance * np.cos(angle)]) / 1e3
+        return self.all_to_local(latitudes, longitudes)[:, [1, 0]] / 1e3
 
 
 def cartesian_km(latitude: Array, longitude: Array) -> Array:

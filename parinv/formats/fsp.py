@@ -1,4 +1,4 @@
-"""SRCMOD's finite-source format, read for any segments and written for one."""
+"""SRCMOD's finite-source format, for one segment or several."""
 
 import re
 from collections.abc import Sequence
@@ -18,6 +18,10 @@ from parinv.sources.rupture import Rupture
 
 _RULE = "% " + "-" * 98
 _NO_Q = 9999
+_UNKNOWN = 999  # as SRCMOD marks a header value that does not apply
+_COLUMNS = (
+    "%   LAT       LON       X==EW     Y==NS       Z       SLIP      RAKE      TRUP      RISE"
+)
 
 
 def is_fsp(source: Source) -> bool:
@@ -132,7 +136,9 @@ def _grid(whole: _Block, block: _Block, number: int) -> dict[str, Array]:
     if block is whole:
         along, expected = int(whole.stated("Nx")), whole.stated("Nx") * whole.stated("Nz")
     else:
-        along, expected = int(np.sum(np.abs(depth - depth[0]) < 0.01)), block.stated("Nsbfs")
+        # Depths tell the rows apart, unless the segment is flat or its cells are tiny.
+        along = int(block.number("Nx") or np.sum(np.abs(depth - depth[0]) < 0.01))
+        expected = block.stated("Nsbfs")
     if along < 1 or count != expected or count % along:
         cause = f"its segment {number} has {count} cells, not {expected:g} in rows of {along}."
         raise block.source.error(cause)
@@ -143,20 +149,61 @@ def _grid(whole: _Block, block: _Block, number: int) -> dict[str, Array]:
 
 def write_fsp(
     path: Path,
-    rupture: Rupture,
-    segment: Segment,
+    ruptures: Sequence[Rupture],
+    segments: Sequence[Segment],
     frame: Frame,
     medium: Medium,
     mean_speed: float,
-    band_hz: tuple[float, float],
+    band_hz: tuple[float, float] | None,
+    slip_rate: str = "boxcar",
 ) -> None:
-    """A rupture on equal cells."""
-    points = rupture.points
-    moment = rupture.moment(medium.rigidity(segment.depth(points.down)))
-    (n_down, n_along), (along, down) = points.shape, segment.hypocenter
+    """A rupture on equal cells of each segment. Static data have no band."""
+    lines = _header(ruptures, segments, frame, medium, mean_speed, band_hz, slip_rate)
+    several = len(segments) > 1
+    if several:
+        lines += [_RULE, "% " + "   MULTISEGMENT MODEL   ".center(98, "-")]
+    for number, (rupture, segment) in enumerate(zip(ruptures, segments, strict=True), 1):
+        if several:
+            lines += _segment_header(number, rupture, segments, frame)
+        lines += [_COLUMNS, _RULE, *_rows(rupture, segment, frame)]
+    files.write_text(path, "\n".join(lines) + "\n")
+
+
+def _hypocentral(segments: Sequence[Segment]) -> int:
+    """The index of the segment that comes nearest to holding the hypocentre."""
+
+    def away(segment: Segment) -> float:
+        nearest = np.clip(segment.hypocenter, 0, (segment.length, segment.width))
+        beside = np.hypot(*segment.position(*nearest)[:2])
+        return round(float(beside + np.hypot(*(nearest - segment.hypocenter))), 3)
+
+    return int(np.argmin([away(segment) for segment in segments]))
+
+
+def _header(
+    ruptures: Sequence[Rupture],
+    segments: Sequence[Segment],
+    frame: Frame,
+    medium: Medium,
+    mean_speed: float,
+    band_hz: tuple[float, float] | None,
+    slip_rate: str,
+) -> list[str]:
+    """The length is that of all segments; mechanism and cells are the hypocentre's segment's."""
+    main = _hypocentral(segments)
+    segment, points = segments[main], ruptures[main].points
+    moment = sum(
+        rupture.moment(medium.rigidity(own.depth(rupture.points.down)))
+        for rupture, own in zip(ruptures, segments, strict=True)
+    )
+    length, width = sum(each.length for each in segments), max(each.width for each in segments)
+    n_down, n_along = np.array([rupture.points.shape for rupture in ruptures]).T
+    top, (along, down) = min(each.corner[2] for each in segments), segment.hypocenter
+    rise_time = np.concatenate([rupture.rise_time.ravel() for rupture in ruptures]).mean()
+    low, high = band_hz or (_UNKNOWN, _UNKNOWN)
     layers = np.column_stack([medium.top, medium.vp, medium.vs, medium.density]) / 1e3
     qualities = np.minimum(np.column_stack([medium.qp, medium.qs]), _NO_Q)
-    lines = [
+    return [
         "% " + "  FINITE-SOURCE RUPTURE MODEL  ".center(98, "-"),
         "%",
         f"% Event : unnamed   [parinv {__version__}]",
@@ -164,21 +211,21 @@ def write_fsp(
         "%",
         f"% Loc  : LAT = {frame.latitude:.5f}   LON = {(frame.longitude + 180) % 360 - 180:.5f}   "
         f"DEP = {segment.depth(down) / 1e3:.3f}",
-        f"% Size : LEN = {segment.length / 1e3:.4f} km   WID = {segment.width / 1e3:.4f} km   "
+        f"% Size : LEN = {length / 1e3:.4f} km   WID = {width / 1e3:.4f} km   "
         f"Mw = {magnitude(moment):.2f}   Mo = {moment:.4e} Nm",
         f"% Mech : STRK = {segment.strike % 360:g}   DIP = {segment.dip:g}   "
-        f"RAKE = {segment.rake:g}   Htop = {segment.corner[2] / 1e3:.4f} km",
+        f"RAKE = {segment.rake:g}   Htop = {top / 1e3:.4f} km",
         f"% Rupt : HypX = {along / 1e3:.4f} km   HypZ = {down / 1e3:.4f} km   "
-        f"avTr = {rupture.rise_time.mean():.3f} s   avVr = {mean_speed / 1e3:.3f} km/s",
+        f"avTr = {rise_time:.3f} s   avVr = {mean_speed / 1e3:.3f} km/s",
         "%",
         "% " + "  inversion-related parameters  ".center(98, "-"),
         "%",
-        f"% Invs : Nx = {n_along}   Nz = {n_down}   Fmin = {band_hz[0]:.3f} Hz   "
-        f"Fmax = {band_hz[1]:.3f} Hz",
+        f"% Invs : Nx = {n_along.sum()}   Nz = {n_down.max()}   Fmin = {low:.3f} Hz   "
+        f"Fmax = {high:.3f} Hz",
         f"% Invs : Dx = {points.lengths[0] / 1e3:.6f} km   Dz = {points.widths[0] / 1e3:.6f} km",
-        "% Invs : Ntw = 1   Nsg = 1   (# of time-windows,# of fault segments)",
+        f"% Invs : Ntw = 1   Nsg = {len(segments)}   (# of time-windows,# of fault segments)",
         "% Invs : LEN = 0.00 s   SHF = 0.00 s   (time-window length and time-shift)",
-        "% SVF  : boxcar   (type of slip-velocity function used)",
+        f"% SVF  : {slip_rate}   (type of slip-velocity function used)",
         "%",
         _RULE,
         "%",
@@ -195,14 +242,37 @@ def write_fsp(
         _RULE,
         "%",
         "% SOURCE MODEL PARAMETERS",
-        f"%   Nsbfs = {points.size} subfaults",
+        f"%   Nsbfs = {n_along @ n_down} subfaults",
         "%   X,Y,Z coordinates in km; SLIP in m; RAKE in deg, RISE in s, TRUP in s",
         "%",
         "%   Coordinates are given for top-center of each subfault or segment: |'|",
         "%   Origin of local coordinate system at epicenter: X (EW) = 0, Y (NS) = 0",
-        "%   LAT       LON       X==EW     Y==NS       Z       SLIP      RAKE      TRUP      RISE",
+    ]
+
+
+def _segment_header(
+    number: int, rupture: Rupture, segments: Sequence[Segment], frame: Frame
+) -> list[str]:
+    segment, points, main = segments[number - 1], rupture.points, _hypocentral(segments)
+    latitude, longitude = frame.to_geographic(*segment.position(segment.length / 2, 0)[:2])
+    along, down = segments[main].hypocenter
+    return [
+        _RULE,
+        f"% SEGMENT # {number}:  STRIKE = {segment.strike % 360:g} deg   DIP = {segment.dip:g} deg",
+        f"%   LEN = {segment.length / 1e3:.4f} km   WID = {segment.width / 1e3:.4f} km",
+        f"%   Dx = {points.lengths[0] / 1e3:.6f} km   Dz = {points.widths[0] / 1e3:.6f} km",
+        f"%   depth to top: Z2top = {segment.corner[2] / 1e3:.4f} km",
+        "%   coordinates of top-center:",
+        f"%   LAT = {latitude:.5f},   LON = {longitude:.5f}",
+        f"%   hypocenter on SEG # {main + 1} : along-strike (X) = {along / 1e3:.4f}, "
+        f"down-dip (Z) = {down / 1e3:.4f}",
+        f"%   Nsbfs = {points.size} subfaults   Nx = {points.shape[1]}   Nz = {points.shape[0]}",
         _RULE,
     ]
+
+
+def _rows(rupture: Rupture, segment: Segment, frame: Frame) -> list[str]:
+    points = rupture.points
     top = segment.position(points.along, (points.down - points.widths / 2)[:, None])
     fields = [
         *frame.to_geographic(top[..., 0], top[..., 1]),
@@ -210,5 +280,4 @@ def write_fsp(
         *(rupture.slip, rupture.rake, rupture.time, rupture.rise_time),
     ]
     cells = np.stack(fields, axis=-1).reshape(points.size, -1).tolist()
-    lines += [" ".join(f"{value:10.5f}" for value in cell) for cell in cells]
-    files.write_text(path, "\n".join(lines) + "\n")
+    return [" ".join(f"{value:10.5f}" for value in cell) for cell in cells]

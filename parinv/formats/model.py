@@ -101,14 +101,29 @@ def _cell_indices(table: Table, name: str, extent_km: float) -> tuple[Array, int
 
 
 def write_model(
-    path: Path, rupture: Rupture, segment: Segment, frame: Frame, extra: Mapping[str, Array]
+    path: Path,
+    ruptures: Sequence[Rupture],
+    segments: Sequence[Segment],
+    frame: Frame,
+    extra: Mapping[str, Sequence[Array]],
 ) -> None:
-    """A model file with coordinates, and `extra` fields as further columns."""
+    """A model file with coordinates, and as further columns `extra`, with a field a segment."""
+    parts = [
+        _columns(n + 1, rupture, segment, frame, {name: own[n] for name, own in extra.items()})
+        for n, (rupture, segment) in enumerate(zip(ruptures, segments, strict=True))
+    ]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    write_table(path, columns, digits=8)
+
+
+def _columns(
+    number: int, rupture: Rupture, segment: Segment, frame: Frame, extra: Mapping[str, Array]
+) -> dict[str, Array]:
     points = rupture.points
     place = points.positions(segment)
     latitude, longitude = frame.to_geographic(place[..., 0], place[..., 1])
     columns: dict[str, Array | int] = {
-        "segment": 1,
+        "segment": number,
         "along_km": points.along / 1e3,
         "down_km": points.down[:, None] / 1e3,
         "slip_m": rupture.slip,
@@ -120,5 +135,4 @@ def write_model(
         "depth_km": place[..., 2] / 1e3,
         **extra,
     }
-    flat = {name: np.broadcast_to(field, points.shape).ravel() for name, field in columns.items()}
-    write_table(path, flat, digits=8)
+    return {name: np.broadcast_to(field, points.shape).ravel() for name, field in columns.items()}

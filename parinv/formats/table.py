@@ -21,6 +21,7 @@ _Aliases = Mapping[str, Sequence[str]]
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 200  # lines
 _COMMENTS = ("#", "%", "//")
+_RULER = re.compile(r"[ \t|+]*[-=_]{3}[-=_ \t|+,;]*")
 _BLANKS = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d*,\d+([eE][+-]?\d+)?")
 _DECIMAL_POINT = re.compile(r"[+\-\u2212]?\d*\.\d+([eE][+-]?\d+)?")
@@ -46,6 +47,7 @@ class Table:
     lines: list[int]
     columns: dict[str, list[str]]
     written: dict[str, list[str]] = field(default_factory=dict)  # see `keep_all`
+    headings: dict[str, str] = field(default_factory=dict)  # what the file calls each column
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -85,6 +87,8 @@ class Table:
     ) -> Array:
         """A column of finite numbers; empty cells get the default."""
         cells = self.texts(name, None if default is None else "")
+        if (plain := _plain_numbers(cells, within)) is not None:
+            return plain
         values = np.empty(len(cells))
         comma = next((row for row, c in enumerate(cells) if _DECIMAL_COMMA.fullmatch(c)), None)
         if comma is not None and any(map(_DECIMAL_POINT.fullmatch, cells)):
@@ -103,6 +107,19 @@ class Table:
         return values
 
 
+def _plain_numbers(cells: list[str], within: tuple[float, float]) -> Array | None:
+    """The quick way, for a column in which nothing needs a second look."""
+    joined = "".join(cells)
+    if not joined.isascii() or "_" in joined:  # float() takes more than a table may hold
+        return None
+    try:
+        values = np.array(list(map(float, cells)))
+    except ValueError:
+        return None
+    sound = np.isfinite(values) & (within[0] <= values) & (values <= within[1])
+    return values if sound.all() else None
+
+
 def read_table(
     source: Source,
     required: Sequence[str],
@@ -110,26 +127,35 @@ def read_table(
     most_rows: int,
     aliases: _Aliases | None = None,
     keep_all: bool = False,
+    header: Sequence[str] = (),
 ) -> Table:
     """Find the header, whatever stands above it and whatever parts the columns.
 
     `aliases` adds to the usual ones. With `keep_all` no column is unknown, and `Table.written`
-    has them all under the header's own names, in lower case with underscores.
+    has them all under the header's own names, in lower case with underscores. A given `header`
+    names the columns of a file that does not, or replaces its own.
     """
     aliases = aliases or {}
     lines = source.text().split("\n")
-    start, delimiter, header = _find_header(source, lines, required, optional, aliases)
+    if header:
+        header = list(map(_plain, header))
+        start, delimiter = _find_first_row(source, lines, len(header))
+    else:
+        start, delimiter, header = _find_header(source, lines, required, optional, aliases)
     places = _match(header, [*required, *optional], aliases)
+    if missing := [name for name in required if name not in places]:
+        raise source.error(f"the columns that the job gives it lack {', '.join(missing)}.")
+    header_line = start + 1 or None
     for name, place in places.items():
         if header.count(header[place]) > 1:
-            raise source.error(f"the column {name} stands twice. Remove one.", start + 1)
+            raise source.error(f"the column {name} stands twice. Remove one.", header_line)
     unused = [name for place, name in enumerate(header) if name and place not in places.values()]
     lacking = [name for name in optional if name not in places]
     for name in unused:
         if near := get_close_matches(name, lacking, n=1, cutoff=0.8):
             cause = f"the column {shown(name)} is unknown. Did you mean '{near[0]}'?"
             if not keep_all:
-                raise source.error(f"{cause} If not, give it a different name.", start + 1)
+                raise source.error(f"{cause} If not, give it a different name.", header_line)
             source.note(cause)
     if unused and not keep_all:
         source.note(f"columns not used: {', '.join(map(shown, unused))}.")
@@ -159,17 +185,15 @@ def read_table(
         for name, place in kept.items():
             written[name].append(cells[place])
     if not numbers:
-        raise source.error("there is no row under the header.", start + 1)
-    return Table(source, numbers, columns, written)
+        raise source.error("there is no row under the header.", header_line)
+    headings = {name: header[place] for name, place in places.items()}
+    return Table(source, numbers, columns, written, headings)
 
 
 def _rows(
     source: Source, lines: list[str], start: int, delimiter: str
 ) -> Iterator[tuple[int, list[str]]]:
-    kept = (
-        "" if line.lstrip(' \t"').startswith(_COMMENTS) else _spaced(line, delimiter) + "\n"
-        for line in lines[start:]
-    )
+    kept = ("" if _is_aside(line) else _spaced(line, delimiter) + "\n" for line in lines[start:])
     reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
     number = start + 1
     try:
@@ -183,6 +207,11 @@ def _rows(
             number = start + reader.line_num + 1
     except csv.Error as error:
         raise source.error(f"{error}. Is a quote never closed?", number) from None
+
+
+def _is_aside(line: str) -> bool:
+    """Whether it is a comment, or a ruler such as stands under a header."""
+    return line.lstrip(' \t"').startswith(_COMMENTS) or _RULER.fullmatch(line) is not None
 
 
 def _runs_on(lines: list[str], delimiter: str) -> bool:
@@ -214,6 +243,27 @@ def _match(header: list[str], names: Sequence[str], aliases: _Aliases) -> dict[s
     return places
 
 
+def _cells(text: str, delimiter: str) -> list[str]:
+    return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _find_first_row(source: Source, lines: list[str], count: int) -> tuple[int, str]:
+    """The index of the line above the first that holds a number, and the delimiter."""
+    for index, line in enumerate(lines[:_HEADER_WITHIN]):
+        if _is_aside(line) or not line.strip():
+            continue
+        if all(parse_number(word) is None for word in re.split(r'[\s,;|"]+', line)):
+            source.note(f"line {index + 1} holds no number, and is taken for a heading.")
+            continue
+        for delimiter in _DELIMITERS:
+            cells = _cells(_spaced(line[:10_000], delimiter), delimiter)
+            if len(cells) >= count and not any(cells[count:]):
+                return index - 1, delimiter
+        cause = f"the job gives it {count} columns, but this line does not have {count} cells."
+        raise source.error(f"{cause} If it is a title, start it with #.", index + 1)
+    raise source.error("it has no row of numbers.")
+
+
 def _find_header(
     source: Source,
     lines: list[str],
@@ -226,8 +276,9 @@ def _find_header(
     for index, line in enumerate(lines[:_HEADER_WITHIN]):
         for delimiter in _DELIMITERS:
             text = _spaced(line.lstrip("#% ")[:10_000], delimiter)
-            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-            header = [_plain(cell) for cell in cells]
+            if delimiter == " ":  # a unit in brackets belongs to the name before it
+                text = re.sub(r"(?<=\w) +(?=[(\[])", "", text)
+            header = [_plain(cell) for cell in _cells(text, delimiter)]
             places = _match(header, [*required, *optional], aliases)
             missing = [name for name in required if name not in places]
             if not missing:

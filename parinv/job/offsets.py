@@ -1,49 +1,98 @@
-"""A table of static displacements."""
+"""`[[offsets]]`: a group of static displacements, placed in the job's frame."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import compress
+from pathlib import Path
+from typing import Annotated, Literal, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
-from parinv.formats.table import read_table
+from parinv.formats.displacements import (
+    SWAPPED,
+    Displacements,
+    Kind,
+    LengthUnit,
+    read_displacements,
+    write_displacements,
+)
 from parinv.formats.text import Source
 from parinv.greens.ray import FARTHEST_KM
+from parinv.job.sections import NonNegative, Positive, Section, Share
 
-MOST_SITES = 200_000
-VALUES = ("east_m", "north_m", "up_m")
-SIGMAS = ("sigma_east_m", "sigma_north_m", "sigma_up_m")
+_MOST_NAMED = 10
+
+
+class OffsetsSection(Section):
+    file: str
+    kind: Kind = "gnss"
+    weight: NonNegative = 1.0
+    ramp: Literal["none", "offset", "linear", "quadratic"] | None = None  # None means linear
+    threshold: Share | None = None  # None means 0.05 for GNSS and 0 for InSAR
+    max_distance_km: Positive | None = None
+    columns: Annotated[list[str], Field(min_length=3)] | None = None
+    unit: LengthUnit | None = None
+
+    @model_validator(mode="after")
+    def _ramp_of_insar(self) -> Self:
+        if self.ramp and self.kind != "insar":
+            raise ValueError('ramp goes with kind = "insar", which this group does not have')
+        return self
 
 
 @dataclass(frozen=True)
-class Offsets:
-    """`values` and `sigmas` are [site, east or north or up], with NaN where there is none."""
-
-    codes: list[str]
-    latitudes: Array
-    longitudes: Array
+class Offsets(Displacements):
     receivers: Array  # [site, north or east or turn]
-    values: Array
-    sigmas: Array
 
 
-def read_offsets(source: Source, frame: Frame) -> Offsets:
-    table = read_table(source, ("code", "latitude", "longitude"), (*VALUES, *SIGMAS), MOST_SITES)
-    swapped = "Are latitude and longitude swapped, or a sign lost?"
-    latitudes = table.numbers("latitude", None, (-90, 90), swapped)
-    longitudes = table.numbers("longitude", None, (-180, 360))
-    receivers = np.array(
-        [frame.to_local(*place) for place in zip(latitudes, longitudes, strict=True)]
-    )
-    distances, codes = np.hypot(*receivers[:, :2].T) / 1e3, table.texts("code")
-    for row in np.flatnonzero(distances > FARTHEST_KM)[:1]:
-        raise table.error(
-            int(row),
-            f"{codes[row]} is {distances[row]:.0f} km from the epicentre, past the range of flat "
-            f"layers, {FARTHEST_KM:.0f} km. {swapped}",
+def read_offsets(source: Source, frame: Frame, section: OffsetsSection) -> Offsets:
+    sites, lines = read_displacements(source, section.kind, section.columns or (), section.unit)
+    receivers = frame.all_to_local(sites.latitudes, sites.longitudes)
+    distances = np.hypot(*receivers[:, :2].T) / 1e3
+    limit = section.max_distance_km or np.inf
+    if not (near := distances <= limit).any():
+        raise source.error(
+            f"its nearest site is {distances.min():.4g} km from the epicentre, past "
+            f"max_distance_km = {limit:g}. {SWAPPED}"
         )
-    values = [table.numbers(name, np.nan, (-100, 100), "Offsets are in metres.") for name in VALUES]
-    sigmas = [table.numbers(name, np.nan, (0, np.inf)) for name in SIGMAS]
-    return Offsets(
-        codes, latitudes, longitudes, receivers, np.column_stack(values), np.column_stack(sigmas)
+    for row in np.flatnonzero(near & (distances > FARTHEST_KM))[:1]:
+        name = sites.codes[row] if sites.kind == "gnss" else "this point"
+        raise source.error(
+            f"{name} is {distances[row]:.0f} km from the epicentre, past the range of flat layers, "
+            f"{FARTHEST_KM:.0f} km. {SWAPPED} If not, set max_distance_km.",
+            lines[row],
+        )
+    if not near.all():
+        source.note(
+            f"{np.sum(~near):,} of its {len(near):,} sites are past max_distance_km = {limit:g}, "
+            "and are left out."
+        )
+    offsets = Offsets(
+        sites.kind,
+        list(compress(sites.codes, near)),
+        sites.latitudes[near],
+        sites.longitudes[near],
+        sites.values[near],
+        sites.sigmas[near],
+        sites.directions[near],
+        receivers[near],
     )
+    _note_oddities(source, offsets)
+    return offsets
+
+
+def _note_oddities(source: Source, offsets: Offsets) -> None:
+    empty = np.isnan(offsets.values).all(axis=1)
+    if empty.any() and not empty.all():
+        source.note(f"{empty.sum():,} of its sites have no value, so they are only predicted.")
+    if twice := [code for code, count in Counter(offsets.codes).items() if count > 1]:
+        names = ", ".join(twice[:_MOST_NAMED]) + ", ..." * (len(twice) > _MOST_NAMED)
+        source.note(f"more than one row is named {names}. Each counts as a site of its own.")
+
+
+def write_offsets(path: Path, offsets: Offsets, predicted: Array) -> None:
+    """The sites with `predicted`, [site, k] in m, in place of their values."""
+    write_displacements(path, replace(offsets, values=predicted))

@@ -77,7 +77,7 @@ def write_one(session: Session, setup: Setup, rupture: Rupture, measures: Array)
     title = "The given rupture"
     if setup.given is None:
         summary["realization"], title = setup.realization, f"Realization {setup.realization}"
-        write_model(folder / "model.csv", rupture, setup.segment, setup.frame, {})
+        write_model(folder / "model.csv", [rupture], [setup.segment], setup.frame, {})
     write_result(session, {**_arrays(setup, found), "model": rupture_arrays(rupture)}, summary)
     figures.draw_maps(folder / "figures", setup, found, single=True)
     figures.draw_comparisons(folder / "figures", setup, found, observed, recorded, single=True)

@@ -6,15 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.errors import InputError
 from parinv.greens.boxcars import BoxcarLanes
 from parinv.greens.ray_store import ray_contents
 from parinv.greens.store import open_store
+from parinv.job.synthetic import noisy_records
 from parinv.job.windows import Windows
 from parinv.methods.multiscale.prepare import Setup
 from parinv.methods.multiscale.synthesis import Synthesizer, Timing
-from parinv.parallel.session import Session, random_stream
-from parinv.signal import filters
+from parinv.parallel.session import Session
 from parinv.sources.rupture import Rupture
 
 
@@ -22,7 +21,8 @@ def given_rays(session: Session, setup: Setup, path: Path) -> tuple[Rupture, Arr
     """The given rupture on the points of its sum, and their rays. Every rank calls this."""
     assert setup.given is not None
     rupture = setup.given.resampled(setup.segment, setup.given_grid.points)
-    contents = ray_contents(setup.segment, rupture.points, rupture.rake, setup.paths)
+    paths = [(setup.given_medium or medium, receiver) for medium, receiver in setup.paths]
+    contents = ray_contents(setup.segment, rupture.points, rupture.rake, paths)
     return rupture, open_store(session, path, contents)
 
 
@@ -44,24 +44,8 @@ def with_synthetic_records(session: Session, setup: Setup) -> Setup:
     rupture, rays = given_rays(session, setup, session.folder / "greens-known.h5")
 
     def record(index: int, windows: Windows) -> Windows:
-        data = np.zeros((*windows.fitted.shape, windows.samples))
         clean = predict(windows, rays, rupture, windows.dt)
-        data[:, : clean.shape[1]] = clean
-        data *= windows.fitted[..., None]
-        size = windows.station_rms(data)
-        if not size.all():
-            code = setup.stations[windows.stations[np.argmin(size)]].code
-            raise InputError(f"No wave reaches {code} in its window. Check records[{index}].")
-        unit = _band_noise(windows, random_stream(session.seed, "noise", index))
-        data += unit * (noise * size / windows.station_rms(unit))[:, None, None]
-        return replace(windows, data=data)
+        return noisy_records(session, index, windows, clean, setup.stations, noise)
 
     groups = session.comm.on_master(lambda: [record(*each) for each in enumerate(setup.groups)])
     return replace(setup, groups=groups)
-
-
-def _band_noise(windows: Windows, rng: np.random.Generator) -> Array:
-    length = 2 * windows.samples
-    white = np.fft.rfft(rng.standard_normal((*windows.fitted.shape, length)))
-    gain = filters.butterworth(np.fft.rfftfreq(length, windows.dt), windows.band_hz)
-    return np.fft.irfft(white * gain)[..., : windows.samples] * windows.fitted[..., None]

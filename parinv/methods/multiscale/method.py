@@ -9,6 +9,7 @@ from parinv.compiled.simd import LANES
 from parinv.earth.fault import magnitude
 from parinv.greens import ray_store
 from parinv.greens.ray import COLUMNS
+from parinv.job.synthetic import SyntheticSection, checker_side
 from parinv.job.windows import COMPONENTS
 from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
 from parinv.methods.multiscale import driver, figures, given, results
@@ -32,8 +33,8 @@ def describe(setup: Setup) -> list[str]:
         f"km deep, in {along} x {down} cells of {setup.grid.cell[0]:.0f} x "
         f"{setup.grid.cell[1]:.0f} m."
     ]
-    if setup.job.synthetic:
-        lines.append(f"The records are synthetic, made from {setup.job.synthetic.model}.")
+    if section := setup.job.synthetic:
+        lines.append(_describe_synthetic(setup, section))
     for number, windows in enumerate(setup.groups, 1):
         lines.append(
             f"Records {number}: {windows.fitted.sum()} channels of {windows.quantity}, "
@@ -41,9 +42,9 @@ def describe(setup: Setup) -> list[str]:
         )
         for n, (index, fitted) in enumerate(zip(windows.stations, windows.fitted, strict=True)):
             station = setup.stations[index]
-            peak = (
-                "" if windows.data is None else f", peak {np.abs(windows.data[n]).max():.3g} (SI)"
-            )
+            peak = ""
+            if windows.data is not None and not setup.job.synthetic:
+                peak = f", peak {np.abs(windows.data[n]).max():.3g} (SI)"
             lines.append(
                 f"  {station.code}: {station.distance / 1e3:.1f} km, "
                 f"{''.join(compress(COMPONENTS, fitted))}, from {windows.starts[n]:.2f} s{peak}"
@@ -56,6 +57,18 @@ def describe(setup: Setup) -> list[str]:
         + (f" on {islands} islands." if islands else " on one island; each rank adds an island.")
     )
     return lines
+
+
+def _describe_synthetic(setup: Setup, section: SyntheticSection) -> str:
+    side_km = checker_side(section, [setup.segment]) / 1e3
+    source = section.model or f"a checkerboard of squares of about {side_km:.3g} km"
+    return (
+        f"The records are synthetic, made from {source}"
+        + (f" in the medium '{section.medium}'" if section.medium else "")
+        + f", with {section.noise * 100:g}% noise."
+        + " They replace the real records' values, at the same stations, channels and windows."
+        * setup.replaces_records
+    )
 
 
 def estimate(setup: Setup, ranks: int) -> Estimate:

@@ -16,8 +16,10 @@ from parinv.job.load import JobFile
 from parinv.job.records import direct_arrival, read_group
 from parinv.job.sections import fixed
 from parinv.job.stations import Station, read_stations
+from parinv.job.synthetic import checker_side, synthetic_medium
 from parinv.job.windows import Windows
 from parinv.methods.base import Request
+from parinv.methods.multiscale.checkers import Checkers
 from parinv.methods.multiscale.resolution import accurate_cell
 from parinv.methods.multiscale.ruptures import Layout, Ranges
 from parinv.methods.multiscale.schema import MultiscaleJob, StageSection
@@ -25,8 +27,10 @@ from parinv.methods.multiscale.validity import doubts
 from parinv.sources.points import Points, graded_points, regular_points
 from parinv.sources.rupture import Rupture, moment_per_slip
 
+Cell = tuple[float, float]  # m along strike and down dip
 MOST_PARAMETERS = 4000
 _MOST_ELONGATION = 100
+_CELLS_A_SQUARE = 6  # each way, at least, so that a checkerboard's edges fall in place
 _DEFAULT_CONTROL_POINTS = (15, 28, 54, 77)  # in each stage of a job that lists none
 
 
@@ -43,7 +47,7 @@ class Grid:
     """The points of a sum over the fault, and their spacing in m along strike and down dip."""
 
     points: Points
-    cell: tuple[float, float]
+    cell: Cell
 
 
 @dataclass(frozen=True)
@@ -57,8 +61,13 @@ class Setup:
     ranges: Ranges
     stages: list[Stage]
     grid: Grid
-    given: Rupture | None  # the source of `forward`, or of synthetic records
+    given: Rupture | Checkers | None  # the source of `forward`, or of synthetic records
     given_grid: Grid
+    given_medium: Medium | None = None  # where synthetic records are not made in the stations' own
+
+    @property
+    def replaces_records(self) -> bool:
+        return bool(self.job.synthetic) and any(each.has_data for each in self.job.records)
 
     @property
     def paths(self) -> list[Path]:
@@ -86,27 +95,24 @@ def prepare(job: MultiscaleJob, request: Request) -> Setup:
     ranges = _ranges(job, file, segment, medium)
     stages = _stages(job, segment, ranges)
 
-    model = request.model
-    if job.synthetic and model is None:
-        model = inputs.read(job.synthetic.model, file.place("synthetic", "model"))
-    given = None
-    if model is not None:
-        given = read_model(model, segment, fixed(ranges.rise_time))
-    elif request.purpose == "forward":
-        given = _homogeneous(job, file, segment, medium, ranges)
-
-    paths = [(station.medium, station.receiver) for station in stations]
-    finest = np.max([stage.layout.control_points for stage in stages], axis=0)
-    accurate = accurate_cell(segment, paths, groups, ranges.speed[0], tuple(finest))
-    given_cell = accurate
-    if given is not None:
-        cell = accurate_cell(segment, paths, groups, given.slowest_speed(segment), (1, 1))
-        # A model's own cells may hold detail that coarser points would step over.
-        own = given.points.lengths[0], given.points.widths[0]
-        given_cell = (min(cell[0], own[0]), min(cell[1], own[1]))
-        accurate = cell if request.purpose == "forward" else accurate
-    given_grid = _grid(job, file, segment, stations, given_cell)
     forward = request.purpose == "forward"
+    given = _given(job, request, segment, medium, ranges)
+    other = synthetic_medium(file, job.synthetic, media) if job.synthetic and not forward else None
+    given_stations = [replace(station, medium=other or station.medium) for station in stations]
+
+    def cell_for(stations: list[Station], speed: float, nodes: tuple[int, int]) -> Cell:
+        paths = [(station.medium, station.receiver) for station in stations]
+        return accurate_cell(segment, paths, groups, speed, nodes)
+
+    finest = np.max([stage.layout.control_points for stage in stages], axis=0)
+    accurate = given_cell = cell_for(stations, ranges.speed[0], tuple(finest))
+    if given is not None:
+        speed, own = _speed_and_detail(given, segment)
+        cell = cell_for(given_stations, speed, (1, 1))
+        # A model's own cells may hold detail that coarser points would step over.
+        given_cell = (min(cell[0], own[0]), min(cell[1], own[1]))
+        accurate = cell if forward else accurate
+    given_grid = _grid(job, file, segment, given_stations, given_cell)
     grid = given_grid if forward else _grid(job, file, segment, stations, accurate)
     if job.source.cell_km and grid.cell[0] > 1.15 * min(accurate):
         inputs.notes.append(
@@ -114,12 +120,52 @@ def prepare(job: MultiscaleJob, request: Request) -> Setup:
             f"will alias. Leave it out, or use {min(accurate) / 1e3:.2g} or less."
         )
     setup = Setup(
-        job, frame, segment, medium, stations, groups, ranges, stages, grid, given, given_grid
+        job,
+        frame,
+        segment,
+        medium,
+        stations,
+        groups,
+        ranges,
+        stages,
+        grid,
+        given,
+        given_grid,
+        other,
     )
-    has_data = job.synthetic or any(section.table for section in job.records)
+    has_data = job.synthetic or any(section.has_data for section in job.records)
     if request.purpose == "run" or (has_data and not forward):
         _check_inversion(setup, request)
     return setup
+
+
+def _given(
+    job: MultiscaleJob, request: Request, segment: Segment, medium: Medium, ranges: Ranges
+) -> Rupture | Checkers | None:
+    file, model, section = request.file, request.model, job.synthetic
+    if section and section.model and model is None:
+        model = request.inputs.read(section.model, file.place("synthetic", "model"))
+    if model is not None:
+        return read_model(model, segment, fixed(ranges.rise_time))
+    if request.purpose == "forward":
+        return _homogeneous(job, file, segment, medium, ranges)
+    if section is None:
+        return None
+    if fixed(ranges.slip) is not None:
+        cause = "a checkerboard needs a range of slip. Give one, or name a known model."
+        raise file.error(cause, "source", "slip_m")
+    side = checker_side(section, [segment])
+    if segment.length * segment.width * (_CELLS_A_SQUARE / side) ** 2 > MOST_CELLS:
+        cause = f"squares so small need over {MOST_CELLS:,} cells, which is the limit."
+        raise file.error(cause, "synthetic", "checker_km")
+    return Checkers(side, ranges, medium)
+
+
+def _speed_and_detail(given: Rupture | Checkers, segment: Segment) -> tuple[float, Cell]:
+    """The slowest speed of its front, and the cell that holds its finest detail."""
+    if isinstance(given, Checkers):
+        return float(np.mean(given.ranges.speed)), (given.side / _CELLS_A_SQUARE,) * 2
+    return given.slowest_speed(segment), (given.points.lengths[0], given.points.widths[0])
 
 
 def _read_records(
@@ -130,10 +176,8 @@ def _read_records(
     stations = read_stations(source, frame, media, FARTHEST_KM)
     groups, arrival = [], partial(direct_arrival, job.event.depth_km * 1e3)
     for index, section in enumerate(job.records):
-        if job.synthetic and section.table:
-            cause = "[synthetic] makes the records, so this group cannot have a table too."
-            raise file.error(cause, "records", index, "table")
-        if job.synthetic and not section.components and request.purpose != "forward":
+        invented = job.synthetic and not section.has_data
+        if invented and not section.components and request.purpose != "forward":
             section = section.model_copy(update={"components": "NE"})
         groups.append(read_group(file, index, section, stations, arrival, inputs))
     used = np.unique(np.concatenate([group.stations for group in groups]))
@@ -202,7 +246,7 @@ def _grid(
     file: JobFile,
     segment: Segment,
     stations: list[Station],
-    cell: tuple[float, float],
+    cell: Cell,
 ) -> Grid:
     if job.source.cell_km:
         cell = (job.source.cell_km * 1e3, job.source.cell_km * 1e3)
@@ -221,7 +265,7 @@ def _grid(
 def _check_inversion(setup: Setup, request: Request) -> None:
     job, file, ranges = setup.job, request.file, setup.ranges
     for index, section in enumerate(job.records):
-        if not section.table and not job.synthetic:
+        if not section.has_data and not job.synthetic:
             cause = "there is nothing to fit. Name a table of records, or add [synthetic]."
             raise file.error(cause, "records", index)
     segment = setup.segment

@@ -9,6 +9,7 @@ from parinv.arrays import Array
 from parinv.earth.fault import magnitude
 from parinv.formats.fsp import write_fsp
 from parinv.formats.model import write_model
+from parinv.job.synthetic import recovery
 from parinv.methods.base import Summary
 from parinv.methods.multiscale import figures, statistics
 from parinv.methods.multiscale.driver import Inversion, StageResult, homogeneous_model
@@ -29,7 +30,8 @@ from parinv.sources.rupture import Rupture, resample
 
 _NOT_ASSESSED = (
     "No test of resolution was made, and a good fit does not show that the slip is right. "
-    "Run again with other seeds, and invert a known source at these stations with [synthetic]."
+    "Run again with other seeds, and invert a known source at these "
+    "stations with `parinv recover`."
 )
 
 
@@ -62,10 +64,10 @@ def write_inversion(session: Session, setup: Setup, rays: Array, inversion: Inve
     assert inversion.errors is not None
     errors = _error_fields(chosen, inversion.errors, solution)
     _warn(session, setup, inversion, fits)
-    extra = {"rupture_velocity_km_s": solution.speed / 1e3, "slip_std_m": errors["slip"]}
-    write_model(folder / "model.csv", rupture, segment, setup.frame, extra)
+    extra = {"rupture_velocity_km_s": [solution.speed / 1e3], "slip_std_m": [errors["slip"]]}
+    write_model(folder / "model.csv", [rupture], [segment], setup.frame, extra)
     band, speed = setup.groups[0].band_hz, float(solution.speed.mean())
-    write_fsp(folder / "model.fsp", rupture, segment, setup.frame, setup.medium, speed, band)
+    write_fsp(folder / "model.fsp", [rupture], [segment], setup.frame, setup.medium, speed, band)
     traces = [fit.synthetics(fit.windows.output_dt) for fit in fits]
     write_synthetics(
         folder, setup.job.event, setup.stations, setup.groups, traces, [fit.lags_s for fit in fits]
@@ -92,6 +94,7 @@ def write_inversion(session: Session, setup: Setup, rays: Array, inversion: Inve
             "cut_off": int(inversion.errors.cut_off.sum()),
         },
         "synthetic_records": setup.job.synthetic is not None,
+        "records_replaced": setup.replaces_records,
         "trust": {"verdict": "not assessed", "reasons": [_NOT_ASSESSED]},
     }
     known = None
@@ -199,11 +202,9 @@ def _stations(setup: Setup, group: int, fit: GroupFit) -> list[Summary]:
 
 
 def _recovery(setup: Setup, found: Rupture, known: Rupture) -> Summary:
-    rigidity = setup.medium.rigidity(setup.segment.depth(found.points.down))
-    varied = all(np.ptp(each.slip) > 1e-6 * each.slip.max() for each in (found, known))
-    correlation = np.corrcoef(found.slip.ravel(), known.slip.ravel())[0, 1] if varied else None
-    ratio = found.moment(rigidity) / known.moment(rigidity)
-    return {"slip_correlation": correlation, "moment_ratio": ratio}
+    depths, own = setup.segment.depth(found.points.down), setup.given_medium or setup.medium
+    ratio = found.moment(setup.medium.rigidity(depths)) / known.moment(own.rigidity(depths))
+    return recovery(found.slip, known.slip, ratio)
 
 
 def _stage_arrays(stage: StageResult) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from parinv.job.sections import (
     Speed,
     Whole,
 )
+from parinv.job.synthetic import SyntheticSection
 
 Slip = Annotated[NonNegative, Field(le=200)]
 ControlCount = Annotated[Whole, Field(ge=1, le=100)]
@@ -59,11 +60,6 @@ class ErrorsSection(Section):
     runs: Literal[0] = 0
     span: Annotated[Positive, Field(le=1)] = 0.1
     sigma0: Positive | None = None
-
-
-class SyntheticSection(Section):
-    model: str
-    noise: Annotated[NonNegative, Field(le=100)] = 0.0
 
 
 class MultiscaleJob(Job):
