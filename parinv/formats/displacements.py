@@ -60,6 +60,7 @@ _THIRD_SX = re.compile(r"\b(sx\W+sy\W+)sx\b", re.IGNORECASE)
 _UNIT_IN_COMMENT = re.compile(
     r"^\W*#.*\bdisplacements? \(in (|centi|milli)met(?:er|re)s\)", re.IGNORECASE | re.MULTILINE
 )
+_LOOK_IN_HEADER = re.compile(r"\blook_e(ast)?\b|\bdisplacement\W+sx\W+sy\b", re.IGNORECASE)
 _PREFIXED = {"": "m", "centi": "cm", "milli": "mm"}
 _HEAD_CHARACTERS = 20_000
 
@@ -87,6 +88,8 @@ def read_displacements(
     lengths = (*_VALUES[kind], *_SIGMAS[kind])
     aliases = {name: list(_HEADINGS[name]) for name in lengths}
     if kind == "gnss":
+        if not columns and _LOOK_IN_HEADER.search(source.text()[:_HEAD_CHARACTERS]):
+            raise source.error('it has look vectors, as InSAR does. Set kind = "insar".')
         required = ("code", "latitude", "longitude")
         table = read_table(source, required, lengths, MOST_SITES, aliases, header=columns)
         codes, directions = table.texts("code"), np.tile(np.eye(3), (len(table), 1, 1))

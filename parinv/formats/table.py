@@ -22,6 +22,8 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 200  # lines
 _COMMENTS = ("#", "%", "//")
 _RULER = re.compile(r"[ \t|+]*[-=_]{3}[-=_ \t|+,;]*")
+# A spreadsheet's error in a first cell looks like a comment, but its row is data.
+_FAILED_CELL = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 _BLANKS = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d*,\d+([eE][+-]?\d+)?")
 _DECIMAL_POINT = re.compile(r"[+\-\u2212]?\d*\.\d+([eE][+-]?\d+)?")
@@ -211,7 +213,10 @@ def _rows(
 
 def _is_aside(line: str) -> bool:
     """Whether it is a comment, or a ruler such as stands under a header."""
-    return line.lstrip(' \t"').startswith(_COMMENTS) or _RULER.fullmatch(line) is not None
+    text = line.lstrip(' \t"')
+    if text.startswith(_COMMENTS):
+        return not _FAILED_CELL.match(text)
+    return _RULER.fullmatch(line) is not None
 
 
 def _runs_on(lines: list[str], delimiter: str) -> bool:
@@ -225,7 +230,7 @@ def _runs_on(lines: list[str], delimiter: str) -> bool:
 
 
 def _spaced(line: str, delimiter: str) -> str:
-    return line.replace("\t", " ").strip() if delimiter == " " else line
+    return line.replace("\t", " ").replace("\u00a0", " ").strip() if delimiter == " " else line
 
 
 def _plain(name: str) -> str:
