@@ -4,7 +4,7 @@ import sys
 
 from parinv.parallel import launch, stop
 
-_STOPPABLE = ("run", "resume", "greens", "forward")
+_STOPPABLE = ("run", "resume", "recover", "greens", "forward")
 
 
 def main() -> None:

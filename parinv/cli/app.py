@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from parinv import __version__
-from parinv.cli import check, doctor, forward, greens, init, resume, run, status, submit
+from parinv.cli import check, doctor, forward, greens, init, recover, resume, run, status, submit
 from parinv.cli.failures import guarded
 
 app = typer.Typer(
@@ -45,6 +45,7 @@ for _command in (
     run.run,
     resume.resume,
     forward.forward,
+    recover.recover,
     submit.submit,
     status.status,
     doctor.doctor,

@@ -46,7 +46,7 @@ def execute_job(
     comm = ranks_of(ranks)
     from parinv.runs import flow, study
 
-    folder = output or comm.on_master(lambda: study.default_folder(job, purpose))
+    folder = output or study.default_folder(job, purpose)
     flow.execute(
         comm,
         lambda: study.from_job(job, settings or [], purpose, model, realization),

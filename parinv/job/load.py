@@ -4,8 +4,8 @@ import copy
 import re
 import tomllib
 import typing
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -35,14 +35,15 @@ class JobFile:
     path: Path
     content: dict[str, Any]
     text: str = ""
-    overridden: tuple[str, ...] = ()
+    overridden: dict[str, str] = field(default_factory=dict)  # the flag that set each key
 
     def place(self, *location: str | int) -> str:
         """The file, the line if there is one, and the key."""
         name = key_name(location)
         bare = re.sub(r"\[\d+\]", "", name)
-        if any(f"{bare}.".startswith(f"{key}.") for key in self.overridden):
-            return f"{self.path}, {name} (from --set)"
+        for key, flag in reversed(self.overridden.items()):
+            if f"{bare}.".startswith(f"{key}."):
+                return f"{self.path}, {name} (from {flag})"
         line = self._line(location)
         return f"{self.path}{f', line {line}' if line else ''}{f', {name}' if name else ''}"
 
@@ -119,8 +120,8 @@ def _nearest_key(schema: type[BaseModel], location: Location) -> str:
             section = _section_of(section.model_fields[part].annotation) or section
     if section is not schema and key in schema.model_fields:
         return "It belongs at the top of the file, above the first section."
-    for name, field in schema.model_fields.items():
-        other = _section_of(field.annotation)
+    for name, entry in schema.model_fields.items():
+        other = _section_of(entry.annotation)
         if other and key in other.model_fields:
             return f"It belongs under [{name}]."
     return suggest(key, section.model_fields)
@@ -143,8 +144,21 @@ def read_job(path: Path, settings: Sequence[str] = ()) -> JobFile:
 
 def apply_settings(file: JobFile, settings: Sequence[str]) -> JobFile:
     content = copy.deepcopy(file.content)
-    overridden = tuple(_apply(content, setting) for setting in settings)
+    overridden = {_apply(content, setting): "--set" for setting in settings}
     return JobFile(file.path, content, file.text, overridden)
+
+
+def apply_flags(file: JobFile, section: str, flags: Mapping[str, object]) -> JobFile:
+    """The job with `section`, in which each flag that was given sets the key of its name."""
+    own = file.content.get(section, {})
+    if not isinstance(own, dict):
+        raise file.error(f"this must be a section, with keys under [{section}].", section)
+    given = {key: value for key, value in flags.items() if value is not None}
+    return replace(
+        file,
+        content={**file.content, section: {**own, **given}},
+        overridden={**file.overridden, **{f"{section}.{key}": f"--{key}" for key in given}},
+    )
 
 
 def _toml_hint(text: str, error: str) -> str:

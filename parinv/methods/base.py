@@ -55,7 +55,7 @@ class Method(Generic[J, S]):
     draw_setup: Callable[[S, Path], None]
     greens: Callable[[Session, S], object]
     forward: Callable[[Session, S], Summary]
-    run: Callable[[Session, S], Summary] | None  # None for a method that only predicts
+    run: Callable[[Session, S], Summary]
     # Keys, without indices, that may grow to extend a run; a list among them may get entries.
     budgets: tuple[str, ...] = ()
     has_realizations: bool = False  # whether forward takes --realization

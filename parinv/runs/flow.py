@@ -56,7 +56,7 @@ def execute(
         session.progress.set_state("running")
         try:
             session.recover()
-            work = method.run if purpose == "run" and method.run else method.forward
+            work = method.run if purpose == "run" else method.forward
             summary = work(session, setup)
             cpu_s = session.cpu_seconds()
             comm.on_master(lambda: _finish(session, manifest, summary, cpu_s))

@@ -1,15 +1,16 @@
 """A job with its inputs read and checked, and the folder that it may write to."""
 
 import hashlib
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from parinv.errors import InputError, suggest
 from parinv.formats.text import Source
 from parinv.job.inputs import Inputs, read_bytes
-from parinv.job.load import JobFile, apply_settings, read_job
+from parinv.job.load import JobFile, apply_flags, apply_settings, read_job
 from parinv.job.sections import Job
 from parinv.methods import NAMES, load_method
 from parinv.methods.base import Method, Purpose, Request
@@ -31,11 +32,9 @@ class Study:
     resumed: bool = False  # read from its run folder
 
 
-def default_folder(job_path: Path, purpose: Purpose) -> Path:
-    predicts = purpose == "forward"
-    if purpose in ("greens", "check"):  # they prepare for whichever the method has
-        predicts = method_of(read_job(job_path)).run is None
-    return job_path.parent / f"{job_path.stem}-{'forward' if predicts else 'run'}"
+def default_folder(job_path: Path, command: Purpose | Literal["recover"]) -> Path:
+    ending = "run" if command in ("greens", "check") else command  # those prepare for a run
+    return job_path.parent / f"{job_path.stem}-{ending}"
 
 
 def from_job(
@@ -55,6 +54,29 @@ def from_job(
             "--realization", "--realization", b"%d" % realization
         )
     return _prepare(Request(file, inputs, purpose, model, realization), str(path.resolve()))
+
+
+def for_recovery(
+    path: Path,
+    settings: Sequence[str],
+    model_path: Path | None,
+    noise: float | None,
+    medium: str | None,
+) -> Study:
+    """A run of the job with `[synthetic]`, whose keys the flags override."""
+    file = read_job(path, settings)
+    if "synthetic" not in method_of(file).schema.model_fields:
+        able = [name for name in NAMES if "synthetic" in load_method(name).schema.model_fields]
+        cause = f"`parinv recover` is for the methods {' and '.join(able)}, which invert for slip."
+        raise file.error(cause, "method")
+    model = None
+    if model_path is not None:
+        read_bytes(model_path, "--model")  # so that an error shows the path as it was typed
+        # From the job's folder, as its paths are: the same job from any working directory.
+        whole = model_path.parent.resolve() / model_path.name
+        model = os.path.relpath(whole, path.parent.resolve())
+    file = apply_flags(file, "synthetic", {"model": model, "noise": noise, "medium": medium})
+    return _prepare(Request(file, Inputs(path.parent), "run"), str(path.resolve()))
 
 
 def from_folder(folder: Path, settings: Sequence[str]) -> Study:
@@ -81,9 +103,6 @@ def method_of(file: JobFile) -> Method[Any, Any]:
 
 def _prepare(request: Request, job_path: str) -> Study:
     method = method_of(request.file)
-    if request.purpose == "run" and method.run is None:
-        cause = "this method does not invert. `parinv forward` predicts the data of a source."
-        raise request.file.error(cause, "method")
     if request.realization is not None and not method.has_realizations:
         raise request.file.error("--realization is for ensemble jobs.", "method")
     job = request.file.validate(method.schema)

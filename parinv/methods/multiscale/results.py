@@ -30,8 +30,7 @@ from parinv.sources.rupture import Rupture, resample
 
 _NOT_ASSESSED = (
     "No test of resolution was made, and a good fit does not show that the slip is right. "
-    "Run again with other seeds, and invert a known source at these "
-    "stations with `parinv recover`."
+    "Run again with other seeds, and invert a known source with `parinv recover`."
 )
 
 
