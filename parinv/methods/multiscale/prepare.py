@@ -15,7 +15,7 @@ from parinv.job.geometry import build_media, only_segment
 from parinv.job.load import JobFile
 from parinv.job.records import direct_arrival, read_group
 from parinv.job.sections import fixed
-from parinv.job.stations import Station, read_stations
+from parinv.job.stations import Station, job_stations
 from parinv.job.synthetic import checker_side, synthetic_medium
 from parinv.job.windows import Windows
 from parinv.methods.base import Request
@@ -172,8 +172,9 @@ def _read_records(
     job: MultiscaleJob, request: Request, frame: Frame, media: dict[str, Medium]
 ) -> tuple[list[Station], list[Windows]]:
     file, inputs = request.file, request.inputs
-    source = inputs.read(job.stations, file.place("stations"))
-    stations = read_stations(source, frame, media, FARTHEST_KM)
+    if not (job.stations or any(section.files for section in job.records)):
+        raise file.error("this is required, unless the records come from files.", "stations")
+    stations = job_stations(file, job.stations, job.records, frame, media, inputs, FARTHEST_KM)
     groups, arrival = [], partial(direct_arrival, job.event.depth_km * 1e3)
     for index, section in enumerate(job.records):
         invented = job.synthetic and not section.has_data
@@ -182,7 +183,8 @@ def _read_records(
         groups.append(read_group(file, index, section, stations, arrival, inputs))
     used = np.unique(np.concatenate([group.stations for group in groups]))
     if idle := [station.code for n, station in enumerate(stations) if n not in used]:
-        source.note(f"no record belongs to {', '.join(idle)}, so these stations are not used.")
+        cause = f"no record belongs to {', '.join(idle)}, so these stations are not used."
+        inputs.notes.append(f"{file.place('stations')}: {cause}")
     stations = [stations[n] for n in used]
     return stations, [replace(g, stations=np.searchsorted(used, g.stations)) for g in groups]
 
@@ -266,7 +268,7 @@ def _check_inversion(setup: Setup, request: Request) -> None:
     job, file, ranges = setup.job, request.file, setup.ranges
     for index, section in enumerate(job.records):
         if not section.has_data and not job.synthetic:
-            cause = "there is nothing to fit. Name a table of records, or add [synthetic]."
+            cause = "there is nothing to fit. Name files or a table of records, or add [synthetic]."
             raise file.error(cause, "records", index)
     segment = setup.segment
     if max(segment.length / segment.width, segment.width / segment.length) > _MOST_ELONGATION:

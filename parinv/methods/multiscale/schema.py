@@ -64,7 +64,7 @@ class ErrorsSection(Section):
 
 class MultiscaleJob(Job):
     event: Event
-    stations: str
+    stations: str | None = None
     segments: Annotated[list[SegmentSection], Field(min_length=1)]
     media: Annotated[list[MediumSection], Field(min_length=1)]
     records: Annotated[list[RecordsSection], Field(min_length=1)]
