@@ -92,7 +92,9 @@ def new_hdf5(path: Path, kind: str, version: int, sealed: bool = False) -> Itera
 
     with _HoldingFile(path, "w+") as raw:
         try:
-            with h5py.File(raw, "w", userblock_size=_SEAL_BYTES if sealed else 0) as file:
+            # Kernels read mapped arrays in place, so large ones start on a cache line.
+            layout = {"alignment_threshold": 4096, "alignment_interval": 64}
+            with h5py.File(raw, "w", userblock_size=_SEAL_BYTES * sealed, **layout) as file:
                 file.attrs.update(format=f"parinv {kind}", format_version=version)
                 yield file
         except Exception:

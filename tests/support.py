@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -117,6 +117,20 @@ def execute(job, folder, *settings, purpose="run", **options):
     """In this process. Returns the summary, if there is one."""
     flow.execute(Comm(), lambda: study.from_job(job, settings, purpose, **options), folder, purpose)
     return summary(folder) if purpose != "greens" else None
+
+
+@contextmanager
+def no_figures():
+    """Drawing is most of a small run's time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+        yield
+
+
+def real_job(name, data, folder):
+    """A copy of an example that names real data, beside a link to those."""
+    (folder / "data").symlink_to(SHARED / "data" / data)
+    return Path(shutil.copy(ROOT / "jobs" / name / "job.toml", folder))
 
 
 def summary(folder):

@@ -94,7 +94,11 @@ def read(folder, event=EVENT, wanted=None, table=None, inputs=None, **keys):
     stations = job_stations(file, table, [section], frame, media, inputs, 500)
     arrival = partial(direct_arrival, event["depth_km"] * 1e3)
     choice = wanted and (lambda station: wanted)
-    return read_group(file, 0, section, stations, arrival, inputs, choice), stations, inputs
+    return (
+        read_group(file, ("records", 0), section, stations, arrival, inputs, choice),
+        stations,
+        inputs,
+    )
 
 
 def assert_is_pulse(windows, components=(1, 1, 1)):

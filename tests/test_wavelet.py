@@ -16,10 +16,10 @@ from parinv.earth.fault import Segment
 from parinv.earth.mechanism import moment_tensor
 from parinv.errors import InputError, Stopped
 from parinv.formats.model import read_models
-from parinv.greens import finite_regional, teleseismic
+from parinv.greens import finite_regional, finite_teleseismic, teleseismic
 from parinv.greens.fundamental import weights
 from parinv.greens.wavenumber import Wavenumbers
-from parinv.runs.study import default_folder, from_job
+from parinv.runs.study import from_job
 from parinv.signal.filters import cosine_slip_rate
 from parinv.sources.interpolation import local_stencil
 from parinv.sources.subfaults import Fault
@@ -368,10 +368,20 @@ def test_a_uniform_source_ignores_no_key(tmp_path, keys, message):
     job = write_job(tmp_path, f"[[offsets]]\nfile = 'sites.csv'\n[source]\nslip_m = 0.5\n{keys}")
     with pytest.raises(InputError, match=message):
         from_job(job, [], "forward")
-    assert default_folder(job, "greens") == default_folder(job, "forward")
 
 
-def test_run_says_that_the_method_only_predicts(rough):
-    with pytest.raises(InputError, match="parinv forward"):
+def test_run_needs_data(rough):
+    with pytest.raises(InputError, match="nothing to fit"):
         from_job(rough[0] / "job.toml", [], "run")
     assert json.loads((rough[0] / "out/summary.json").read_text())["subfaults"] == [[3, 2]]
+
+
+def test_the_teleseismic_sum_matches_its_twin():
+    rng = np.random.default_rng(0)
+    motion = rng.normal(size=(2, 3, 300, 2)).astype(np.float32).view(np.complex64)[..., 0]
+    motion.flags.writeable = False
+    points = rng.uniform(-5, 200, 9), rng.random(9), np.repeat([1, 2, 3], 3)
+    totals = np.zeros((2, 4, 2, 3, 300), np.complex64)
+    finite_teleseismic.add_line(motion, 0.01 * np.arange(300) - 0.008j, *points, totals[0])
+    finite_teleseismic.add_line_numpy(motion, 0.01 * np.arange(300) - 0.008j, *points, totals[1])
+    assert relative_error(*totals) < 1e-5

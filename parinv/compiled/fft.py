@@ -53,7 +53,7 @@ def times(re: Any, im: Any, by_re: Any, by_im: Any) -> tuple[Any, Any]:
 
 @kernel
 def _put(out: Array, at: int, re: Any, im: Any, root_re: float, root_im: float) -> None:
-    store(out, (at, 0), re * root_re - im * root_im)
+    store(out, (at, 0), fma(re, root_re, im * -root_im))
     store(out, (at, 1), fma(re, root_im, im * root_re))
 
 

@@ -18,7 +18,7 @@ def plane_axes(strike: float, dip: float) -> tuple[Array, Array]:
 
 def magnitude(moment_nm: float) -> float:
     """The moment magnitude, by the IASPEI standard."""
-    return float(2 / 3 * (np.log10(moment_nm) - 9.1))
+    return float(2 / 3 * (np.log10(max(moment_nm, 1e-30)) - 9.1))
 
 
 @dataclass(frozen=True)

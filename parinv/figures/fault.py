@@ -12,7 +12,9 @@ from parinv.earth.fault import Segment
 from parinv.figures import page
 from parinv.sources.points import Points
 from parinv.sources.rupture import Rupture
+from parinv.sources.subfaults import Fault
 
+_MOST_COLUMNS, _MOST_ARROWS = 4, 30
 STAR = {"marker": "*", "ms": 13, "mfc": "white", "mec": "black", "ls": "", "zorder": 5}
 
 
@@ -28,6 +30,24 @@ def panels(
         yield figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
 
 
+@contextmanager
+def segment_rows(
+    path: Path, segments: list[Segment], sets: int
+) -> Iterator[tuple[Any, list[list[Any]]]]:
+    """For each of `sets`, axes for every segment. Up to four stand side by side, to one scale."""
+    count = len(segments)
+    if count == 1 or count > _MOST_COLUMNS:
+        first = segments[0]
+        columns = _MOST_COLUMNS if count > 1 else 1 + (sets > 1 and first.length < 2 * first.width)
+        with panels(path, first, sets * count, columns) as (figure, axes):
+            yield figure, [axes[n * count : (n + 1) * count] for n in range(sets)]
+        return
+    lengths = [segment.length for segment in segments]
+    height = min(10 * max(segment.width for segment in segments) / sum(lengths), 4)
+    with page.figure(path, 12.5, sets * (height + 0.9), layout="compressed") as figure:
+        yield figure, figure.subplots(sets, count, squeeze=False, width_ratios=lengths).tolist()
+
+
 def draw_field(
     axes: Any,
     segment: Segment,
@@ -36,16 +56,46 @@ def draw_field(
     low: float,
     high: float,
     colours: str = "magma_r",
+    star: bool = True,
 ) -> Any:
     """With the hypocentre as a star. Returns what a colour bar needs."""
     along, down = (
         np.append(0, np.cumsum(sizes)) / 1e3 for sizes in (points.lengths, points.widths)
     )
     image = axes.pcolorfast(along, down, field, vmin=low, vmax=high, cmap=colours)
-    axes.plot(*np.divide(segment.hypocenter, 1e3), clip_on=False, **STAR)
+    if star:
+        axes.plot(*np.divide(segment.hypocenter, 1e3), clip_on=False, **STAR)
     axes.set(xlim=(0, along[-1]), ylim=(down[-1], 0), aspect="equal")
     axes.set(xlabel=f"Along strike, toward {segment.strike:g}\u00b0 (km)", ylabel="Down dip (km)")
     return image
+
+
+def draw_row(
+    row: list[Any],
+    whole: Fault,
+    field: Array,
+    name: str,
+    limits: tuple[float, float],
+    colours: str = "magma_r",
+) -> Any:
+    """One value a subfault, on each segment's axes."""
+    for n, (axes, part) in enumerate(zip(row, whole.split(field), strict=True)):
+        place = whole.segments[n], whole.grids[n]
+        image = draw_field(axes, *place, part, *limits, colours, star=n == whole.first)
+        axes.set_title(
+            name if len(row) == 1 else f"{name}: segment 1" if n == 0 else f"Segment {n + 1}"
+        )
+    return image
+
+
+def draw_arrows(axes: Any, rupture: Rupture, longest_m: float) -> None:
+    points, every = rupture.points, 1 + max(rupture.points.shape) // _MOST_ARROWS
+    arrows = (rupture.slip * np.exp(-1j * np.radians(rupture.rake)))[::every, ::every]
+    cell = every * min(points.lengths[0], points.widths[0]) / 1e3
+    style = {"angles": "xy", "scale_units": "xy", "units": "xy", "pivot": "middle", "minlength": 0}
+    size = {"scale": longest_m / cell, "width": cell / 12}
+    places = points.along[::every] / 1e3, points.down[::every] / 1e3
+    axes.quiver(*places, arrows.real, arrows.imag, color="#00b8a9", **style, **size)
 
 
 def draw_fronts(axes: Any, rupture: Rupture) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from parinv import files
 
+RED = "#d7301f"  # of what a model predicts
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 10,

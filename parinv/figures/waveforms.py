@@ -1,7 +1,7 @@
 """Records beside their synthetics: a row a station, a column a component."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from parinv.signal.filters import SI_UNITS
 
 _ROWS_A_PAGE = 16
 _NAMES = ("North", "East", "Up")
+Curves = dict[str, tuple[Array, Array]]  # by name: times, and [station, component, time]
 
 
 def draw_groups(
@@ -23,50 +24,62 @@ def draw_groups(
     traces: list[Array],
     lags_s: list[Array],
     label: str = "Record",
+    titles: Sequence[Sequence[str]] = (),
 ) -> None:
-    """As waveforms.png, waveforms-2.png and so on."""
-    pages = (
-        drawing
-        for windows, synthetics, lags in zip(groups, traces, lags_s, strict=True)
-        for drawing in _pages(windows, stations, synthetics, lags, label)
+    """As waveforms.png, waveforms-2.png and so on. `titles` name each group's components."""
+    paths = _paths(folder, "waveforms")
+    for n, (windows, own, lags) in enumerate(zip(groups, traces, lags_s, strict=True)):
+        curves = {"Synthetic": (windows.output_dt * np.arange(own.shape[-1]), own)}
+        if windows.data is not None:
+            curves = {label: (windows.dt * np.arange(windows.samples), windows.data), **curves}
+        notes = [f", lag {lag:+.2f} s" * bool(lags.any()) for lag in lags]
+        what = windows.quantity.capitalize()
+        _draw_pages(paths, windows, stations, curves, what, notes, titles[n] if titles else _NAMES)
+
+
+def draw_envelopes(
+    folder: Path, stations: Sequence[Station], windows: Windows, curves: Curves
+) -> None:
+    what, notes = f"Envelopes of {windows.quantity}", [""] * len(windows.stations)
+    _draw_pages(_paths(folder, "envelopes"), windows, stations, curves, what, notes, _NAMES)
+
+
+def _paths(folder: Path, stem: str) -> Iterator[Path]:
+    return (folder / (stem + f"-{n}" * (n > 1) + ".png") for n in count(1))
+
+
+def _draw_pages(
+    paths: Iterator[Path],
+    windows: Windows,
+    stations: Sequence[Station],
+    curves: Curves,
+    what: str,
+    notes: list[str],
+    titles: Sequence[str],
+) -> None:
+    components, unit = (
+        np.flatnonzero(windows.fitted.any(axis=0)).tolist(),
+        SI_UNITS[windows.quantity],
     )
-    for number, draw in enumerate(pages, 1):
-        draw(folder / ("waveforms.png" if number == 1 else f"waveforms-{number}.png"))
-
-
-def _pages(
-    windows: Windows, stations: Sequence[Station], synthetics: Array, lags_s: Array, label: str
-) -> Iterator[Callable[[Path], None]]:
-    """For each page, a function that draws it. `synthetics` are sampled at `output_dt`."""
-
-    def draw(rows: range, path: Path) -> None:
-        components = np.flatnonzero(windows.fitted.any(axis=0))
-        with page.figure(path, 2 + 4 * len(components), 1.4 + 0.62 * len(rows)) as figure:
+    height = 0.55 if any(values.min() < 0 for _, values in curves.values()) else 0.9
+    for first in range(0, len(notes), _ROWS_A_PAGE):
+        rows, names = range(first, min(first + _ROWS_A_PAGE, len(notes))), []
+        with page.figure(next(paths), 2 + 4 * len(components), 1.4 + 0.62 * len(rows)) as figure:
             columns = figure.subplots(1, len(components), sharey=True, squeeze=False)[0]
-            names = []
             for level, n in enumerate(rows):
-                traces = [(synthetics[n], windows.output_dt, "#d7301f", "Synthetic")]
-                if windows.data is not None:
-                    traces.insert(0, (windows.data[n], windows.dt, "black", label))
-                peak = max(np.abs(trace[0]).max() for trace in traces)
+                peak = max(np.abs(values[n]).max() for _, values in curves.values())
                 for axes, component in zip(columns, components, strict=True):
-                    for values, dt, colour, name in traces:
-                        if windows.fitted[n, component] and values[component].any():
-                            curve = level - 0.55 * values[component] / peak
-                            axes.plot(dt * np.arange(len(curve)), curve, colour, lw=0.8, label=name)
-                lag = f", lag {lags_s[n]:+.2f} s" if lags_s.any() else ""
-                code, unit = stations[windows.stations[n]].code, SI_UNITS[windows.quantity]
-                names.append(f"{code}\n{peak:.3g} {unit}{lag}")
+                    for name, (times, values) in curves.items():
+                        if windows.fitted[n, component] and values[n, component].any():
+                            curve = level - height * values[n, component] / peak
+                            colour = page.RED if name == "Synthetic" else "black"
+                            axes.plot(times, curve, colour, lw=0.8, label=name)
+                names.append(f"{stations[windows.stations[n]].code}\n{peak:.3g} {unit}{notes[n]}")
             for axes, component in zip(columns, components, strict=True):
-                axes.set(title=_NAMES[component], xlabel="Time in the window (s)")
-                axes.set(xlim=(0, windows.duration_s), ylim=(len(rows) - 0.3, -0.7))
+                axes.set(title=titles[component], xlabel="Time in the window (s)")
+                axes.set(xlim=(0, windows.duration_s), ylim=(len(rows) - 0.3, -height - 0.15))
                 axes.set_yticks(range(len(rows)), names)
             lines = {line.get_label(): line for axes in columns for line in axes.lines}
             figure.legend(lines.values(), lines, loc="outside lower center", ncols=2, frameon=False)
             low, high = windows.band_hz
-            figure.suptitle(
-                f"{windows.quantity.capitalize()}, {low:g}-{high:g} Hz, each row scaled to its peak"
-            )
-
-    for first in range(0, len(synthetics), _ROWS_A_PAGE):
-        yield partial(draw, range(first, min(first + _ROWS_A_PAGE, len(synthetics))))
+            figure.suptitle(f"{what}, {low:g}-{high:g} Hz, each row scaled to its peak")

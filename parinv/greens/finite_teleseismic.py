@@ -9,7 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from parinv.arrays import Array, fingerprint
+from parinv.compiled.complex_simd import as_complex, exp, from_parts
 from parinv.compiled.fft import parts
+from parinv.compiled.jit import kernel
+from parinv.compiled.simd import LANES, load, splat, store
 from parinv.earth.medium import Medium
 from parinv.greens import teleseismic
 from parinv.greens.ray import Receiver
@@ -85,11 +88,49 @@ class TeleseismicResponses:
         """For a step of slip, at each point's own time in `delays[line]`."""
         omega, receiver = self.clock.omega, np.array(self.receivers[station][:2])
         slowness = self.waves[station].slowness * receiver / np.linalg.norm(receiver)
-        total = np.zeros((self.fault.size, 2, 3, len(omega)), complex)
+        total = np.zeros((self.fault.size, 2, 3, len(omega)), np.complex64)
         for line, delay, own in zip(self.lines, delays, store[station], strict=True):
             places = self.fault.segments[line.segment].position(line.along, line.down)[:, :2]
-            points = line.areas[:, None] * np.exp(-1j * np.outer(delay - places @ slowness, omega))
-            subfaults = np.unique(line.subfaults)
-            sums = points.reshape(len(subfaults), -1, len(omega)).sum(axis=1)
-            total[subfaults] += sums[:, None, None] * (own[..., 0] + 1j * own[..., 1])
-        return total
+            motion = own.view(np.complex64)[..., 0]
+            add_line(motion, omega, delay - places @ slowness, line.areas, line.subfaults, total)
+        return total.astype(complex)
+
+
+@kernel
+def add_line(
+    motion: Array, omega: Array, delays: Array, areas: Array, subfaults: Array, total: Array
+) -> None:
+    """Add `motion`, delayed for each point, to its subfault. A subfault's points are adjacent."""
+    rows, step = -(-len(omega) // LANES), omega[1].real - omega[0].real
+    sums, first = np.zeros((2, rows, LANES), np.float32), np.empty((1, LANES), np.float32)
+    first[0] = np.arange(LANES)
+    real, imaginary = sums[0].ravel(), sums[1].ravel()
+    for point, subfault in enumerate(subfaults):
+        delay = delays[point]
+        phase = exp(from_parts(splat(delay * omega[0].imag), load(first, (0,)) * (-delay * step)))
+        phase, turn = phase * areas[point], as_complex(np.exp(-1j * LANES * delay * step))
+        for row in range(rows):
+            store(sums, (0, row), load(sums, (0, row)) + phase.real)
+            store(sums, (1, row), load(sums, (1, row)) + phase.imag)
+            phase = phase * turn
+        if point + 1 == len(subfaults) or subfaults[point + 1] != subfault:
+            for direction in range(2):
+                for component in range(3):
+                    out, own = total[subfault, direction, component], motion[direction, component]
+                    for f in range(len(omega)):
+                        out[f] += own[f] * complex(real[f], imaginary[f])
+            sums[:] = 0
+
+
+def add_line_numpy(
+    motion: Array, omega: Array, delays: Array, areas: Array, subfaults: Array, total: Array
+) -> None:
+    """The twin of `add_line`."""
+    points = areas[:, None] * np.exp(-1j * np.outer(delays, omega))
+    np.add.at(total, subfaults, points[:, None, None] * motion)
+
+
+def warm_up() -> None:
+    motion, none = np.zeros((2, 3, 2), np.complex64), np.zeros(0)
+    total, motion.flags.writeable = motion[None].copy(), False  # as the store's is
+    add_line(motion, np.zeros(2, complex), none, none, none.astype(int), total)

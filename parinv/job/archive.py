@@ -13,7 +13,7 @@ from parinv.formats.stationxml import read_stationxml
 from parinv.formats.text import Source
 from parinv.formats.waveforms import ChannelId, Trace, read_waveforms
 from parinv.job.inputs import Inputs
-from parinv.job.load import JobFile
+from parinv.job.load import JobFile, Location
 from parinv.job.sections import Event, RecordsSection
 
 Item = TypeVar("Item")
@@ -56,10 +56,12 @@ def listed(lines: list[str]) -> str:
     return "".join(f"\n  {line}" for line in lines[:_MOST_LINES] + more)
 
 
-def read_archive(file: JobFile, index: int, section: RecordsSection, inputs: Inputs) -> Archive:
+def read_archive(
+    file: JobFile, place: Location, section: RecordsSection, inputs: Inputs
+) -> Archive:
     """Without what the group excludes. `inputs` parses a file only the first time."""
-    responses = inputs.glob(section.responses, file.place("records", index, "responses"))
-    records = inputs.glob(section.files, file.place("records", index, "files"))
+    responses = inputs.glob(section.responses, file.place(*place, "responses"))
+    records = inputs.glob(section.files, file.place(*place, "files"))
     keys = {source.key for source in responses}
     unread: list[str] = []
 
@@ -75,16 +77,16 @@ def read_archive(file: JobFile, index: int, section: RecordsSection, inputs: Inp
     traces = parsed([source for source in records if source.key not in keys], read_waveforms)
     instruments = parsed(responses, _read_responses)
     if unread:
-        raise file.error(f"these files cannot be read.{listed(unread)}", "records", index)
+        raise file.error(f"these files cannot be read.{listed(unread)}", *place)
 
     for pattern in section.exclude:
         kept = [trace for trace in traces if not _matches(trace.id, pattern)]
-        note = f"{file.place('records', index, 'exclude')}: '{pattern}' leaves no record out."
+        note = f"{file.place(*place, 'exclude')}: '{pattern}' leaves no record out."
         if len(kept) == len(traces) and note not in inputs.notes:
             inputs.notes.append(note)
         traces = kept
     if not traces:
-        raise file.error("no record is left, once exclude is applied.", "records", index, "files")
+        raise file.error("no record is left, once exclude is applied.", *place, "files")
 
     time = Event.model_validate(file.content["event"]).time
     archive = Archive({}, {}, time.replace(tzinfo=time.tzinfo or UTC).timestamp() if time else None)

@@ -24,6 +24,7 @@ from parinv.greens.ray import FARTHEST_KM
 from parinv.job.sections import NonNegative, Positive, Section, Share
 
 _MOST_NAMED = 10
+_RAMP_TERMS = {"none": 0, "offset": 1, "linear": 3, "quadratic": 6}
 
 
 class OffsetsSection(Section):
@@ -35,6 +36,10 @@ class OffsetsSection(Section):
     max_distance_km: Positive | None = None
     columns: Annotated[list[str], Field(min_length=3)] | None = None
     unit: LengthUnit | None = None
+
+    @property
+    def ramp_terms(self) -> int:
+        return _RAMP_TERMS[self.ramp or "linear"] * (self.kind == "insar")
 
     @model_validator(mode="after")
     def _ramp_of_insar(self) -> Self:

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from parinv.arrays import Array
+from parinv.errors import InputError
 from parinv.formats.table import Table
 from parinv.greens.ray import travel_times
 from parinv.job.archive import listed, read_archive
 from parinv.job.channels import Channel, Timing, read_channels, station_rotation
 from parinv.job.inputs import Inputs
-from parinv.job.load import JobFile
+from parinv.job.load import JobFile, Location, key_name
 from parinv.job.sections import RecordsSection
 from parinv.job.sensors import SensorChooser
 from parinv.job.stations import Station
@@ -33,17 +34,19 @@ def direct_arrival(depth: float, station: Station, phase: str) -> float:
 
 def read_group(
     file: JobFile,
-    index: int,
+    place: Location,
     section: RecordsSection,
     stations: list[Station],
     arrival: Callable[[Station, str], float],
     inputs: Inputs,
     wanted: Callable[[Station], str] | None = None,
+    unusable: dict[str, str] | None = None,
 ) -> Windows:
     """Without data, the group describes synthetics at every station.
 
     `arrival` gives a station's time of "p", "s" or "origin". `wanted` gives its components
     where the section names none; if they are fewer than three, raw files must give them all.
+    With `unusable`, a station's faulty records are described there instead of being refused.
     """
     top_hz = section.band_hz[1]
     names = [section.components or (wanted(s) if wanted else COMPONENTS) for s in stations]
@@ -63,7 +66,7 @@ def read_group(
         raise file.error(
             f"the window and the filter's ringing span {span:.4g} s, which is past the limit of "
             f"{MOST_WINDOW_SAMPLES:,} samples. Shorten window_s, narrow the band or raise dt_s.",
-            *("records", index),
+            *place,
         )
     if not section.has_data:
         return windows
@@ -76,17 +79,22 @@ def read_group(
 
     codes = [station.code for station in stations]
     if section.table:
-        source = inputs.read(section.table, file.place("records", index, "table"))
+        source = inputs.read(section.table, file.place(*place, "table"))
         table, by_code = read_channels(source, inputs, codes, top_hz)
-        motions = {
-            n: _station_window(table, code, by_code[code], windows, timing(n), windows.fitted[n])
-            for n, code in enumerate(codes)
-            if code in by_code
-        }
+        motions = {}
+        for n in np.flatnonzero(np.isin(codes, list(by_code))).tolist():
+            code, own = codes[n], windows.fitted[n]
+            try:
+                motions[n] = _station_window(table, code, by_code[code], windows, timing(n), own)
+            except InputError as error:
+                if unusable is None:
+                    raise
+                unusable[code] = str(error)
     else:
-        motions = _raw_windows(file, index, section, codes, windows, timing, inputs)
-    chosen = np.array(list(motions))
-    data, fitted = map(np.array, zip(*motions.values(), strict=True))
+        motions = _raw_windows(file, place, section, codes, windows, timing, inputs, unusable)
+    chosen = np.array(list(motions), int)
+    data = np.array([own for own, _ in motions.values()]).reshape(-1, 3, windows.samples)
+    fitted = np.array([own for _, own in motions.values()], bool).reshape(-1, 3)
     return replace(
         windows, stations=chosen, starts=windows.starts[chosen], fitted=fitted, data=data
     )
@@ -94,15 +102,16 @@ def read_group(
 
 def _raw_windows(
     file: JobFile,
-    index: int,
+    place: Location,
     section: RecordsSection,
     codes: list[str],
     windows: Windows,
     timing: Callable[[int], Timing],
     inputs: Inputs,
+    unusable: dict[str, str] | None,
 ) -> dict[int, tuple[Array, Array]]:
     """By station, north, east and up, and which of them are fitted."""
-    archive = read_archive(file, index, section, inputs)
+    archive = read_archive(file, place, section, inputs)
     chooser = SensorChooser(archive, section, windows)
     motions, faults = {}, []
     subjects: dict[str, list[str]] = {}
@@ -111,7 +120,10 @@ def _raw_windows(
             continue
         times, wanted = timing(n), windows.fitted[n]
         sensor = chooser.best(code, times, wanted, not (section.components or wanted.all()))
-        faults += sensor.faults
+        if unusable is None:
+            faults += sensor.faults
+        elif sensor.faults:
+            unusable[code] = sensor.faults[0]
         for subject, note in sensor.notes:
             subjects.setdefault(note, []).append(subject)
         if sensor.fitted.any():
@@ -126,13 +138,13 @@ def _raw_windows(
         raise file.error(
             "these records cannot be fitted. Mend them, or leave them out with "
             f'exclude = ["STATION", "NET.STA.LOC.CHA"].{listed(faults)}',
-            *("records", index),
+            *place,
         )
-    if not motions:
+    if not motions and unusable is None:
         cause = "no file holds the stations and components of this group."
-        raise file.error(cause, "records", index, "files")
+        raise file.error(cause, *place, "files")
     inputs.notes += [
-        f"records[{index}], {', '.join(names)}: {note}" for note, names in subjects.items()
+        f"{key_name(place)}, {', '.join(names)}: {note}" for note, names in subjects.items()
     ]
     return motions
 

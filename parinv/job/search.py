@@ -20,7 +20,7 @@ def configure(
     if search.algorithm == "annealing":
         schedule = search.temperature, search.cooling, search.least_improvement, search.patience
         exchange = search.migration_interval, min(search.migrants, 1), search.topology == "ring"
-        bath = HeatBath(parameters, search.candidates, *schedule, *exchange, centre)
+        bath = HeatBath(parameters, search.candidates, *schedule, search.coldest, *exchange, centre)
         return bath, bath
     rates = search.crossover_rate, search.mutation_rate, search.elite_fraction
     genetic = GeneticAlgorithm(population, *rates, centre, admit)

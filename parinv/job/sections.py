@@ -104,13 +104,33 @@ class MediumSection(Section):
     qs: Annotated[Number, Field(ge=5)] | None = None
 
 
-class RecordsSection(Section):
+class RawRecords(Section):
+    """Where records are, and how they are read."""
+
     table: str | None = None
     files: Patterns = Field(default_factory=list)
     responses: Patterns = Field(default_factory=list)
     unit: UnitName | None = None
     response_unit: UnitName | None = None
     exclude: Patterns = Field(default_factory=list)
+
+    @property
+    def has_data(self) -> bool:
+        return bool(self.table or self.files)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.table and self.files:
+            raise ValueError("give either table or files, not both")
+        for key in ("responses", "unit", "response_unit", "exclude"):
+            if getattr(self, key) and not self.files:
+                raise ValueError(f"{key} goes with files, which this group does not have")
+        if self.response_unit and not self.responses:
+            raise ValueError("response_unit goes with responses; for the records' own, set unit")
+        return self
+
+
+class RecordsSection(RawRecords):
     fit: Quantity = "velocity"
     band_hz: tuple[NonNegative, Annotated[Positive, Field(le=1000)]]
     start: Literal["origin", "p", "s"] = "s"
@@ -120,10 +140,6 @@ class RecordsSection(Section):
     dt_s: Positive | None = None
     components: Literal["NE", "NEZ", "N", "E", "Z"] | None = None
     weighting: Literal["none", "station"] = "none"
-
-    @property
-    def has_data(self) -> bool:
-        return bool(self.table or self.files)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -135,13 +151,6 @@ class RecordsSection(Section):
                 f"band_hz reaches {high:g} Hz, which is not below the Nyquist frequency of "
                 f"dt_s = {self.dt_s:g} ({0.5 / self.dt_s:g} Hz); lower one of them"
             )
-        if self.table and self.files:
-            raise ValueError("give either table or files, not both")
-        for key in ("responses", "unit", "response_unit", "exclude"):
-            if getattr(self, key) and not self.files:
-                raise ValueError(f"{key} goes with files, which this group does not have")
-        if self.response_unit and not self.responses:
-            raise ValueError("response_unit goes with responses; for the records' own, set unit")
         if self.has_data and low == 0 and self.fit != "displacement":
             raise ValueError(
                 "records drift, so band_hz needs a lower corner above 0, unless they are of "
@@ -169,6 +178,7 @@ class SearchSection(Section):
     temperature: Positive | None = None
     cooling: Annotated[Number, Field(gt=0, le=1)] = 0.93
     candidates: Annotated[Whole, Field(ge=2, le=1000)] = 6
+    coldest: Share = 1e-3
     least_improvement: Share = 5e-4
     patience: Annotated[Whole, Field(ge=1, le=100_000)] = 20
 

@@ -59,7 +59,8 @@ class SensorChooser:
                 elif other is not best:
                     cause = "left out for the station's other sensor. To choose, use exclude."
                     best.notes.append((other.name, cause))
-        if missing := [COMPONENTS[n] for n in np.flatnonzero(wanted & ~best.fitted)]:
+        missing = [COMPONENTS[n] for n in np.flatnonzero(wanted & ~best.fitted)]
+        if missing and not best.faults:
             best.notes.append((code, f"no records give {', '.join(missing)}, so it is not fitted."))
         return best
 

@@ -106,7 +106,7 @@ def job_stations(
     for index, section in enumerate(sections):
         if not section.files:
             continue
-        archive = read_archive(file, index, section, inputs)
+        archive = read_archive(file, ("records", index), section, inputs)
         for trace in (trace for traces in archive.traces.values() for trace in traces):
             code, place = trace.id.station, archive.place(trace)
             key, named = code.lower(), f"{trace.source.name} ({trace.id})"

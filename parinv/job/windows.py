@@ -27,6 +27,12 @@ class Windows:
     data: Array | None = None  # [station, component, sample] every `dt`, in SI units
 
     @property
+    def records(self) -> Array:
+        """The data, of a group that must have them."""
+        assert self.data is not None
+        return self.data
+
+    @property
     def dt(self) -> float:
         """The sampling of the fit. A finer one would add time and no information."""
         return 1 / (SAMPLES_A_PERIOD * self.band_hz[1])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from parinv.methods.base import Method
 
-NAMES = ("multiscale", "ensemble", "intensity", "wavelet")
+NAMES = ("multiscale", "ensemble", "intensity", "wavelet", "envelope")
 
 
 def load_method(name: str) -> "Method[Any, Any]":

@@ -20,6 +20,13 @@ from parinv.signal.filters import SI_UNITS
 from parinv.sources.rupture import Rupture
 
 FORMAT_VERSION = 1
+NOT_ASSESSED = {
+    "verdict": "not assessed",
+    "reasons": [
+        "No test of resolution was made, and a good fit does not show that the slip is right. "
+        "Run again with other seeds, and test these stations with `parinv recover`."
+    ],
+}
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "pyproj")
 
 

@@ -116,8 +116,8 @@ def compare(old: Manifest, new: Manifest, budgets: Sequence[str]) -> tuple[list[
             before, after, name = len(before), len(after), f"the number of {name}"
         budget = ".".join(part for part in location if isinstance(part, str)) in budgets
         change = f"{name} was {_shown(before)} and is now {_shown(after)}"
-        if budget and type(before) is type(after) is int:
-            (raised if after > before else lowered).append(change)
+        if budget and type(after) is int and type(before or 0) is int:
+            (raised if after > (before or 0) else lowered).append(change)
         else:
             breaking.append(change)
     before, after = old.hashes(), new.hashes()

@@ -85,10 +85,11 @@ def headline(summary: dict[str, Any]) -> str:
                 "best misfit {misfit:g} against {:g} for a plain decay with distance",
             ),
             ("selected_stage", "stage {} selected"),
+            ("uniform_misfit", "misfit {misfit:.3g} against {:.3g} for a uniform source"),
             ("variance_reduction", "variance reduction {:.3f}"),
             ("offset_variance_reduction", "variance reduction of offsets {:.3f}"),
             ("moment_nm", "moment {:.3g} N m"),
-            ("slip_correlation", "correlation with the known slip {:.3f}"),
+            ("slip_correlation", "correlation with the known source {:.3f}"),
         )
         if found.get(key) is not None
     ]

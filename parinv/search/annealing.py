@@ -84,7 +84,8 @@ class HeatBath:
     """Both the algorithm of an island and the exchange between islands.
 
     Without a `temperature`, a chain starts at the median spread of its offers' misfits. It is
-    finished once its misfit has kept within `least_improvement` for `patience` sweeps.
+    finished once its misfit has kept within `least_improvement` for `patience` sweeps, or its
+    temperature has fallen to the share `coldest` of the first.
     """
 
     parameters: int
@@ -93,6 +94,7 @@ class HeatBath:
     cooling: float = 0.93
     least_improvement: float = 5e-4
     patience: int = 20
+    coldest: float = 0.0
     interval: int = 10
     migrants: int = 1
     ring: bool = True
@@ -101,6 +103,11 @@ class HeatBath:
     @property
     def cost(self) -> int:
         return self.parameters * self.candidates
+
+    @property
+    def most_steps(self) -> float:
+        cools = self.coldest and self.cooling < 1
+        return 1 + int(np.log(self.coldest) / np.log(self.cooling)) if cools else np.inf
 
     def start(self, score: Scorer, rng: np.random.Generator) -> Part:
         problem, heat = score.problem, self.temperature
@@ -115,7 +122,13 @@ class HeatBath:
             spreads = changes.std(axis=1).compressed()
             heat = float(np.median(spreads[spreads > 0])) if spreads.any() else 1.0
         misfit = score(model[None])
-        chain = {"current": model, "recent": misfit, "temperature": heat, "finished": False}
+        chain = {
+            "current": model,
+            "recent": misfit,
+            "temperature": heat,
+            "sweeps": 0,
+            "finished": False,
+        }
         return {"models": model[None], "misfits": misfit, **chain}
 
     def step(self, state: Part, score: Scorer, rng: np.random.Generator) -> Part:
@@ -123,12 +136,14 @@ class HeatBath:
         model, misfit, _ = self._sweep(score, state["current"], offers)
         recent = np.append(state["recent"], misfit)[-self.patience - 1 :]
         calm = np.isfinite(recent).all() and np.ptp(recent) <= self.least_improvement * abs(misfit)
+        cold = state["sweeps"] + 1 >= self.most_steps
         state = {
             **state,
+            "sweeps": state["sweeps"] + 1,
             "current": model,
             "recent": recent,
             "temperature": state["temperature"] * self.cooling,
-            "finished": bool(calm and len(recent) > self.patience),
+            "finished": bool(cold or (calm and len(recent) > self.patience)),
         }
         if misfit < state["misfits"][0]:
             state |= {"models": model[None], "misfits": np.array([misfit])}

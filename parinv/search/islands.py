@@ -64,6 +64,11 @@ class Migration:
         return {**state, **_fittest([state, arriving], len(state["misfits"]))}
 
 
+def planned_steps(algorithm: Algorithm, generations: int) -> int:
+    """An algorithm may say after how many steps it is finished at the latest."""
+    return int(min(generations, getattr(algorithm, "most_steps", generations)))
+
+
 def best_first(models: Array, misfits: Array, keep: int | None = None) -> Part:
     order = np.argsort(misfits, kind="stable")[:keep]
     return {"models": models[order], "misfits": misfits[order]}
@@ -131,7 +136,8 @@ def evolve(
         on_start(survey(lambda i: {k: v for k, v in i.state.items() if np.ndim(v) == 0}))
     done = len(mine[0].history) - 1
     can_finish = "finished" in mine[0].state
-    with session.progress.phase(name, generations, done, islands * algorithm.cost):
+    expected = planned_steps(algorithm, generations)
+    with session.progress.phase(name, expected, done, islands * algorithm.cost):
         for generation in range(done + 1, generations + 1):
             if can_finish and all(comm.allgather(all(each.state["finished"] for each in mine))):
                 break

@@ -17,8 +17,10 @@ from parinv.search.problem import (
 )
 
 _DIFFERENCE_STEP = 3e-3  # of a range: well above the rounding of single-precision problems
-# Each iteration tries these times the last damping, with a whole and a half step.
-_DAMPINGS = np.logspace(-2, 2.2, 8)
+# Each iteration tries these times the last damping, with steps of these lengths.
+_DAMPINGS, _LENGTHS = np.logspace(-2, 2.2, 8), (1.0, 0.5)
+# A problem's own curvature errs on the safe side, and costs less than solving many times.
+_OWN_DAMPINGS, _OWN_LENGTHS = np.array([0.05, 1.0, 20.0]), (1.0, 1.7)
 _DAMPING_LIMITS = (1e-10, 1e4)
 # So many iterations in a row that each gain a smaller share end the polish.
 _MOST_STALLS, _LEAST_GAIN = 3, 1e-4
@@ -55,14 +57,17 @@ def polish(
         if comm.is_master:
             session.checkpoint.put(name, key, dict(state))
 
-    done = len(state["history"]) - 1
+    done, own = len(state["history"]) - 1, isinstance(problem, LinearisedProblem)
+    lengths = _OWN_LENGTHS if own else _LENGTHS
     with session.progress.phase(name, iterations, done, polish_cost(bounds)):
         while done < iterations and state["stalls"] < _MOST_STALLS:
             session.pause(put_state)
             model, misfit = state["model"], state["history"][-1]
             equations = _normal_equations(comm, problem, model)
-            dampings = state["damping"] * _DAMPINGS
-            trials = comm.broadcast(equations and _trials(bounds, model, *equations, dampings))
+            dampings = state["damping"] * (_OWN_DAMPINGS if own else _DAMPINGS)
+            trials = comm.broadcast(
+                equations and _trials(bounds, model, *equations, dampings, lengths)
+            )
             misfits = Scorer(problem, comm)(trials)
             best = int(np.argmin(misfits))
             gained = misfit - misfits[best] > _LEAST_GAIN * abs(misfit)
@@ -102,7 +107,14 @@ def _normal_equations(
     return jacobian @ jacobian.T, jacobian @ residuals[0]
 
 
-def _trials(bounds: Bounds, model: Array, normal: Array, gradient: Array, dampings: Array) -> Array:
+def _trials(
+    bounds: Bounds,
+    model: Array,
+    normal: Array,
+    gradient: Array,
+    dampings: Array,
+    lengths: tuple[float, float],
+) -> Array:
     """Two models for each damping."""
     scale = np.trace(normal) / len(model) or 1.0
     span = np.where(bounds.span > 0, bounds.span, 1)
@@ -110,7 +122,7 @@ def _trials(bounds: Bounds, model: Array, normal: Array, gradient: Array, dampin
     trials = []
     for damping in dampings:
         step = _bounded_step(normal + damping * scale * np.eye(len(model)), gradient, *room)
-        trials += [model + step * span, model + step * span / 2]
+        trials += [model + step * span * length for length in lengths]
     return bounds.clip(np.array(trials))
 
 

@@ -27,7 +27,7 @@ def atom(count: int, length: int) -> tuple[Array, Array]:
     harmonics = np.arange(length) - length // 2
     cycles = harmonics / count
     outer = 1.0 if 2 * count == length else _scaling(cycles / 2)
-    size = np.sqrt(np.maximum(outer**2 - _scaling(cycles) ** 2, 0) / count)
+    size = outer * _scaling(np.maximum(1 - np.abs(cycles), 0)) / np.sqrt(count)
     return harmonics[size > 0], (size * np.exp(-1j * np.pi * cycles))[size > 0]
 
 

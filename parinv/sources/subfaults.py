@@ -57,6 +57,7 @@ class Fault:
         self.segments = list(segments)
         self.grids = [regular_points(s, *count) for s, count in zip(segments, counts, strict=True)]
         self.starts = np.cumsum([0, *(grid.size for grid in self.grids)])
+        self.rakes = np.repeat([segment.rake for segment in segments], np.diff(self.starts))
         origins = np.array([segment.position(*segment.hypocenter) for segment in segments])
         self.first = int(np.linalg.norm(origins - [0, 0, depth], axis=1).argmin())  # to break
         self._entries = _entries(self.segments, self.first)

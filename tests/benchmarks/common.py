@@ -30,9 +30,9 @@ def seconds_in_turn(rounds, **contenders):
     return {name: statistics.median(each[1:]) for name, each in times.items()}
 
 
-def measure_run(job, folder, settings=(), command="run"):
-    """A command's wall time on two ranks, and its largest process's peak MB (on Linux)."""
-    command = [sys.executable, "-m", "parinv", command, job, "-o", folder, "-n", "2"]
+def measure_run(job, folder, settings=(), command="run", ranks=2):
+    """A command's wall time, and its largest process's peak MB (on Linux)."""
+    command = [sys.executable, "-m", "parinv", command, job, "-o", folder, "-n", str(ranks)]
     command += [word for setting in settings for word in ("--set", setting)]
     watcher = (
         "import resource, subprocess, sys; "

@@ -180,7 +180,7 @@ def _read_records(
         invented = job.synthetic and not section.has_data
         if invented and not section.components and request.purpose != "forward":
             section = section.model_copy(update={"components": "NE"})
-        groups.append(read_group(file, index, section, stations, arrival, inputs))
+        groups.append(read_group(file, ("records", index), section, stations, arrival, inputs))
     used = np.unique(np.concatenate([group.stations for group in groups]))
     if idle := [station.code for n, station in enumerate(stations) if n not in used]:
         cause = f"no record belongs to {', '.join(idle)}, so these stations are not used."

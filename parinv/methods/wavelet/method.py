@@ -1,17 +1,26 @@
 """What each command does for a wavelet job."""
 
+from dataclasses import replace
+from math import prod
+
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.greens import finite_regional, wavenumber
+from parinv.greens import finite_regional, finite_teleseismic, wavenumber
+from parinv.greens.store import open_store
 from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
-from parinv.methods.wavelet import figures, results, synthesis
+from parinv.methods.wavelet import driver, limits, problem, results, source_figures, synthesis
+from parinv.methods.wavelet.channels import without_margins
 from parinv.methods.wavelet.prepare import Setup, prepare
+from parinv.methods.wavelet.responses import Responses, store_shape
 from parinv.methods.wavelet.schema import WaveletJob
+from parinv.methods.wavelet.synthetic import with_synthetic_data
+from parinv.methods.wavelet.unknowns import FIELDS
 from parinv.parallel.session import Session
 from parinv.sources.interpolation import Stencil
 
-_SECONDS_A_STORE_BYTE = 4e-8  # measured on the Northridge-sized test, on an AMD EPYC
+# Measured on the Northridge-sized test, on an AMD EPYC.
+_SECONDS_A_STORE_BYTE, _SECONDS_A_SAMPLE_OF_A_PACK = 4e-8, 1e-8
 
 
 def describe(setup: Setup) -> list[str]:
@@ -32,18 +41,47 @@ def describe(setup: Setup) -> list[str]:
             f"Records {part.group + 1}: {kind} at {len(part.members)} stations, from "
             f"{part.points:,} point sources and {responses.clock.frequencies} frequencies."
         )
-    return lines + [
-        f"Offsets {n}: {len(each.codes)} sites." for n, each in enumerate(setup.offsets, 1)
-    ]
+    lines += [f"Offsets {n}: {len(each.codes)} sites." for n, each in enumerate(setup.offsets, 1)]
+    return lines + (_describe_inversion(setup) if setup.inverts else [])
+
+
+def _describe_inversion(setup: Setup) -> list[str]:
+    lines, ranges = [], setup.unknowns.ranges
+    if section := setup.job.synthetic:
+        lines.append(f"The data are synthetic, made from {section.model or 'a checkerboard'}.")
+    for n, channels in enumerate(setup.fitted, 1):
+        basis = channels.basis
+        scales = ", ".join(
+            f"{scale:.3g}" + "*" * (not long)
+            for scale, long in zip(basis.scales_s, basis.is_long, strict=True)
+        )
+        lines.append(
+            f"Records {n}: {len(channels.names)} channels at scales of {scales} s (* by shape)."
+        )
+    spans = ("{} {:.3g} to {:.3g}".format(name, *ranges.limits(n)) for n, name in enumerate(FIELDS))
+    return [*lines, f"Search: {setup.unknowns.free:,} unknowns; {', '.join(spans)}."]
 
 
 def estimate(setup: Setup, ranks: int) -> Estimate:
     size = sum(contents.size_bytes for contents in synthesis.all_contents(setup))
-    return Estimate(size * _SECONDS_A_STORE_BYTE, IDLE_RANK_BYTES + 200e6, size)
+    seconds, memory = size * _SECONDS_A_STORE_BYTE, IDLE_RANK_BYTES + 200e6
+    if setup.packs:
+        size += 4 * prod(store_shape(setup.fault, setup.packs))
+        search = setup.job.search
+        models = driver.planned_evaluations(setup, search.islands or ranks)
+        models *= 1 if search.algorithm == "annealing" else setup.fault.size
+        seconds += models * sum(pack.length for pack in setup.packs) * _SECONDS_A_SAMPLE_OF_A_PACK
+    if setup.inverts:
+        memory += 3 * limits.static_bytes(setup.unknowns, setup.offsets)
+        memory += setup.polishes * limits.jacobian_bytes(
+            setup.unknowns, setup.fitted, setup.offsets
+        )
+    return Estimate(seconds, memory, size)
 
 
 def _warm_up() -> None:
     wavenumber.warm_up()
+    finite_teleseismic.warm_up()
     table, first = np.zeros((1, 8, 2, 1), np.float32), np.zeros(1, np.int64)
     table.flags.writeable = False  # as the store's is
     finite_regional.add_points(
@@ -56,17 +94,38 @@ def _warm_up() -> None:
     )
 
 
-def greens(session: Session, setup: Setup) -> list[Array]:
+def greens(session: Session, setup: Setup) -> tuple[list[Array], Array | None]:
+    """The stores of point sources and offsets; and that of subfaults, which a search reads."""
     session.compile("wavelet", _warm_up)
-    return synthesis.open_stores(session, setup)
+    stores = synthesis.open_stores(session, setup)
+    if not setup.packs:
+        return stores, None
+    responses = Responses(setup.fault, setup.groups, setup.fitted, setup.packs, setup.parts)
+    return stores, open_store(
+        session, session.folder / "greens-subfaults.h5", responses.contents(stores)
+    )
 
 
 def forward(session: Session, setup: Setup) -> Summary:
-    stores, slip = greens(session, setup), setup.slip
+    (stores, _), slip = greens(session, setup), setup.slip
     assert slip is not None
     with session.computing():
         found = synthesis.predict(session, setup, stores, slip)
     return session.comm.on_master(lambda: results.write_forward(session, setup, slip, found))
+
+
+def run(session: Session, setup: Setup) -> Summary:
+    session.compile("annealing", lambda: problem.warm_up(setup))
+    stores, spectra = greens(session, setup)
+    if setup.known:
+        setup = with_synthetic_data(session, setup, stores)
+    with session.computing():
+        inversion = driver.invert(session, setup, spectra, stores[len(setup.parts) :])
+    session.save()
+    inner = [without_margins(group, np.zeros(len(group.stations))) for group in setup.groups]
+    slip = setup.unknowns.slip(inversion.best.model)
+    found = synthesis.predict(session, replace(setup, groups=inner), stores, slip)
+    return session.comm.on_master(lambda: results.write_inversion(session, setup, inversion, found))
 
 
 METHOD = Method(
@@ -74,8 +133,9 @@ METHOD = Method(
     prepare=prepare,
     describe=describe,
     estimate=estimate,
-    draw_setup=figures.draw_setup,
+    draw_setup=source_figures.draw_setup,
     greens=greens,
     forward=forward,
-    run=None,
+    run=run,
+    budgets=("search.generations", "search.polish_iterations"),
 )

@@ -1,23 +1,27 @@
 """Reading and checking all that a wavelet job needs, before any long work."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.formats.model import read_models
+from parinv.formats.text import Source
 from parinv.job.geometry import build_media, build_segments
 from parinv.job.offsets import Offsets, read_offsets
 from parinv.job.sections import fixed
-from parinv.job.stations import Station, read_stations
+from parinv.job.stations import Station, job_stations
+from parinv.job.synthetic import synthetic_medium
 from parinv.job.windows import Windows
 from parinv.methods.base import Request
-from parinv.methods.wavelet import waves
+from parinv.methods.wavelet import given, limits, waves
+from parinv.methods.wavelet.channels import Channels, choose_channels
+from parinv.methods.wavelet.responses import Pack, plan_packs
 from parinv.methods.wavelet.schema import WaveletJob
-from parinv.sources.rupture import Rupture, moment_per_slip
+from parinv.methods.wavelet.unknowns import RISE, SPEED, Unknowns, choose_ranges
+from parinv.sources.rupture import Rupture
 from parinv.sources.subfaults import Fault, Slip
 
 MOST_SUBFAULTS = 20_000
@@ -35,9 +39,16 @@ class Setup:
     medium: Medium  # the default one, for offsets and moments
     stations: list[Station]
     groups: list[Windows]
-    parts: list[waves.Part]
     offsets: list[Offsets]
-    slip: Slip | None  # forward's source
+    unknowns: Unknowns
+    inverts: bool
+    parts: list[waves.Part] = field(default_factory=list)
+    slip: Slip | None = None  # the given source
+    # The rest is an inversion's.
+    fitted: list[Channels] = field(default_factory=list)
+    packs: list[Pack] = field(default_factory=list)
+    polishes: bool = False
+    known: "Setup | None" = None  # what synthetic data are made with
 
 
 def prepare(job: WaveletJob, request: Request) -> Setup:
@@ -46,98 +57,118 @@ def prepare(job: WaveletJob, request: Request) -> Setup:
     segments = build_segments(file, job.segments, job.event, _OFF_PLANE)
     media = build_media(file, job.media)
     medium = next(iter(media.values()))
-    stations = []
-    if job.stations:
-        stations = read_stations(
-            inputs.read(job.stations, file.place("stations")), frame, media, np.inf
-        )
-        waves.check_ranges(request, stations)
+    stations = job_stations(file, job.stations, job.records, frame, media, inputs, np.inf)
+    waves.check_ranges(request, stations)
     offsets = [
-        read_offsets(inputs.read(section.file, file.place("offsets", n, "file")), frame)
+        read_offsets(inputs.read(section.file, file.place("offsets", n, "file")), frame, section)
         for n, section in enumerate(job.offsets)
     ]
-
-    rise_time = fixed(job.source.rise_time_s) if job.records else 0.0
-    ruptures = read_models(request.model, segments, rise_time) if request.model else None
-    counts = _subfault_counts(job, segments, ruptures)
-    if sum(along * down for along, down in counts) > MOST_SUBFAULTS:
-        raise file.error(
-            f"the limit is {MOST_SUBFAULTS:,} subfaults. Set fewer.", "segments", 0, "subfaults"
-        )
-    fault = Fault(segments, counts, depth)
-    shear = float(medium.vs[medium.layer_at(depth)])
-    speeds = (
-        np.array(job.source.rupture_velocity_km_s or (0.7 * shear / 1e3, 0.9 * shear / 1e3)) * 1e3
-    )
-    slip = None
-    if ruptures:
-        slip = fault.slip_of(ruptures, 1 / speeds.mean())
-    elif request.purpose == "forward":
-        slip = _homogeneous(job, request, fault, medium, rise_time)
-
-    pace = _pace(job, fault, speeds, slip)
+    has_data = bool(job.synthetic) or any(section.has_data for section in job.records)
+    has_data |= not job.records and any(np.isfinite(each.values).any() for each in offsets)
+    inverts = request.purpose == "run" or (has_data and request.purpose != "forward")
     groups = [
-        waves.read_windows(request, n, each, stations, depth) for n, each in enumerate(job.records)
+        waves.read_windows(request, n, each, stations, depth, inverts)
+        for n, each in enumerate(job.records)
     ]
-    parts = [
-        part
-        for n, (section, windows) in enumerate(zip(job.records, groups, strict=True))
-        for part in waves.plan_parts(request, n, section, windows, stations, fault, depth, pace)
-    ]
-    return Setup(job, frame, fault, medium, stations, groups, parts, offsets, slip)
+
+    model = request.model
+    if job.synthetic and job.synthetic.model and model is None:
+        model = inputs.read(job.synthetic.model, file.place("synthetic", "model"))
+    ruptures = _read_ruptures(job, model, segments)
+    fault = _fault(job, request, segments, None if inverts else ruptures)
+    unknowns = Unknowns(fault, choose_ranges(file, job, fault, medium, inverts), [])
+    setup = Setup(job, frame, fault, medium, stations, groups, offsets, unknowns, inverts)
+    if not inverts:
+        slip = fault.slip_of(ruptures, _usual_slowness(setup)) if ruptures else None
+        if slip is None and request.purpose == "forward":
+            slip = given.homogeneous(file, job, fault, unknowns.ranges.moments)
+        return _with_parts(request, replace(setup, slip=slip))
+
+    limits.check_data(request, job, offsets, unknowns)
+    setup = _with_parts(request, setup)
+    known = _known(request, setup, ruptures, media) if job.synthetic else None
+    pairs = enumerate(zip(job.records, groups, strict=True))
+    fitted = [choose_channels(file, n, section, group, stations) for n, (section, group) in pairs]
+    unknowns = replace(unknowns, lags=[(len(each.used), len(each.lags_s)) for each in fitted])
+    packs = plan_packs(fault, unknowns.ranges, groups, fitted)
+    limits.check_size(request, unknowns, packs, setup.parts, offsets)
+    polishes = limits.polishes(request, job, unknowns, fitted, offsets)
+    return replace(
+        setup, unknowns=unknowns, fitted=fitted, packs=packs, polishes=polishes, known=known
+    )
 
 
-def _subfault_counts(
-    job: WaveletJob, segments: list[Segment], ruptures: list[Rupture] | None
-) -> list[tuple[int, int]]:
-    """The job's; or else the model's own cells; or else about 200 squares in all."""
+def _read_ruptures(
+    job: WaveletJob, model: Source | None, segments: list[Segment]
+) -> list[Rupture] | None:
+    rise_time = fixed(job.source.rise_time_s) if job.records else 0.0
+    return read_models(model, segments, rise_time) if model else None
+
+
+def _fault(
+    job: WaveletJob, request: Request, segments: list[Segment], ruptures: list[Rupture] | None
+) -> Fault:
+    """In the job's subfaults; or else the model's own cells; or else about 200 squares in all."""
     side = np.sqrt(sum(each.length * each.width for each in segments) / _DEFAULT_SUBFAULTS)
     counts = [
         (max(1, round(each.length / side)), max(1, round(each.width / side))) for each in segments
     ]
     if ruptures:
         counts = [each.points.shape[::-1] for each in ruptures]
-    return [section.subfaults or count for section, count in zip(job.segments, counts, strict=True)]
+    counts = [
+        section.subfaults or count for section, count in zip(job.segments, counts, strict=True)
+    ]
+    if sum(along * down for along, down in counts) > MOST_SUBFAULTS:
+        cause = f"the limit is {MOST_SUBFAULTS:,} subfaults. Set fewer."
+        raise request.file.error(cause, "segments", 0, "subfaults")
+    return Fault(segments, counts, job.event.depth_km * 1e3)
 
 
-def _homogeneous(
-    job: WaveletJob, request: Request, fault: Fault, medium: Medium, rise_time: float | None
-) -> Slip:
-    source = job.source
-    slip, unit = fixed(source.slip_m), sum(moment_per_slip(s, medium) for s in fault.segments)
-    if slip is None and (moment := fixed(source.moment_nm)):
-        slip = moment / unit
-    low, high = source.moment_nm or (0, np.inf)
-    if slip and not 0.99 * low <= slip * unit <= 1.01 * high:
-        cause = f"slip_m = {slip:g} gives {slip * unit:.3g} N m on this fault. Give one of the two."
-        raise request.file.error(cause, "source", "moment_nm")
-    speed = fixed(source.rupture_velocity_km_s) if job.records else np.inf
-    if not slip or speed is None or rise_time is None or (source.rake and np.ptp(source.rake)):
-        raise request.file.error(
-            "forward needs one source. Give --model FILE, or single numbers for slip_m (or "
-            "moment_nm), rupture_velocity_km_s, rise_time_s and any rake.",
-            "source",
-        )
-    rake = np.repeat([segment.rake for segment in fault.segments], np.diff(fault.starts))
-    ones, slowness = np.ones(fault.size), 1e-3 / speed
-    if (own := fixed(source.rake)) is not None:
-        rake = own * ones
-    return Slip(slip * ones, rake, slowness * fault.distances, slowness * ones, rise_time * ones)
+def _known(
+    request: Request, setup: Setup, ruptures: list[Rupture] | None, media: dict[str, Medium]
+) -> Setup:
+    section, fault = setup.job.synthetic, setup.fault
+    assert section is not None
+    if ruptures:
+        slip = fault.slip_of(ruptures, _usual_slowness(setup))
+    else:
+        slip = given.checkered(section, fault, setup.unknowns.ranges)
+    known = replace(setup, slip=slip)
+    if other := synthetic_medium(request.file, section, media):
+        stations = [replace(station, medium=other) for station in setup.stations]
+        known = replace(known, medium=other, stations=stations)
+    return _with_parts(request, known)
 
 
-def _pace(job: WaveletJob, fault: Fault, speeds: Array, slip: Slip | None) -> waves.Pace:
+def _usual_slowness(setup: Setup) -> float:
+    return float(1e-3 / np.mean(setup.unknowns.ranges.limits(SPEED)))
+
+
+def _with_parts(request: Request, setup: Setup) -> Setup:
+    depth, pace = setup.job.event.depth_km * 1e3, _pace(setup)
+    parts = [
+        part
+        for n, pair in enumerate(zip(setup.job.records, setup.groups, strict=True))
+        for part in waves.plan_parts(request, n, *pair, setup.stations, setup.fault, depth, pace)
+    ]
+    return replace(setup, parts=parts)
+
+
+def _pace(setup: Setup) -> waves.Pace:
     """That of the job's ranges, so that one store serves every source in them; widened for a
     source outside them."""
-    reach = max(np.hypot(grid.lengths[0], grid.widths[0]) / 2 for grid in fault.grids)
-    latest = (fault.distances.max() + reach) / speeds[0] + (job.source.rise_time_s or (0, 0))[1]
+    fault, slip, ranges = setup.fault, setup.slip, setup.unknowns.ranges
+    slowest, quickest = 1e-3 / np.array(ranges.limits(SPEED))
+    earliest = -fault.reach * (slowest - quickest) * setup.inverts
+    latest = (fault.distances.max() + fault.reach) * slowest + ranges.limits(RISE)[1]
     if slip is None:
-        return waves.Pace(0.0, latest, 1 / speeds[0], 1 / speeds[1])
+        return waves.Pace(earliest, latest, slowest, quickest)
     moving = slip.slip > 0
     time, slowness, distance = slip.time[moving], slip.slowness[moving], fault.distances[moving]
     usual = np.quantile(slowness, 0.95, weights=slip.slip[moving], method="inverted_cdf")
     return waves.Pace(
-        min(0.0, np.min(time - slowness * np.minimum(reach, distance))),
-        max(latest, np.max(time + slowness * reach + slip.rise_time[moving])),
-        max(1 / speeds[0], float(usual)),
-        min(1 / speeds[1], slowness.min()),
+        min(earliest, np.min(time - slowness * np.minimum(fault.reach, distance))),
+        max(latest, np.max(time + slowness * fault.reach + slip.rise_time[moving])),
+        max(slowest, float(usual)),
+        min(quickest, slowness.min()),
     )

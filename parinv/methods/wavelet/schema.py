@@ -2,11 +2,13 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
+from parinv.job.offsets import OffsetsSection
 from parinv.job.sections import (
     FIXED_OR_RANGE,
     Event,
+    Generations,
     Job,
     MediumSection,
     NonNegative,
@@ -14,11 +16,14 @@ from parinv.job.sections import (
     Positive,
     RecordsSection,
     RiseTime,
+    SearchSection,
     Section,
     SegmentSection,
+    Share,
     Speed,
     Whole,
 )
+from parinv.job.synthetic import SyntheticSection
 
 Count = Annotated[Whole, Field(ge=1, le=1000)]
 Slip = Annotated[NonNegative, Field(le=200)]
@@ -29,16 +34,32 @@ class SubfaultsSection(SegmentSection):
     subfaults: tuple[Count, Count] | None = None
 
 
+class WaveletWeight(Section):
+    """It multiplies the weight of the wavelets that match all that it names."""
+
+    weight: NonNegative
+    stations: list[str] | None = None
+    components: Annotated[str, Field(pattern="^[NEZT]+$")] | None = None
+    scales_s: Annotated[tuple[Positive, Positive], *FIXED_OR_RANGE] | None = None
+    times_s: Annotated[tuple[Number, Number], *FIXED_OR_RANGE] | None = None
+
+
 class WaveletRecords(RecordsSection):
+    weighting: Literal["none", "station"] = "station"
     start: Literal["origin", "p", "s"] = "origin"
     stations: list[str] | None = None
     t_star_s: Annotated[NonNegative, Field(le=20)] | None = None
     scales_s: Annotated[tuple[Positive, Positive], *FIXED_OR_RANGE] | None = None
     critical_scale_s: Positive | None = None
+    weight: Positive = 1.0
+    weights: list[WaveletWeight] = Field(default_factory=list)
 
 
-class OffsetsSection(Section):
-    file: str
+class StepsSection(Section):
+    slip_m: Positive | None = None
+    rake: Positive | None = None
+    rise_time_s: Positive | None = None
+    rupture_velocity_km_s: Positive | None = None
 
 
 class SourceSection(Section):
@@ -47,11 +68,24 @@ class SourceSection(Section):
     rise_time_s: Annotated[tuple[RiseTime, RiseTime], *FIXED_OR_RANGE] | None = None
     rupture_velocity_km_s: Annotated[tuple[Speed, Speed], *FIXED_OR_RANGE] | None = None
     moment_nm: Annotated[tuple[NonNegative, Positive], *FIXED_OR_RANGE] | None = None
+    steps: StepsSection = StepsSection()
 
 
-class WaveletSearch(Section):
+class WeightsSection(Section):
+    """Those of equation 17, beside 1 for the waveforms."""
+
+    offsets: Positive = 1.0
+    smoothing: NonNegative = 0.1
+    moment: NonNegative = 0.01
+
+
+class WaveletSearch(SearchSection):
     algorithm: Literal["annealing", "ga", "niching"] = "annealing"
-    islands: Annotated[Whole, Field(ge=1)] | None = None
+    generations: Generations = 1000
+    # The defaults of these follow the size of the problem.
+    cooling: Annotated[Share, Field(gt=0)] | None = None  # type: ignore[assignment]
+    polish: StrictBool | None = None  # type: ignore[assignment]
+    polish_iterations: Annotated[Whole, Field(ge=1, le=100_000)] | None = None  # type: ignore[assignment]
 
 
 class WaveletJob(Job):
@@ -62,12 +96,14 @@ class WaveletJob(Job):
     records: list[WaveletRecords] = Field(default_factory=list)
     offsets: list[OffsetsSection] = Field(default_factory=list)
     source: SourceSection = SourceSection()
+    weights: WeightsSection = WeightsSection()
     search: WaveletSearch = WaveletSearch()
+    synthetic: SyntheticSection | None = None
 
     @model_validator(mode="after")
     def _has_receivers(self) -> Self:
         if not (self.records or self.offsets):
             raise ValueError("there is nothing to predict; give [[records]] or [[offsets]]")
-        if self.records and not self.stations:
-            raise ValueError("[[records]] needs a table of stations")
+        if not (self.stations or all(section.files for section in self.records)):
+            raise ValueError("[[records]] needs files, or a table of stations")
         return self

@@ -24,6 +24,7 @@ from parinv.sources.subfaults import Fault, Line
 MOST_POINTS, MOST_FREQUENCIES = 2_000_000, 20_000
 _METRES_A_DEGREE = 111_195.0
 _T_STAR_S = {"p": 1.0, "s": 4.0}
+_BODY_WAVE_COMPONENTS = {"p": "Z", "s": "NE", "origin": "NEZ"}
 _HEARD = 1.4  # times the band's top: the points of a subfault are enough up to there
 _REVERBERATION_S = 60.0  # after a teleseismic wave's last depth phase
 
@@ -91,23 +92,39 @@ def check_ranges(request: Request, stations: list[Station]) -> None:
 
 
 def read_windows(
-    request: Request, index: int, section: WaveletRecords, stations: list[Station], depth: float
+    request: Request,
+    index: int,
+    section: WaveletRecords,
+    stations: list[Station],
+    depth: float,
+    inverts: bool,
 ) -> Windows:
+    """An inversion's windows reach `max_lag_s` further each way, for the records to shift in."""
     file, codes = request.file, [station.code for station in stations]
+    named = [code.lower() for code in section.stations or codes]
     for code in section.stations or ():
-        if code not in codes:
+        if code.lower() not in map(str.lower, codes):
             raise file.error(
                 f"there is no station '{code}'. {suggest(code, codes)}",
                 "records",
                 index,
                 "stations",
             )
-    chosen = np.array([n for n, code in enumerate(codes) if code in (section.stations or codes)])
+    chosen = np.array([n for n, code in enumerate(codes) if code.lower() in named])
     own = [stations[n] for n in chosen]
     if depth > teleseismic.DEEPEST and any(map(is_teleseismic, own)):
         raise file.error("teleseismic waves need a depth of 700 km or less.", "event", "depth_km")
-    windows = read_group(file, index, section, own, partial(first_arrival, depth), request.inputs)
-    if section.table and section.max_lag_s:
+    if inverts:
+        lag = section.max_lag_s
+        wider = {"lead_s": section.lead_s + lag, "window_s": section.window_s + 2 * lag}
+        section = section.model_copy(update=wider)
+
+    def wanted(station: Station) -> str:
+        return _BODY_WAVE_COMPONENTS[section.start] if is_teleseismic(station) else "NEZ"
+
+    arrival = partial(first_arrival, depth)
+    windows = read_group(file, ("records", index), section, own, arrival, request.inputs, wanted)
+    if section.has_data and section.max_lag_s and not inverts:
         request.inputs.notes.append("Synthetics are compared with records without lags.")
     far = [own[n] for n in windows.stations if is_teleseismic(own[n])]
     if far and section.start == "origin":

@@ -1,0 +1,1 @@
+"""High-frequency radiation from envelopes, after Aguirre and Irikura (2003)."""

@@ -1,0 +1,123 @@
+"""The inversion in repeated trials, and the test of resolution over block sizes."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.greens.store import open_store
+from parinv.job.search import configure
+from parinv.job.synthetic import checkerboard, noisy_records
+from parinv.job.windows import Windows
+from parinv.methods.envelope.blocks import Layout, Pattern
+from parinv.methods.envelope.prepare import Setup
+from parinv.methods.envelope.problem import EnvelopeProblem, misfit_of
+from parinv.methods.envelope.responses import BlockResponses, waveforms
+from parinv.parallel.session import Session, random_stream
+from parinv.search.islands import evolve
+from parinv.search.polish import polish
+from parinv.search.problem import Outcome
+
+
+@dataclass(frozen=True)
+class Trial:
+    searched: Outcome
+    polished: Outcome | None
+    pattern: Pattern
+
+    @property
+    def misfit(self) -> float:
+        return (self.polished or self.searched).misfit
+
+    @property
+    def evaluations(self) -> int:
+        return self.searched.evaluations + (self.polished.evaluations if self.polished else 0)
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """On one layout."""
+
+    layout: Layout
+    windows: Windows  # with the data
+    known: Pattern | None  # on the elements, if the data are synthetic
+    known_misfit: float | None
+    trials: list[Trial]
+
+    @property
+    def best(self) -> Trial:
+        return min(self.trials, key=lambda trial: trial.misfit)
+
+
+def open_responses(session: Session, setup: Setup, layout: Layout) -> Array:
+    name = "greens.h5" if layout is setup.layout else f"greens-{setup.others.index(layout) + 2}.h5"
+    return open_store(session, session.folder / name, BlockResponses(setup, layout).contents())
+
+
+def planned_evaluations(setup: Setup, layout: Layout, islands: int) -> int:
+    search = setup.job.search
+    step = configure(search, search.population, 2 * layout.size)[0].cost
+    return (search.trials if layout is setup.layout else 1) * islands * search.generations * step
+
+
+def invert(session: Session, setup: Setup) -> list[Inversion]:
+    """On the job's layout, and then on the others. Every rank calls this."""
+    search, layouts, inversions = setup.job.search, [setup.layout, *setup.others], []
+    islands = search.islands or session.first_ranks
+    session.progress.expected_work = sum(
+        planned_evaluations(setup, each, islands) for each in layouts
+    )
+    for number, layout in enumerate(layouts):
+        store, windows, known = open_responses(session, setup, layout), setup.windows, None
+        floor = None
+        if setup.job.synthetic:
+            known = _known(session, setup, layout)
+            windows, floor = session.comm.on_master(partial(_record, session, setup, known))
+        problem, trials = EnvelopeProblem(BlockResponses(setup, layout), store, windows), []
+        algorithm, exchange = configure(search, search.population, 2 * layout.size)
+        for trial in range(1 if number else search.trials):
+            name = (
+                f"{2 * layout.size} parameters, layout {number + 1}"
+                if number
+                else f"trial {trial + 1}"
+            )
+            with session.computing(), session.aside():
+                searched = evolve(
+                    session, name, problem, algorithm, islands, search.generations, exchange
+                )
+                polished = None
+                if search.polish:
+                    polished = polish(
+                        session, f"{name} polish", problem, searched, search.polish_iterations
+                    )
+            trials.append(Trial(searched, polished, problem.pattern((polished or searched).model)))
+            session.progress.say(f"{name.capitalize()}: misfit {trials[-1].misfit:.4g}.")
+        inversions.append(Inversion(layout, windows, known, floor, trials))
+    return inversions
+
+
+def _known(session: Session, setup: Setup, layout: Layout) -> Pattern:
+    """The job's model on its own layout. Else a checkerboard of single blocks, whose delays are
+    random in the middle half of their range."""
+    section, source, fault = setup.job.synthetic, setup.job.source, setup.fault
+    if setup.given and layout is setup.layout:
+        return setup.given
+    board = layout.checkerboard()[layout.blocks]
+    if section and section.checker_km and layout is setup.layout:
+        pairs = zip(fault.segments, fault.grids, strict=True)
+        board = np.concatenate(
+            [checkerboard(*pair, 1e3 * section.checker_km).ravel() for pair in pairs]
+        )
+    shares = random_stream(session.seed, "delays", layout.size).uniform(0.25, 0.75, layout.size)
+    return Pattern(
+        np.interp(board, [0, 2], source.weight),
+        np.interp(shares, [0, 1], source.delay_s)[layout.blocks],
+    )
+
+
+def _record(session: Session, setup: Setup, known: Pattern) -> tuple[Windows, float]:
+    assert setup.job.synthetic is not None
+    clean, noise = waveforms(setup, known), setup.job.synthetic.noise
+    windows = noisy_records(session, 0, setup.windows, clean, setup.stations, noise)
+    return windows, misfit_of(windows, clean, setup.width)

@@ -1,0 +1,235 @@
+"""Reading and checking all that an envelope job needs, before any long work."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.earth.coordinates import Frame
+from parinv.earth.fault import Segment
+from parinv.errors import suggest
+from parinv.greens.empirical import Scaling
+from parinv.greens.ray import FARTHEST_KM
+from parinv.job.geometry import build_media, build_segments
+from parinv.job.records import direct_arrival, read_group
+from parinv.job.stations import Station, job_stations
+from parinv.job.windows import Windows
+from parinv.methods.base import Request
+from parinv.methods.envelope import scaling, small_events
+from parinv.methods.envelope.blocks import Layout, Pattern, block_counts
+from parinv.methods.envelope.model_file import read_pattern
+from parinv.methods.envelope.scaling import Ratios
+from parinv.methods.envelope.schema import EnvelopeJob
+from parinv.methods.envelope.small_events import SmallEvent
+from parinv.signal.envelopes import hops
+from parinv.sources.subfaults import Fault
+
+MOST_ELEMENTS, MOST_BLOCKS = 100_000, 2000
+_DEFAULT_BLOCKS = 30
+_OFF_PLANE = 0.25  # of a segment's width: elements have their own times, so near is enough
+_OTHER_SIZES = (1.5, 1 / 1.5, 1 / 2.2)  # of the job's blocks, in a test of resolution
+
+
+@dataclass(frozen=True)
+class Setup:
+    job: EnvelopeJob
+    frame: Frame
+    fault: Fault  # whose subfaults are the elements
+    stations: list[Station]
+    windows: Windows
+    events: list[SmallEvent]
+    chosen: Array  # [station of the windows, segment]: the small event
+    n: float
+    scaling: Scaling
+    ratios: Ratios | None  # if N or c was estimated
+    speed: float
+    layout: Layout
+    others: list[Layout]  # of a test of resolution
+    given: Pattern | None  # on the elements
+
+    @property
+    def width(self) -> int:
+        """Of the running RMS, in hops."""
+        return hops(self.job.records[0].rms_window_s, self.windows.dt)
+
+
+def prepare(job: EnvelopeJob, request: Request) -> Setup:
+    file, inputs, depth = request.file, request.inputs, job.event.depth_km * 1e3
+    frame, section = Frame(job.event.latitude, job.event.longitude), job.records[0]
+    segments = build_segments(file, job.segments, job.event, _OFF_PLANE)
+    media = build_media(file, job.media)
+    stations = job_stations(file, job.stations, job.records, frame, media, inputs, FARTHEST_KM)
+    _check(request, job, stations)
+    read = partial(
+        read_group,
+        file,
+        ("records", 0),
+        stations=stations,
+        arrival=partial(direct_arrival, depth),
+        inputs=inputs,
+    )
+    events = [
+        small_events.read_small_event(request, job, index, frame, stations, section.band_hz)
+        for index in range(len(job.small_events))
+    ]
+    windows, chosen = _share_out(request, job, events, segments, stations, read(section))
+
+    (n, c), ratios = scaling.given(job), None
+    if n is None or c is None:
+        if not section.has_data:
+            raise file.error(
+                "without records there is no spectral ratio. Give n and c, or one of them with "
+                "source.moment_nm and the small event's magnitude.",
+                "summation",
+            )
+        band, notes = scaling.ratio_band(job), len(inputs.notes)
+        large = read(section.model_copy(update={"band_hz": band}))
+        small = small_events.read_small_event(request, job, 0, frame, stations, band)
+        del inputs.notes[notes:]  # they would repeat those of the fitted band
+        areas = [each.length * each.width for each in segments]
+        centre = np.average([each.outline().mean(axis=0) for each in segments], 0, areas)
+        ratios = scaling.estimate(
+            file, job, stations, large, replace(small, snr=events[0].snr), centre
+        )
+        n, c = ratios.fit.n, ratios.fit.c
+
+    fault = _elements(request, job, segments, n)
+    medium = next(iter(media.values()))
+    shear = float(medium.vs[medium.layer_at(depth)])
+    speed = 1e3 * (job.source.rupture_velocity_km_s or 0.8e-3 * shear)
+    rise_time = job.source.rise_time_s
+    if rise_time is None:
+        rise_time = max(segment.width for segment in segments) / (2 * speed)
+    layout, others = _layouts(request, job, fault)
+    model = request.model
+    if job.synthetic and job.synthetic.model and model is None:
+        model = inputs.read(job.synthetic.model, file.place("synthetic", "model"))
+    given = read_pattern(model, fault, speed) if model else None
+    sums = Scaling(c, max(1.0, n**3 / fault.size), rise_time)
+    return Setup(
+        job,
+        frame,
+        fault,
+        stations,
+        windows,
+        events,
+        chosen,
+        n,
+        sums,
+        ratios,
+        speed,
+        layout,
+        others,
+        given,
+    )
+
+
+def _check(request: Request, job: EnvelopeJob, stations: list[Station]) -> None:
+    file, section, summation = request.file, job.records[0], job.summation
+    if request.purpose == "run":
+        if not (section.has_data or job.synthetic):
+            cause = "there is nothing to fit. Name files or a table, or use `parinv recover`."
+            raise file.error(cause, "records", 0)
+        if (
+            not (np.ptp(job.source.weight) or np.ptp(job.source.delay_s))
+            or not job.source.weight[1]
+        ):
+            raise file.error("there is nothing to search. Give weight a range.", "source")
+    if job.synthetic and job.synthetic.medium:
+        raise file.error(
+            "records of small events stand for the medium, so there is no other.",
+            "synthetic",
+            "medium",
+        )
+    if section.window_s < 2 * max(section.rms_window_s, 2 / section.band_hz[1]):
+        raise file.error("it must be at least twice rms_window_s.", "records", 0, "window_s")
+    if summation.window_s < summation.lead_s + 4 / section.band_hz[1]:
+        raise file.error(
+            "it must reach well past lead_s, where S arrives.", "summation", "window_s"
+        )
+    codes, corrected = [station.code for station in stations], summation.radiation_correction
+    for code in corrected if isinstance(corrected, list) else ():
+        if code.lower() not in map(str.lower, codes):
+            cause = f"there is no station '{code}'. {suggest(code, codes)}"
+            raise file.error(cause, "summation", "radiation_correction")
+    for index, event in enumerate(job.small_events):
+        if max(event.segments or [1]) > len(job.segments):
+            cause = f"the job has {len(job.segments)}, counted from 1."
+            raise file.error(cause, "small_events", index, "segments")
+        if corrected and not event.mechanism:
+            cause = "the radiation correction needs its mechanism = [strike, dip, rake]."
+            raise file.error(cause, "small_events", index)
+
+
+def _share_out(
+    request: Request,
+    job: EnvelopeJob,
+    events: list[SmallEvent],
+    segments: list[Segment],
+    stations: list[Station],
+    windows: Windows,
+) -> tuple[Windows, Array]:
+    """The windows of the stations that have small events, and those of each."""
+    if idle := [each.code for n, each in enumerate(stations) if n not in windows.stations]:
+        request.inputs.notes.append(f"{', '.join(idle)}: no record of the event, so not used.")
+    shares = {
+        place: share
+        for place, (n, wanted) in enumerate(zip(windows.stations, windows.fitted, strict=True))
+        if (share := small_events.share_out(request, job, events, segments, stations[n], wanted))
+    }
+    if not shares:
+        why = "".join(f"\n  {note}" for note in request.inputs.notes[-20:])
+        raise request.file.error(f"no station has a usable small event.{why}", "small_events")
+    kept, fitted = list(shares), np.array([common for _, common in shares.values()])
+    data = None if windows.data is None else windows.data[kept] * fitted[..., None]
+    windows = replace(
+        windows,
+        stations=windows.stations[kept],
+        starts=windows.starts[kept],
+        fitted=fitted,
+        data=data,
+    )
+    return windows, np.array([chosen for chosen, _ in shares.values()])
+
+
+def _elements(request: Request, job: EnvelopeJob, segments: list[Segment], n: float) -> Fault:
+    side = np.sqrt(sum(each.length * each.width for each in segments)) / n
+    counts = [
+        section.elements or (max(1, round(each.length / side)), max(1, round(each.width / side)))
+        for section, each in zip(job.segments, segments, strict=True)
+    ]
+    if (total := sum(along * down for along, down in counts)) > MOST_ELEMENTS:
+        raise request.file.error(
+            f"the limit is {MOST_ELEMENTS:,} elements.", "segments", 0, "elements"
+        )
+    if not 0.5 < total / n**2 < 2:
+        request.inputs.notes.append(
+            f"The fault has {total} elements, far from N^2 = {n**2:.0f}, so the sum's level at "
+            f"high frequencies is {np.sqrt(total) / n:.2g} times c N."
+        )
+    return Fault(segments, counts, job.event.depth_km * 1e3)
+
+
+def _layouts(request: Request, job: EnvelopeJob, fault: Fault) -> tuple[Layout, list[Layout]]:
+    """The job's own; and the others of a test of resolution."""
+    area = sum(each.length * each.width for each in fault.segments)
+    usual, counts = block_counts(fault, np.sqrt(area / _DEFAULT_BLOCKS)), []
+    for index, (section, grid) in enumerate(zip(job.segments, fault.grids, strict=True)):
+        counts.append(section.blocks or usual[index])
+        if (np.array(counts[-1]) > grid.shape[::-1]).any():
+            cause = "there are only {1} by {0} elements to merge.".format(*grid.shape)
+            raise request.file.error(cause, "segments", index, "blocks")
+    own, others = Layout(fault, tuple(counts)), []
+    if own.size > MOST_BLOCKS:
+        raise request.file.error(f"the limit is {MOST_BLOCKS:,} blocks.", "segments", 0, "blocks")
+    if job.synthetic and request.purpose != "forward":
+        sides = job.synthetic.block_km
+        sides_km = [own.block_km * share for share in _OTHER_SIZES] if sides is None else sides
+        found = dict.fromkeys(block_counts(fault, 1e3 * side) for side in sides_km)
+        others = [Layout(fault, each) for each in found if each != own.counts]
+        if sides and max(each.size for each in (own, *others)) > MOST_BLOCKS:
+            raise request.file.error(
+                f"the limit is {MOST_BLOCKS:,} blocks.", "synthetic", "block_km"
+            )
+    return own, [each for each in others if 1 < each.size <= MOST_BLOCKS]

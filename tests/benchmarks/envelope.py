@@ -1,0 +1,63 @@
+"""A model's cost against a NumPy sum over the same blocks with FFTs, and the whole example."""
+
+import common  # isort: skip
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from parinv.methods.envelope import driver, responses
+from parinv.methods.envelope.problem import EnvelopeProblem, channel_gains
+from parinv.parallel.comm import Comm
+from parinv.parallel.session import Session
+from parinv.runs.study import from_job
+from parinv.search.problem import random_models
+from parinv.signal.envelopes import envelopes
+
+EXAMPLE = common.JOBS / "kobe-envelope" / "job.toml"
+
+
+def baseline(table, store, windows, width):
+    """In single precision, with the blocks' spectra and all delays' phases made beforehand."""
+    blocks = store.transpose(0, 4, 1, 3, 2).reshape(-1, store.shape[1], 2 * store.shape[3])
+    length, (earliest, latest) = next_fast_len(blocks.shape[-1], real=True), table.shifts
+    spectra = np.fft.rfft(blocks[: windows.fitted.sum()], length).transpose(2, 0, 1).copy()
+    turns = np.outer(np.arange(earliest, latest + 1) - latest, np.fft.rfftfreq(length))
+    phases = np.exp(-2j * np.pi * turns).astype(np.complex64)
+    observed = envelopes(windows.data[windows.fitted], width)
+    gains = channel_gains(windows, observed)[:, None]
+
+    def misfit(model):
+        weights, shifts = np.split(model.astype(np.float32), 2)
+        factors = (weights[:, None] * phases[shifts.astype(int) - earliest]).T.copy()
+        motion = np.fft.irfft((spectra @ factors[..., None])[..., 0].T, length)
+        return np.sum((gains * (envelopes(motion[:, : windows.samples], width) - observed)) ** 2)
+
+    return misfit
+
+
+def main(folder):
+    setup = from_job(EXAMPLE, [], "run").setup
+    store = driver.open_responses(Session(Comm(), folder), setup, setup.layout)
+    windows = replace(setup.windows, data=responses.waveforms(setup, setup.given))
+    table = responses.BlockResponses(setup, setup.layout)
+    problem = EnvelopeProblem(table, store, windows)
+    models = random_models(problem, problem.batch, np.random.default_rng(0))
+    plain = baseline(table, store, windows, setup.width)
+    assert np.allclose(problem.misfits(models), [plain(model) for model in models], rtol=1e-3)
+    seconds = common.seconds_in_turn(
+        40, ours=lambda: problem.misfits(models), numpy=lambda: [plain(each) for each in models]
+    )
+    ours, other = (seconds[name] / len(models) for name in ("ours", "numpy"))
+    print(f"parinv, 30 blocks at 48 channels: {ours * 1e6:.0f} us a model")
+    print(f"NumPy with FFTs: {other * 1e6:.0f} us, {other / ours:.0f} times as long")
+    wall_s, peak_mb = common.measure_run(EXAMPLE, folder / "run")
+    print(f"The example on two ranks: {wall_s:.0f} s, {peak_mb:.0f} MB a rank")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

@@ -1,0 +1,75 @@
+"""A candidate's cost against its NumPy twin, and a whole recovery.
+
+python tests/benchmarks/wavelet.py [JOB MODEL]
+"""
+
+import common  # isort: skip
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from parinv.methods.wavelet import method, misfit, terms
+from parinv.methods.wavelet.problem import SlipProblem, constraints_of
+from parinv.methods.wavelet.synthesizer import respond_numpy
+from parinv.methods.wavelet.synthetic import with_synthetic_data
+from parinv.methods.wavelet.unknowns import RAKE, RISE, SLIP, SPEED
+from parinv.parallel.comm import Comm
+from parinv.parallel.session import Session
+from parinv.runs.study import from_job
+from parinv.search.annealing import draw_offers
+from parinv.search.problem import random_models
+
+EXAMPLE = common.JOBS / "hector-mine-synthetic" / "job.toml"
+OFFERS = 12
+
+
+def candidates(job, settings, folder):
+    session, setup = Session(Comm(), folder), from_job(job, settings, "run").setup
+    stores, spectra = method.greens(session, setup)
+    setup = with_synthetic_data(session, setup, stores)
+    term, statics = terms.wave_term(setup, spectra), terms.static_term(setup, [])
+    problem = SlipProblem(setup.unknowns, term, statics, constraints_of(setup.unknowns), None)
+    rng, size = np.random.default_rng(0), setup.fault.size
+    model = random_models(problem, 1, rng)[0]
+    offers = draw_offers(problem.bounds, model, OFFERS, size, 0.01, rng)
+
+    def only(*fields):
+        some = np.isin(np.arange(len(model)) % 4, fields) & (np.arange(len(model)) < 4 * size)
+        return offers._replace(counts=np.where(some, offers.counts, 1))
+
+    def twin():
+        for subfault, (_, _, *timing) in enumerate(setup.unknowns.fields(model)[:20]):
+            found = term.waves.observed + respond_numpy(term.tables, subfault, 0.5, 0.5, *timing)
+            misfit.wave_misfit_numpy(term.waves, found)
+
+    kinds = {"timing": only(RISE, SPEED), "slip": only(SLIP, RAKE), "none": only()}
+    sweeps = {kind: lambda own=own: problem.sweep(model, own) for kind, own in kinds.items()}
+    seconds = common.seconds_in_turn(15, twin=twin, **sweeps)
+    counts = {kind: np.sum(own.counts - 1) for kind, own in kinds.items()}
+    timing, plain = seconds["timing"] / counts["timing"], seconds["twin"] / 20
+    print(f"{sum(each.weights.size for each in setup.fitted):,} coefficients, {size} subfaults")
+    print(f"A candidate with new timing, with its share of the sweep: {timing * 1e6:.1f} us")
+    print(f"Its NumPy twin: {plain * 1e6:.0f} us, {plain / timing:.0f} times as long")
+    slip = (seconds["slip"] - seconds["none"]) / counts["slip"]
+    print(f"One more candidate for slip or rake: {slip * 1e6:.2f} us")
+
+
+def main(job, settings, folder):
+    wall_s, peak_mb = common.measure_run(job, folder, settings, ranks=1)
+    summary = json.loads((folder / "summary.json").read_text())
+    print(
+        f"Slip correlation {summary['recovery']['slip_correlation']:.3f} after "
+        f"{summary['evaluations']:,} candidates in {summary['compute_cpu_s']:.1f} CPU s; "
+        f"{wall_s:.0f} s with stores and figures, {peak_mb:.0f} MB"
+    )
+    candidates(job, settings, folder)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        chosen = [f"synthetic.model='{Path(name).resolve()}'" for name in sys.argv[2:]]
+        main(Path(sys.argv[1]) if sys.argv[1:] else EXAMPLE, chosen, Path(scratch))
