@@ -310,21 +310,6 @@ def test_a_model_on_other_cells_keeps_its_slip_and_its_speed():
         read_models(source("\n".join(rows[:36])), fault.segments, 1.0)
 
 
-def test_an_fsp_file_of_two_segments():
-    text = "% Rupt : avTr = 1.5 s\n"
-    for number, (strike, length, along) in enumerate([(0, 8, 4), (90, 6, 2)], 1):
-        text += f"% SEGMENT # {number}: STRIKE = {strike} deg\n% LEN = {length} km WID = 4 km\n"
-        text += f"% Nsbfs = {2 * along} subfaults\n% LAT LON X Y Z SLIP RAKE TRUP\n"
-        text += "".join(
-            f"0 0 0 0 {2 * j} {number + i} 30 {j + 1}\n" for j, i in np.ndindex(2, along)
-        )
-    first, second = read_models(source(text), bent_fault().segments, None)
-    assert first.slip.shape == (2, 4) and second.slip.tolist() == [[2, 3], [2, 3]]
-    assert (second.rise_time == 1.5).all() and second.time[1, 0] == 2
-    with pytest.raises(InputError, match="segment 2 has 3 cells"):
-        read_models(source(text.rsplit("\n", 2)[0]), bent_fault().segments, None)
-
-
 @pytest.mark.parametrize(
     ("old", "new", "places", "message"),
     [

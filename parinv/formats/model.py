@@ -8,7 +8,8 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
-from parinv.formats.fsp import is_fsp, read_fsp
+from parinv.formats.fsp_slip import read_fsp
+from parinv.formats.fsp_text import is_fsp
 from parinv.formats.table import Table, read_table, write_table
 from parinv.formats.text import Source
 from parinv.sources.points import regular_points

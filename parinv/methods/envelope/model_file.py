@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
-from parinv.formats.fsp import is_fsp
+from parinv.formats.fsp_text import is_fsp
 from parinv.formats.model import MOST_CELLS, read_models
 from parinv.formats.table import read_table, write_table
 from parinv.formats.text import Source
