@@ -43,8 +43,11 @@ def segment_rows(
             yield figure, [axes[n * count : (n + 1) * count] for n in range(sets)]
         return
     lengths = [segment.length for segment in segments]
-    height = min(10 * max(segment.width for segment in segments) / sum(lengths), 4)
-    with page.figure(path, 12.5, sets * (height + 0.9), layout="compressed") as figure:
+    shape = max(segment.width for segment in segments) / sum(lengths)
+    height = min(10 * shape, 3, max(9 / sets, 1.5))
+    with page.figure(
+        path, max(height / shape, 4) + 0.5 * count + 1.2, sets * (height + 1.0), layout="compressed"
+    ) as figure:
         yield figure, figure.subplots(sets, count, squeeze=False, width_ratios=lengths).tolist()
 
 
@@ -66,7 +69,7 @@ def draw_field(
     if star:
         axes.plot(*np.divide(segment.hypocenter, 1e3), clip_on=False, **STAR)
     axes.set(xlim=(0, along[-1]), ylim=(down[-1], 0), aspect="equal")
-    axes.set(xlabel=f"Along strike, toward {segment.strike:g}\u00b0 (km)", ylabel="Down dip (km)")
+    axes.set(xlabel=f"Along strike {segment.strike:g}\u00b0 (km)", ylabel="Down dip (km)")
     return image
 
 
@@ -82,9 +85,7 @@ def draw_row(
     for n, (axes, part) in enumerate(zip(row, whole.split(field), strict=True)):
         place = whole.segments[n], whole.grids[n]
         image = draw_field(axes, *place, part, *limits, colours, star=n == whole.first)
-        axes.set_title(
-            name if len(row) == 1 else f"{name}: segment 1" if n == 0 else f"Segment {n + 1}"
-        )
+        axes.set_title(name if len(row) == 1 else f"{name}\n" * (n == 0) + f"Segment {n + 1}")
     return image
 
 

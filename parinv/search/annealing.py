@@ -5,7 +5,7 @@ one with a probability proportional to exp(-misfit / temperature).
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -169,4 +169,6 @@ class HeatBath:
         if not isinstance(score.problem, SweepingProblem):
             return sweep_whole_models(score, model, offers)
         score.evaluations += int(offers.counts[offers.counts > 1].sum())
-        return score.problem.sweep(model, offers)
+        # A sweep cannot be shared, so spare ranks of an island wait instead of repeating it.
+        swept: Any = score.problem.sweep(model, offers) if score.comm.is_master else None
+        return score.comm.broadcast(swept)

@@ -20,9 +20,11 @@ from parinv.signal.envelopes import envelopes
 EXAMPLE = common.JOBS / "kobe-envelope" / "job.toml"
 
 
-def baseline(table, store, windows, width):
-    """In single precision, with the blocks' spectra and all delays' phases made beforehand."""
+def baseline(table, store, windows, width, tuned):
+    """With the blocks' spectra made beforehand. If tuned, in single precision, and with the
+    phases of all delays made beforehand too."""
     blocks = store.transpose(0, 4, 1, 3, 2).reshape(-1, store.shape[1], 2 * store.shape[3])
+    blocks = blocks.astype(np.float32 if tuned else float)
     length, (earliest, latest) = next_fast_len(blocks.shape[-1], real=True), table.shifts
     spectra = np.fft.rfft(blocks[: windows.fitted.sum()], length).transpose(2, 0, 1).copy()
     turns = np.outer(np.arange(earliest, latest + 1) - latest, np.fft.rfftfreq(length))
@@ -31,8 +33,10 @@ def baseline(table, store, windows, width):
     gains = channel_gains(windows, observed)[:, None]
 
     def misfit(model):
-        weights, shifts = np.split(model.astype(np.float32), 2)
-        factors = (weights[:, None] * phases[shifts.astype(int) - earliest]).T.copy()
+        weights, shifts = np.split(model.astype(blocks.dtype), 2)
+        steps = shifts.astype(int) - earliest
+        turned = phases[steps] if tuned else np.exp(-2j * np.pi * turns[steps])
+        factors = (weights[:, None] * turned).T.copy()
         motion = np.fft.irfft((spectra @ factors[..., None])[..., 0].T, length)
         return np.sum((gains * (envelopes(motion[:, : windows.samples], width) - observed)) ** 2)
 
@@ -46,14 +50,15 @@ def main(folder):
     table = responses.BlockResponses(setup, setup.layout)
     problem = EnvelopeProblem(table, store, windows)
     models = random_models(problem, problem.batch, np.random.default_rng(0))
-    plain = baseline(table, store, windows, setup.width)
-    assert np.allclose(problem.misfits(models), [plain(model) for model in models], rtol=1e-3)
-    seconds = common.seconds_in_turn(
-        40, ours=lambda: problem.misfits(models), numpy=lambda: [plain(each) for each in models]
-    )
-    ours, other = (seconds[name] / len(models) for name in ("ours", "numpy"))
-    print(f"parinv, 30 blocks at 48 channels: {ours * 1e6:.0f} us a model")
-    print(f"NumPy with FFTs: {other * 1e6:.0f} us, {other / ours:.0f} times as long")
+    contenders = {"parinv": lambda: problem.misfits(models)}
+    for name, tuned in (("NumPy with FFTs", False), ("The same, tuned", True)):
+        misfit = baseline(table, store, windows, setup.width, tuned)
+        contenders[name] = lambda misfit=misfit: [misfit(model) for model in models]
+        assert np.allclose(problem.misfits(models), contenders[name](), rtol=1e-3)
+    seconds = common.seconds_in_turn(30, **contenders)
+    for name, own in seconds.items():
+        ratio = own / seconds["parinv"]
+        print(f"{name}: {own / len(models) * 1e6:.0f} us a random model, {ratio:.1f} times ours")
     wall_s, peak_mb = common.measure_run(EXAMPLE, folder / "run")
     print(f"The example on two ranks: {wall_s:.0f} s, {peak_mb:.0f} MB a rank")
 

@@ -46,16 +46,20 @@ def candidates(job, settings, folder):
             found = term.waves.observed + respond_numpy(term.tables, subfault, 0.5, 0.5, *timing)
             misfit.wave_misfit_numpy(term.waves, found)
 
-    kinds = {"timing": only(RISE, SPEED), "slip": only(SLIP, RAKE), "none": only()}
+    kinds = {"timing": only(RISE, SPEED), "slip": only(SLIP, RAKE)}
+    kinds |= {f"few {k}": own._replace(counts=own.counts.clip(1, 4)) for k, own in kinds.items()}
     sweeps = {kind: lambda own=own: problem.sweep(model, own) for kind, own in kinds.items()}
     seconds = common.seconds_in_turn(15, twin=twin, **sweeps)
     counts = {kind: np.sum(own.counts - 1) for kind, own in kinds.items()}
-    timing, plain = seconds["timing"] / counts["timing"], seconds["twin"] / 20
+    timing, slip = (
+        (seconds[k] - seconds[f"few {k}"]) / (counts[k] - counts[f"few {k}"]) * 1e6
+        for k in ("timing", "slip")
+    )
+    plain, shared = seconds["twin"] / 20 * 1e6, seconds["timing"] / counts["timing"] * 1e6
     print(f"{sum(each.weights.size for each in setup.fitted):,} coefficients, {size} subfaults")
-    print(f"A candidate with new timing, with its share of the sweep: {timing * 1e6:.1f} us")
-    print(f"Its NumPy twin: {plain * 1e6:.0f} us, {plain / timing:.0f} times as long")
-    slip = (seconds["slip"] - seconds["none"]) / counts["slip"]
-    print(f"One more candidate for slip or rake: {slip * 1e6:.2f} us")
+    print(f"A candidate with new timing: {timing:.1f} us; with the sweep's overhead, {shared:.1f}")
+    print(f"Its NumPy twin: {plain:.0f} us, {plain / timing:.0f} times as long")
+    print(f"A candidate with new slip or rake: {slip:.1f} us")
 
 
 def main(job, settings, folder):

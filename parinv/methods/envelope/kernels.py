@@ -3,6 +3,7 @@
 import numpy as np
 
 from parinv.arrays import Array
+from parinv.compiled.borrow import borrowed
 from parinv.compiled.jit import kernel
 from parinv.compiled.simd import LANES, fma, load, splat, sqrt, store
 from parinv.methods.envelope.responses import TILE
@@ -18,25 +19,28 @@ def hop_powers(table: Array, weights: Array, firsts: Array, powers: Array) -> No
     time, so that they find it in the cache.
     """
     models, blocks = weights.shape
-    pairs, flat = table.shape[2], table.reshape(-1, LANES)
-    rows = np.empty((models, blocks), np.uint64)
+    pairs, flat = table.shape[2], borrowed(table).reshape(-1)
+    rows = np.empty((models, blocks), np.uint32)  # unsigned, so that no index needs wrapping
     for model in range(models):
         for block in range(blocks):
             first = firsts[model, block]
             rows[model, block] = (block * STRIDE + first % STRIDE) * pairs + first // STRIDE
     for tile in range(powers.shape[1] // 2):
+        ahead = flat[tile * TILE * LANES :]
         for model in range(models):
             a = b = c = d = e = f = g = h = i = j = splat(0.0)
             for block in range(blocks):
-                at, weight = (
-                    np.int64(rows[model, block]) + tile * TILE,
-                    splat(weights[model, block]),
-                )
-                a, b = fma(load(flat, (at,)), weight, a), fma(load(flat, (at + 1,)), weight, b)
-                c, d = fma(load(flat, (at + 2,)), weight, c), fma(load(flat, (at + 3,)), weight, d)
-                e, f = fma(load(flat, (at + 4,)), weight, e), fma(load(flat, (at + 5,)), weight, f)
-                g, h = fma(load(flat, (at + 6,)), weight, g), fma(load(flat, (at + 7,)), weight, h)
-                i, j = fma(load(flat, (at + 8,)), weight, i), fma(load(flat, (at + 9,)), weight, j)
+                at, weight = rows[model, block] * LANES, splat(weights[model, block])
+                a = fma(load(ahead, (at,)), weight, a)
+                b = fma(load(ahead, (at + LANES,)), weight, b)
+                c = fma(load(ahead, (at + 2 * LANES,)), weight, c)
+                d = fma(load(ahead, (at + 3 * LANES,)), weight, d)
+                e = fma(load(ahead, (at + 4 * LANES,)), weight, e)
+                f = fma(load(ahead, (at + 5 * LANES,)), weight, f)
+                g = fma(load(ahead, (at + 6 * LANES,)), weight, g)
+                h = fma(load(ahead, (at + 7 * LANES,)), weight, h)
+                i = fma(load(ahead, (at + 8 * LANES,)), weight, i)
+                j = fma(load(ahead, (at + 9 * LANES,)), weight, j)
             store(powers, (model, 2 * tile), fma(a, a, b * b) + fma(c, c, fma(d, d, e * e)))
             store(powers, (model, 2 * tile + 1), fma(f, f, g * g) + fma(h, h, fma(i, i, j * j)))
 
