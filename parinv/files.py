@@ -32,10 +32,12 @@ def sync(path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path, keep_as: Path | None = None, durable: bool = True) -> Iterator[Path]:
+def replacing(
+    path: Path, keep_as: Path | None = None, durable: bool = True, writer: str = ""
+) -> Iterator[Path]:
     """A draft to write, which takes the place of `path` only once it is whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.draft")
+    draft = path.with_name(f".{path.name}{writer}.draft")
     try:
         yield draft
         if durable:

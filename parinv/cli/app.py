@@ -5,7 +5,19 @@ from typing import Annotated
 import typer
 
 from parinv import __version__
-from parinv.cli import check, doctor, forward, greens, init, recover, resume, run, status, submit
+from parinv.cli import (
+    check,
+    doctor,
+    forward,
+    greens,
+    init,
+    recover,
+    report,
+    resume,
+    run,
+    status,
+    submit,
+)
 from parinv.cli.failures import guarded
 
 app = typer.Typer(
@@ -48,6 +60,7 @@ for _command in (
     recover.recover,
     submit.submit,
     status.status,
+    report.report,
     doctor.doctor,
 ):
     app.command()(guarded(_command))

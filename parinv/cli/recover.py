@@ -5,14 +5,17 @@ from typing import Annotated
 
 import typer
 
-from parinv.cli.options import JobPath, Output, Ranks, Settings, ranks_of
+from parinv.cli.options import Output, Ranks, Settings, ranks_of
 
 
 def recover(
-    job: JobPath,
+    job: Annotated[
+        Path,
+        typer.Argument(metavar="JOB", help="A job file, or a run folder to test its own result."),
+    ],
     model: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The known rupture; by default, a checkerboard."),
+        typer.Option(metavar="FILE", help="The known source; by default, a test pattern."),
     ] = None,
     noise: Annotated[
         float | None, typer.Option(metavar="FRACTION", help="Its RMS over each station's.")

@@ -24,6 +24,10 @@ def draw_fault(axes: Any, segments: Sequence[Segment], frame: Frame) -> None:
 
 
 def label_axes(axes: Any, frame: Frame) -> None:
+    """With a scale bar."""
+    from parinv.figures.scale_bar import ScaleBar
+
+    axes.add_artist(ScaleBar()).set_in_layout(False)
     axes.set(
         xlabel=f"East of longitude {frame.longitude:g}\u00b0 (km)",
         ylabel=f"North of latitude {frame.latitude:g}\u00b0 (km)",

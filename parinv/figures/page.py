@@ -1,8 +1,9 @@
 """A figure on its way to a file. matplotlib loads only when one is drawn, and needs no screen."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,25 @@ _STYLE = {
     "savefig.bbox": "tight",
     "text.parse_math": False,  # a $ in a station's name is text
     "axes.formatter.use_mathtext": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.hashsalt": "parinv",
 }
+# Without dates, the same figure is the same file. The resolution is that of any raster within.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "pdf": {"dpi": 300, "metadata": {"CreationDate": None}},
+    "svg": {"dpi": 300, "metadata": {"Date": None}},
+}
+_further_formats: ContextVar[Sequence[str]] = ContextVar("further_formats", default=())
+
+
+@contextmanager
+def also_as(formats: Sequence[str]) -> Iterator[None]:
+    """Every figure drawn inside is saved in these formats as well."""
+    token = _further_formats.set(formats)
+    try:
+        yield
+    finally:
+        _further_formats.reset(token)
 
 
 @contextmanager
@@ -30,8 +49,9 @@ def figure(
         warnings.filterwarnings("ignore", "Glyph .* missing")
         drawing = Figure((width_in, height_in), layout=layout)
         yield drawing
-        with files.replacing(path, durable=False) as draft:
-            drawing.savefig(draft, format=path.suffix[1:])
+        for suffix in dict.fromkeys([path.suffix[1:], *_further_formats.get()]):
+            with files.replacing(path.with_suffix(f".{suffix}"), durable=False) as draft:
+                drawing.savefig(draft, format=suffix, **_OPTIONS.get(suffix, {}))
 
 
 def plain_log_labels(axis: Any) -> None:

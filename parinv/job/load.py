@@ -150,7 +150,8 @@ def apply_settings(file: JobFile, settings: Sequence[str]) -> JobFile:
 
 def apply_flags(file: JobFile, section: str, flags: Mapping[str, object]) -> JobFile:
     """The job with `section`, in which each flag that was given sets the key of its name."""
-    own = file.content.get(section, {})
+    own = file.content.get(section)
+    own = {} if own is None else own  # as a run's manifest has a section that was left out
     if not isinstance(own, dict):
         raise file.error(f"this must be a section, with keys under [{section}].", section)
     given = {key: value for key, value in flags.items() if value is not None}
@@ -202,9 +203,9 @@ def _apply(content: dict[str, Any], setting: str) -> str:
         if len(parts) == 1:
             holder[part] = value
         else:
-            assign(
-                holder[part] if isinstance(part, int) else holder.setdefault(part, {}), parts[1:]
-            )
+            if isinstance(holder, dict) and holder.get(part) is None:
+                holder[part] = {}
+            assign(holder[part], parts[1:])
 
     assign(content, parts)
     return ".".join(part for part in parts if not part.isdecimal())

@@ -193,10 +193,15 @@ class CheckpointSection(Section):
     every_s: NonNegative = 60.0
 
 
+class FiguresSection(Section):
+    formats: tuple[Literal["png", "pdf", "svg"], ...] = ()  # PNG is always drawn
+
+
 class Job(Section):
     """What every method's job has."""
 
     method: str
     seed: Annotated[Whole, Field(ge=0)] = 0
     checkpoint: CheckpointSection = CheckpointSection()
+    figures: FiguresSection = FiguresSection()
     slurm: Resources = Resources()

@@ -8,14 +8,16 @@ from typing import Literal
 
 from parinv import __version__, files
 from parinv.errors import Stopped
+from parinv.figures import page
 from parinv.methods import load_method
 from parinv.methods.base import Summary
 from parinv.methods.result import plain
 from parinv.parallel.claim import Claim
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
-from parinv.runs.manifest import FREE_SECTIONS, Manifest
+from parinv.runs.manifest import REPORT, Manifest
 from parinv.runs.replacement import record_outputs
+from parinv.runs.reporting import write_report
 from parinv.runs.status import headline
 from parinv.runs.study import Study, is_done, make_folder, register
 
@@ -45,6 +47,9 @@ def execute(
         if done:
             if comm.is_master:
                 print(f"All is done already. The results are in {folder}.", flush=True)
+                for suffix in manifest.job["figures"]["formats"]:
+                    if not any(folder.glob(f"figures/*.{suffix}")):
+                        print(f"`parinv report {folder} --figures {suffix}` draws that format.")
             return
         session = _session(comm, folder, manifest, purpose)
         for note in notes:
@@ -57,7 +62,8 @@ def execute(
         try:
             session.recover()
             work = method.run if purpose == "run" else method.forward
-            summary = work(session, setup)
+            with page.also_as(manifest.job["figures"]["formats"]):
+                summary = work(session, setup)
             cpu_s = session.cpu_seconds()
             comm.on_master(lambda: _finish(session, manifest, summary, cpu_s))
         except BaseException as error:
@@ -69,8 +75,7 @@ def execute(
 def _session(comm: Comm, folder: Path, manifest: Manifest, purpose: str) -> Session:
     job = manifest.job
     session = Session(comm, folder, job["seed"], job["checkpoint"]["every_s"], manifest.first_ranks)
-    science = {key: value for key, value in job.items() if key not in FREE_SECTIONS}
-    session.provenance = {"job": science, "input_sha256": manifest.hashes()}
+    session.provenance = {"job": manifest.science(), "input_sha256": manifest.hashes()}
     threads = os.environ.get("OMP_NUM_THREADS", "the libraries' choice of")
     session.progress.say(
         f"parinv {__version__}: {job['method']} {purpose} on {comm.size} "
@@ -91,6 +96,10 @@ def _finish(session: Session, manifest: Manifest, summary: Summary, cpu_s: float
         "warnings": session.warnings,
         **summary,
     }
+    try:
+        write_report(session.folder, manifest, plain(content))
+    except Exception as error:  # whatever ails the page, the result stands
+        session.warn(f"{REPORT} could not be written ({error}). `parinv report` tries again.")
     # The summary says that the run is whole, so all else must be on the disk before it.
     for path in (*session.folder.glob("synthetics/*.sac"), *session.folder.glob("figures/*")):
         files.sync(path)

@@ -15,8 +15,9 @@ from parinv.job.load import JobFile, key_name
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+REPORT = "report.html"
 # They say how a run is carried out, not what it finds.
-FREE_SECTIONS = ("checkpoint", "slurm")
+FREE_SECTIONS = ("checkpoint", "figures", "slurm")
 _RESULTS = (
     "summary.json",
     "model.csv",
@@ -25,6 +26,7 @@ _RESULTS = (
     "result.h5",
     "checkpoint.h5",
     "synthetics",
+    REPORT,
 )
 
 
@@ -75,6 +77,10 @@ class Manifest:
     def copies(self, folder: Path) -> Inputs:
         paths = {key: folder / entry["copy"] for key, entry in self.inputs.items()}
         return Inputs(folder / "inputs", paths)
+
+    def science(self) -> dict[str, Any]:
+        """The part of the job that decides the result."""
+        return {key: value for key, value in self.job.items() if key not in FREE_SECTIONS}
 
     def hashes(self) -> dict[str, str]:
         return {key: entry["sha256"] for key, entry in self.inputs.items()}

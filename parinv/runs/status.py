@@ -20,6 +20,11 @@ def _read_json(path: Path) -> dict[str, Any]:
         return {}
 
 
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Empty unless the run is finished."""
+    return _read_json(folder / "summary.json")
+
+
 def failed_at_once(folder: Path) -> bool:
     """Whether the folder's run ended in an error before it had anything to keep."""
     failed = _read_json(folder / STATUS_FILE).get("state") == "failed"
@@ -36,7 +41,7 @@ def queued_job(folder: Path) -> tuple[str, str, str] | None:
 
 def describe(folder: Path) -> list[str]:
     manifest = Manifest.of_run(folder)
-    status, summary = _read_json(folder / STATUS_FILE), _read_json(folder / "summary.json")
+    status, summary = _read_json(folder / STATUS_FILE), read_summary(folder)
     owner = None if summary else live_owner(folder)
     queue, waiting = [], False
     try:
@@ -90,6 +95,7 @@ def headline(summary: dict[str, Any]) -> str:
             ("offset_variance_reduction", "variance reduction of offsets {:.3f}"),
             ("moment_nm", "moment {:.3g} N m"),
             ("slip_correlation", "correlation with the known source {:.3f}"),
+            ("kagan_angle", "{:.0f} degrees from the known mechanism"),
         )
         if found.get(key) is not None
     ]

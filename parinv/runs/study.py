@@ -14,9 +14,9 @@ from parinv.job.load import JobFile, apply_flags, apply_settings, read_job
 from parinv.job.sections import Job
 from parinv.methods import NAMES, load_method
 from parinv.methods.base import Method, Purpose, Request
-from parinv.runs.manifest import Manifest, compare, describe_inputs, refuse_strangers
+from parinv.runs.manifest import REPORT, Manifest, compare, describe_inputs, refuse_strangers
 from parinv.runs.replacement import clear_outputs
-from parinv.runs.status import failed_at_once
+from parinv.runs.status import failed_at_once, read_summary
 
 _MOST_CHANGES = 10
 
@@ -34,6 +34,8 @@ class Study:
 
 def default_folder(job_path: Path, command: Purpose | Literal["recover"]) -> Path:
     ending = "run" if command in ("greens", "check") else command  # those prepare for a run
+    if command == "recover" and job_path.is_dir():
+        return Path(f"{job_path.resolve()}-{ending}")
     return job_path.parent / f"{job_path.stem}-{ending}"
 
 
@@ -63,20 +65,62 @@ def for_recovery(
     noise: float | None,
     medium: str | None,
 ) -> Study:
-    """A run of the job with `[synthetic]`, whose keys the flags override."""
-    file = read_job(path, settings)
+    """A run of the job with `[synthetic]`, whose keys the flags override.
+
+    `path` may be a run folder: then the job and inputs are its own, and so is the known source.
+    """
+    kept = Manifest.of_run(path) if path.is_dir() else None
+    file = apply_settings(kept.job_file(path), settings) if kept else read_job(path, settings)
     if "synthetic" not in method_of(file).schema.model_fields:
         able = [name for name in NAMES if "synthetic" in load_method(name).schema.model_fields]
-        cause = f"`parinv recover` is for the methods {' and '.join(able)}, which invert for slip."
+        cause = f"`parinv recover` is for the methods {', '.join(able)}, which invert."
         raise file.error(cause, "method")
-    model = None
-    if model_path is not None:
+    model, inputs = None, Inputs(path.parent)
+    if kept:
+        inputs, known = _kept_inputs(kept, path), model_path or _own_result(path)
+        model = f"{known.resolve().parent.name}/{known.name}"
+        inputs.sources[model] = Source(
+            str(known), model, read_bytes(known, "--model"), inputs.notes
+        )
+    elif model_path is not None:
         read_bytes(model_path, "--model")  # so that an error shows the path as it was typed
         # From the job's folder, as its paths are: the same job from any working directory.
         whole = model_path.parent.resolve() / model_path.name
         model = os.path.relpath(whole, path.parent.resolve())
     file = apply_flags(file, "synthetic", {"model": model, "noise": noise, "medium": medium})
-    return _prepare(Request(file, Inputs(path.parent), "run"), str(path.resolve()))
+    return _prepare(Request(file, inputs, "run"), kept.job_path if kept else str(path.resolve()))
+
+
+def _own_result(folder: Path) -> Path:
+    summary = read_summary(folder)
+    if "trust" not in summary:
+        mend = "Name a job file instead" if summary else "Let it finish, or give --model"
+        raise InputError(f"{folder} holds no finished inversion whose result to recover. {mend}.")
+    return folder / ("summary.json" if "best" in summary else "model.csv")
+
+
+def _kept_inputs(manifest: Manifest, folder: Path) -> Inputs:
+    """Checked, but not yet read, since another job may not need them all."""
+    copies = manifest.copies(folder)
+    for key, entry in manifest.inputs.items():
+        copy = copies.read(key, f"The copy of {key}")
+        if hashlib.sha256(copy.data).hexdigest() != entry["sha256"]:
+            raise copy.error(f"this copy of {key} has changed. `parinv run` with the job mends it.")
+    return manifest.copies(folder)
+
+
+def kept_study(folder: Path) -> Study:
+    """What a folder's `run` or `forward` was given."""
+    manifest = Manifest.of_run(folder)
+    inputs = _kept_inputs(manifest, folder)
+    model, number = (
+        inputs.read(flag, flag) if flag in manifest.inputs else None
+        for flag in ("--model", "--realization")
+    )
+    purpose: Purpose = "run" if manifest.purpose == "run" else "forward"
+    realization = int(number.data) if number else None
+    request = Request(manifest.job_file(folder), inputs, purpose, model, realization)
+    return _prepare(request, manifest.job_path)
 
 
 def from_folder(folder: Path, settings: Sequence[str]) -> Study:
@@ -84,11 +128,7 @@ def from_folder(folder: Path, settings: Sequence[str]) -> Study:
     manifest = Manifest.of_run(folder)
     if manifest.purpose != "run":
         raise InputError(f"{folder} belongs to `parinv forward`. Run that command again.")
-    inputs = manifest.copies(folder)
-    for key, entry in manifest.inputs.items():
-        copy = inputs.read(key, f"The copy of {key}")
-        if hashlib.sha256(copy.data).hexdigest() != entry["sha256"]:
-            raise copy.error(f"this copy of {key} has changed. `parinv run` with the job mends it.")
+    inputs = _kept_inputs(manifest, folder)
     file = apply_settings(manifest.job_file(folder), settings)
     return replace(_prepare(Request(file, inputs, "run"), manifest.job_path), resumed=True)
 
@@ -173,6 +213,7 @@ def register(study: Study, folder: Path, ranks: int | None) -> bool:
         return True
     # The summary marks a finished run, so it goes before the manifest changes.
     summary.unlink(missing_ok=True)
+    (folder / REPORT).unlink(missing_ok=True)
     if study.manifest.purpose == "forward":
         old, new = Manifest.read(folder), study.manifest
         if old and (finished or (old.job, old.inputs) != (new.job, new.inputs)):

@@ -40,12 +40,12 @@ def draw_maps(
 ) -> None:
     mean = "" if single else "Mean "
     panels = {
-        "pga": (found["pga"].amounts["mean"], f"{mean}PGA (m/s\u00b2)", "YlOrBr"),
-        "pgv": (found["pgv"].amounts["mean"], f"{mean}PGV (m/s)", "YlOrBr"),
+        "pga": (found["pga"].amounts["mean"], f"{mean}PGA (m/s\u00b2)", "plasma_r"),
+        "pgv": (found["pgv"].amounts["mean"], f"{mean}PGV (m/s)", "plasma_r"),
     }
     if not single:
         label = "Coefficient of variation of PGA (%)"
-        panels["pga-variation"] = (found["pga"].cov_percent, label, "GnBu")
+        panels["pga-variation"] = (found["pga"].cov_percent, label, "viridis_r")
     places, grid = _east_north_km(setup), setup.job.grid
     for name, (values, label, colours) in panels.items():
         with page.figure(folder / f"{name}.png", 7, 6.4, layout="compressed") as figure:

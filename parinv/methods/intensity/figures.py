@@ -29,7 +29,12 @@ _SLICES = (
     ("longitude", "latitude"),
     ("moment_nm", "depth_km"),
 )
+_LABELS = {"moment_nm": "Moment (N m)", "depth_km": "Depth (km)"}  # the rest are angles
 _MOST_BALLS = 12
+
+
+def _data_name(setup: Setup) -> str:
+    return "Synthetic data" if setup.known else "Observed"
 
 
 def _box(places: Array) -> tuple[float, float, float, float]:
@@ -91,7 +96,8 @@ def draw_setup(setup: Setup, path: Path) -> None:
                 axes.plot(
                     *places[outlying].T, "o", mfc="none", mec=_BLUE, mew=1.5, ms=9, label="Outlier"
                 )
-        _frame(axes, setup, places, f"Observed at {len(places)} sites" if setup.survey else "Sites")
+        title = f"{_data_name(setup)} at {len(places)} sites" if setup.survey else "Sites"
+        _frame(axes, setup, places, title)
         axes.plot(0, 0, label="Centre of the job", **STAR)
         figure.legend(loc="outside lower center", ncols=2, frameon=False)
 
@@ -120,8 +126,8 @@ def _draw_source(axes: Any, setup: Setup, source: Source) -> None:
 
 def draw_isoseismals(path: Path, setup: Setup, source: Source, predicted: Array) -> None:
     count = len(setup.observed) or len(predicted)
-    panels = {"Observed": setup.observed} if setup.survey else {}
-    panels["Synthetic"] = predicted[:count]
+    panels = {_data_name(setup): setup.observed} if setup.survey else {}
+    panels["Predicted"] = predicted[:count]
     places, (limits, style) = (
         setup.places_km()[:count],
         _degrees(np.concatenate([*panels.values()])),
@@ -130,7 +136,7 @@ def draw_isoseismals(path: Path, setup: Setup, source: Source, predicted: Array)
         all_axes = figure.subplots(1, len(panels), squeeze=False)[0]
         for axes, (title, values) in zip(all_axes, panels.items(), strict=True):
             image = _contours(axes, places, values, limits, **style)
-            _frame(axes, setup, places, f"{title} isoseismals")
+            _frame(axes, setup, places, title)
         _draw_source(all_axes[-1], setup, source)
         _degree_bar(figure, image, all_axes, limits)
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
@@ -152,7 +158,9 @@ def draw_residuals(
         _frame(left, setup, places, f"Residuals: misfit {summary['misfit']:.4g}")
         figure.colorbar(image, ax=left, label="Predicted less observed (degrees)")
         order = np.argsort(distance)
-        right.plot(distance, setup.observed, "o", mfc="none", mec="black", ms=5, label="Observed")
+        right.plot(
+            distance, setup.observed, "o", mfc="none", mec="black", ms=5, label=_data_name(setup)
+        )
         right.plot(distance, predicted, "+", c=_RED, ms=5, label="The source")
         right.plot(distance[order], decay(places)[order], c=_BLUE, label="Plain decay")
         right.set(xlabel="Distance from the decay's centre (km)", ylabel="Intensity")
@@ -225,13 +233,13 @@ def draw_slices(path: Path, problem: IntensityProblem, best: Array) -> None:
             models = np.tile(best, (x.size, 1))
             models[:, pair] = np.column_stack([x.ravel(), y.ravel()])
             misfits = evaluate(Comm(), problem.misfits, models, problem.batch).reshape(x.shape)
-            axes = figure.add_subplot(
-                rows, columns, n + 1, xlabel=bounds.names[pair[0]], ylabel=bounds.names[pair[1]]
-            )
+            keys = (bounds.names[k] for k in pair)
+            across, up = (_LABELS.get(key, f"{key.capitalize()} (\u00b0)") for key in keys)
+            axes = figure.add_subplot(rows, columns, n + 1, xlabel=across, ylabel=up)
             image = axes.pcolormesh(x, y, misfits, cmap="viridis", norm=PowerNorm(0.5))
             axes.plot(*best[pair], clip_on=False, **STAR)
             figure.colorbar(image, ax=axes, label="Misfit")
-        figure.suptitle("The misfit through the best source, all else held (angles in degrees)")
+        figure.suptitle("The misfit through the best source, all else held")
 
 
 def draw_convergence(path: Path, outcome: Outcome, decay_misfit: float) -> None:

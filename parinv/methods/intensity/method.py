@@ -27,6 +27,9 @@ def describe(setup: Setup) -> list[str]:
             for n, each in enumerate(survey.observations)
             if survey.outlying[n]
         ]
+    if setup.known:
+        values = ", ".join(f"{key} {value:g}" for key, value in setup.known.items())
+        lines.append(f"The intensities are synthetic, from the known source: {values}.")
     if others := len(setup.codes) - len(setup.observed):
         lines.append(f"Sites without observations: {others}.")
     if job.scenario:

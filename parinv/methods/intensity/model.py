@@ -40,8 +40,13 @@ def width_km(moment_nm: Array | float) -> Array:
     return 10 ** (-1.01 + 0.32 * paper_magnitude(moment_nm))
 
 
-def intensities(kf_values: Array, moment_nm: Array, law: Coefficients) -> Array:
-    """Whole degrees from `kf_values[source, site]`."""
+def intensities(
+    kf_values: Array, moment_nm: Array, law: Coefficients, noise: Array | None = None
+) -> Array:
+    """Whole degrees from `kf_values[source, site]`.
+
+    `noise[site]` is added before rounding, in standard deviations of the unrounded degrees.
+    """
     y = np.log10(moment_nm[:, None]) + 7
     constant = law.constant + law.y * y + law.yy * y**2 + law.moment * 10**y
     slope = (law.x + law.xy * y).astype(np.float32)
@@ -49,7 +54,11 @@ def intensities(kf_values: Array, moment_nm: Array, law: Coefficients) -> Array:
     if law.xx:
         x = np.maximum(x, -slope / np.float32(2 * law.xx))  # the parabola must not rise again
         slope = slope + np.float32(law.xx) * x
-    return np.clip(np.floor(slope * x + (constant + 0.5).astype(np.float32)), LOWEST, HIGHEST)
+    levels = slope * x + (constant + 0.5).astype(np.float32)
+    if noise is not None:
+        levels = np.clip(levels, LOWEST + 0.5, HIGHEST + 0.5)
+        levels = levels + noise * levels.std(axis=1, keepdims=True)
+    return np.clip(np.floor(levels), LOWEST, HIGHEST)
 
 
 def line_columns(sources: Sources) -> Array:
@@ -97,11 +106,11 @@ class IntensityModel:
         axes = self._axes(sources).astype(float)
         return axes[..., :3] @ self._sites[:, self._places] + axes[..., 3:]
 
-    def __call__(self, sources: Sources) -> Prediction:
+    def __call__(self, sources: Sources, noise: Array | None = None) -> Prediction:
         columns = line_columns(sources).astype(np.float32, order="C")
         values, apart = np.empty((2, len(columns), self._sites.shape[1]), np.float32)
         kf.kf_values(columns, self._axes(sources), self._sites, values, apart)
         raw = values.take(self._places, axis=1)
         kf.borrow_near_values(values, apart, self._near_km**2)
         ruled = values.take(self._places, axis=1)
-        return Prediction(raw, intensities(ruled, sources["moment_nm"], self._law))
+        return Prediction(raw, intensities(ruled, sources["moment_nm"], self._law, noise))

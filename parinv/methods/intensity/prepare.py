@@ -18,6 +18,7 @@ from parinv.methods.intensity.model import IntensityModel, paper_magnitude
 from parinv.methods.intensity.problem import Space
 from parinv.methods.intensity.schema import IntensityJob, SourceSection
 from parinv.methods.intensity.survey import Survey, choose, coordinates, survey_around
+from parinv.methods.intensity.synthetic import known_source, synthetic_survey
 
 MOST_SITES = 200_000
 _HALF_RANGES = {"latitude": 0.35, "longitude": 0.40}  # the paper's, in degrees
@@ -37,6 +38,7 @@ class Setup:
     latitudes: Array
     longitudes: Array
     observed: Array  # of the first sites
+    known: dict[str, float] | None = None  # the source of synthetic intensities
 
     def model(self, sites: Array | slice) -> IntensityModel:
         return IntensityModel(self.latitudes[sites], self.longitudes[sites], self.job.regression)
@@ -47,7 +49,10 @@ class Setup:
 
 def prepare(job: IntensityJob, request: Request) -> Setup:
     file, notes = request.file, request.inputs.notes
-    source = _read_source(request.model, job.source) if request.model else job.source
+    model, recovers = request.model, job.synthetic and request.purpose != "forward"
+    if job.synthetic and job.synthetic.model and model is None:
+        model = request.inputs.read(job.synthetic.model, file.place("synthetic", "model"))
+    source = _read_source(model, job.source) if model else job.source
     frame = _centre(job)
     survey, places, observed = None, [], np.empty(0)
     if job.intensities:
@@ -82,19 +87,29 @@ def prepare(job: IntensityJob, request: Request) -> Setup:
     places += _other_places(job, request, frame)
     codes, latitudes, longitudes = zip(*places, strict=True)
 
+    space, known = _space(source, frame), None
+    if recovers:
+        space, known = _space(job.source, frame), known_source(space)
+        survey = synthetic_survey(job, frame, known, survey, places)
+        observed = survey.intensity
+        if not np.ptp(observed):
+            cause = f"the known source gives intensity {observed[0]:g} at every site. Is it near?"
+            raise file.error(cause, "synthetic")
+    sites = list(codes), np.array(latitudes), np.array(longitudes)
+    setup = Setup(job, frame, space, survey, *sites, observed, known)
+    _check(setup, request)
+    notes += magnitude_doubts(job, *space.ranges["moment_nm"])
+    return setup
+
+
+def _space(source: SourceSection, frame: Frame) -> Space:
     ranges = {key: limits for key, limits in source if limits is not None}
     for key, half in _HALF_RANGES.items():
         middle = getattr(frame, key)
         ranges.setdefault(
             key, (middle - half, min(middle + half, 90 if key == "latitude" else 720))
         )
-    space = Space({key: ranges[key] for key in SourceSection.model_fields if key in ranges})
-    setup = Setup(
-        job, frame, space, survey, list(codes), np.array(latitudes), np.array(longitudes), observed
-    )
-    _check(setup, request)
-    notes += magnitude_doubts(job, *space.ranges["moment_nm"])
-    return setup
+    return Space({key: ranges[key] for key in SourceSection.model_fields if key in ranges})
 
 
 def _counts(counts: dict[str, int]) -> str:
@@ -168,8 +183,8 @@ def _check(setup: Setup, request: Request) -> None:
                 "number, or give --model FILE.",
                 "source",
             )
-    elif job.scenario is None and (request.purpose == "run" or (names and job.intensities)):
-        if not job.intensities:
+    elif job.scenario is None and (request.purpose == "run" or (names and setup.survey)):
+        if not setup.survey:
             raise file.error(
                 "this is required to invert; without it, add [scenario].", "intensities"
             )

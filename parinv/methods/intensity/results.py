@@ -10,7 +10,7 @@ from parinv.earth.fault import magnitude
 from parinv.earth.mechanism import auxiliary_plane, kagan_angle, plane_angle
 from parinv.formats.table import write_table
 from parinv.methods.base import Summary
-from parinv.methods.intensity import figures, screening
+from parinv.methods.intensity import figures, screening, synthetic
 from parinv.methods.intensity.driver import Inversion
 from parinv.methods.intensity.model import HIGHEST, LOWEST, length_km, width_km
 from parinv.methods.intensity.prepare import Setup, magnitude_doubts
@@ -147,6 +147,10 @@ def write_inversion(session: Session, setup: Setup, inversion: Inversion) -> Sum
         "repeats": repeats,
         "trust": {"verdict": "not assessed", "reasons": [_NOT_ASSESSED]},
     }
+    summary["synthetic_records"] = setup.known is not None
+    if setup.known:
+        summary["known_source"] = _shown(setup.known)
+        summary["recovery"] = synthetic.recovery(best, setup.known)
     _tell(session, setup, summary)
     arrays["search"] = {"parameter_names": list(space.names), "history": outcome.history}
     arrays["repeats"] = {

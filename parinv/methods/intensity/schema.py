@@ -116,6 +116,11 @@ class ScenarioSection(Section):
     sources: Annotated[Whole, Field(ge=1, le=10_000_000)] = 1000
 
 
+class SyntheticSection(Section):
+    model: Annotated[str, Field(min_length=1)] | None = None
+    noise: Annotated[NonNegative, Field(le=100)] = 0.0
+
+
 class IntensityJob(Job):
     event: Centre | None = None
     intensities: IntensitiesSection | None = None
@@ -127,6 +132,7 @@ class IntensityJob(Job):
     errors: ErrorsSection = ErrorsSection()
     reference: ReferenceSection | None = None
     scenario: ScenarioSection | None = None
+    synthetic: SyntheticSection | None = None
 
     @model_validator(mode="after")
     def _has_sites(self) -> Self:
@@ -134,4 +140,6 @@ class IntensityJob(Job):
             raise ValueError("there is no site; give [intensities], stations or a [grid]")
         if self.scenario and (self.errors.runs or self.errors.drop_runs):
             raise ValueError("a [scenario] inverts nothing, so it can have no error runs")
+        if self.scenario and self.synthetic:
+            raise ValueError("a [scenario] inverts nothing, so it has no source to recover")
         return self

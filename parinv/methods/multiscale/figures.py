@@ -53,9 +53,13 @@ def draw_errors(
     path: Path, setup: Setup, cells: Points, speed: Array, errors: dict[str, Array]
 ) -> None:
     panels = (
-        ("Rupture velocity", speed / 1e3, "km/s"),
-        ("Error of slip, all else held: a lower bound", errors["slip"], "m"),
-        ("Error of rupture velocity, all else held: a lower bound", errors["speed"] / 1e3, "km/s"),
+        ("Rupture velocity", speed / 1e3, "Velocity (km/s)"),
+        ("Error of slip, all else held: a lower bound", errors["slip"], "Error (m)"),
+        (
+            "Error of rupture velocity, all else held: a lower bound",
+            errors["speed"] / 1e3,
+            "Error (km/s)",
+        ),
     )
     with fault.panels(path, setup.segment, len(panels)) as (figure, all_axes):
         for axes, (title, field, unit) in zip(all_axes, panels, strict=True):

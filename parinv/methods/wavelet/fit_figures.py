@@ -54,7 +54,7 @@ def _draw_arrows(path: Path, setup: Setup, sites: Offsets, predicted: Array) -> 
                 drawn = axes.quiver(
                     *places[some].T, *own.T, color=series[name][1], label=name, zorder=4, **style
                 )
-            axes.quiverkey(drawn, 0.8, 0.04, round_step(largest), f"{round_step(largest):g} m")
+            axes.quiverkey(drawn, 0.2, 0.04, round_step(largest), f"{round_step(largest):g} m")
             axes.margins(0.18)
             axes.set_adjustable("datalim")
             axes.set_title(title)

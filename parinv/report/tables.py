@@ -1,0 +1,202 @@
+"""The tables of a finished run. Each is left out where the run has nothing for it."""
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from parinv.report import wording
+from parinv.report.run import Run
+
+MOST_ROWS = 200
+Row = dict[str, Any]
+_EVIDENCE = {
+    "agreement": "Median correlation of the error runs' slip with the answer's; 1 is the same.",
+    "left_out_skill": "At stations left out of the fit: 1 is perfect, 0 is the trivial model.",
+    "variance_reduction": "The share of the data that the answer explains.",
+    "left_out_variance_reduction": "The same, for stations that the search did not see.",
+    "trivial_variance_reduction": "What a source without detail explains already.",
+    "checkerboard_correlation": "How well a known checkerboard comes back; 1 is perfectly.",
+    "resolved_share": "The share of the fault that counts as resolved.",
+}
+_SCORES = ("variance_reduction", "left_out_variance_reduction", "trivial_variance_reduction")
+# By the summary's key: the title, what a row is called, the note and the columns.
+_LISTS = {
+    "stages": (
+        "Stages",
+        "stage",
+        "The stage with the least AICc is the answer.",
+        ("control_points", "parameters", "misfit", "aicc", "variance_reduction", "moment_nm"),
+    ),
+    "segments": (
+        "Segments",
+        "segment",
+        "",
+        ("moment_nm", "mean_slip_m", "peak_slip_m", "mean_rake", "mean_rise_time_s"),
+    ),
+    "niches": (
+        "Niches",
+        "niche",
+        "The best source of each island. Other mechanisms with a like misfit are rival answers.",
+        (
+            *("misfit", "strike", "dip", "rake", "depth_km", "moment_nm"),
+            *("kagan_to_best", "kagan_to_reference", "auxiliary_of"),
+        ),
+    ),
+    "offsets": (
+        "Fit to the offsets",
+        "group",
+        "",
+        ("variance_reduction", "weighted_variance_reduction"),
+    ),
+    "outliers": (
+        "Outliers",
+        "",
+        "Sites whose intensity is unusual at their distance.",
+        ("code", "name", "intensity", "distance_km", "used"),
+    ),
+}
+_SITE_TEXTS = ("code", "name")
+_SITE_NUMBERS = (
+    *("distance_km", "rupture_distance_km", "observed", "predicted"),
+    *("intensity_mean", "intensity_std", "intensity_min", "intensity_max"),
+    *("pga_mean_m_s2", "pga_std_m_s2", "pgv_mean_m_s", "pgv_std_m_s", "observed_pga_m_s2"),
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    note: str
+    headings: list[str]
+    rows: list[list[str]]
+    is_prose: list[bool]  # by column
+    left_out: int = 0
+    whole: str = "summary.json"  # the file that has every row
+
+
+def table(
+    title: str, note: str, rows: Iterable[Row], keys: Sequence[str], whole: str = "summary.json"
+) -> Table:
+    """Without the columns that are empty. A row's `_key` says what its numbers measure."""
+    rest = iter(rows)
+    shown = list(islice(rest, MOST_ROWS))
+    keys = [key for key in keys if any(row.get(key) not in (None, "") for row in shown)]
+    return Table(
+        title,
+        note,
+        [wording.heading(key) for key in keys],
+        [[wording.number(row.get("_key", key), row.get(key)) for key in keys] for row in shown],
+        [any(isinstance(row.get(key), str) for row in shown) for key in keys],
+        sum(1 for _ in rest),
+        whole,
+    )
+
+
+def of_trust(run: Run) -> list[Table]:
+    trust = run.trust
+    evidence = [
+        {"test": wording.name(key), "value": value, "meaning": _EVIDENCE.get(key)}
+        for key, value in (trust.get("evidence") or {}).items()
+        if value is not None
+    ]
+    intervals = [
+        {"quantity": wording.heading(key), **each}
+        for key, each in (trust.get("intervals") or {}).items()
+        if each
+    ]
+    source = f"From {trust['runs']} error runs. " if trust.get("runs") else ""
+    return _filled(
+        table("Evidence", "", evidence, ("test", "value", "meaning")),
+        table(
+            "90 % intervals",
+            f"{source}They hold for this fault and these ranges, which may themselves be wrong.",
+            intervals,
+            ("quantity", "best", "low", "high", "mean", "std"),
+        ),
+        table(
+            "Error runs that failed",
+            "The evidence is from the others.",
+            trust.get("failed_runs") or [],
+            ("run", "error"),
+        ),
+    )
+
+
+def of_results(run: Run) -> list[Table]:
+    summary = run.summary
+    lists = [
+        table(
+            title,
+            note,
+            ({counter: n, **row} for n, row in enumerate(summary[key], 1)),
+            (counter, *keys) if counter else keys,
+        )
+        for key, (title, counter, note, keys) in _LISTS.items()
+        if any(row.get(keys[0]) is not None for row in summary.get(key, []))
+    ]
+    layouts = table(
+        "Block layouts",
+        "How well the known weights come back as the blocks get smaller.",
+        summary.get("resolution", {}).get("layouts", []),
+        ("blocks", "parameters", "block_km", "misfit", "weight_correlation"),
+    )
+    left_out = table(
+        "Stations left out",
+        "A station that is predicted no better than by the trivial model confirms nothing.",
+        run.trust.get("stations") or [],
+        ("code", *_SCORES),
+    )
+    stations = table(
+        "Fit by station",
+        "A variance reduction of 1 is a perfect fit, and 0 is that of no motion at all.",
+        (row for row in _stations(run) if row.get("variance_reduction") is not None),
+        ("code", "group", "lag_s", "variance_reduction"),
+    )
+    sites = table("Sites", "", _sites(run), (*_SITE_TEXTS, *_SITE_NUMBERS), "sites.csv")
+    return _filled(_source(run), *lists, layouts, left_out, stations, sites)
+
+
+def _filled(*tables: Table) -> list[Table]:
+    return [each for each in tables if each.rows]
+
+
+def _source(run: Run) -> Table:
+    """An intensity job's."""
+    summary = run.summary
+    errors, known = summary.get("errors") or {}, summary.get("known_source", {})
+    rows = [
+        {
+            "_key": key,
+            "parameter": wording.heading(key),
+            "value": value,
+            "error": errors.get(key),
+            "known": known.get(key),
+        }
+        for key, value in (summary.get("best") or summary.get("source", {})).items()
+    ]
+    note = "An error is two standard deviations of the error runs." * bool(errors)
+    return table("The source", note, rows, ("parameter", "value", "error", "known"))
+
+
+def _stations(run: Run) -> Iterator[Row]:
+    yield from run.summary.get("stations", [])
+    for number, group in enumerate(run.summary.get("records", []), 1):
+        yield from ({"group": number, **row} for row in group.get("stations", []))
+
+
+def _sites(run: Run) -> Iterator[Row]:
+    path = run.folder / "sites.csv"
+    if "sites" not in run.summary or not path.is_file():
+        return
+    with path.open(encoding="utf-8", errors="replace", newline="") as file:
+        for row in csv.DictReader(file):
+            yield row | {key: _parsed(row[key]) for key in _SITE_NUMBERS if row.get(key)}
+
+
+def _parsed(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:  # the file was edited
+        return text

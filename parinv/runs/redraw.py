@@ -1,0 +1,60 @@
+"""A finished run's figures in other formats, without another search.
+
+The method runs again in a scratch folder, where every phase finds itself finished in the
+checkpoint. Only figures come back from there, so no failure can harm the result.
+"""
+
+from collections.abc import Sequence
+from math import isclose
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from parinv.errors import InputError, ParinvError
+from parinv.figures import page
+from parinv.methods.result import plain
+from parinv.parallel.comm import Comm
+from parinv.parallel.progress import Progress
+from parinv.parallel.session import Session
+from parinv.runs.manifest import Manifest
+from parinv.runs.replacement import add_outputs
+from parinv.runs.status import read_summary
+from parinv.runs.study import kept_study
+
+_TELLING = ("misfit", "moment_nm", "largest_mean_pga_m_s2", "highest_mean_intensity")
+
+
+def redraw(folder: Path, formats: Sequence[str]) -> list[Path]:
+    """Returns the files that it has written."""
+    manifest, summary = Manifest.of_run(folder), read_summary(folder)
+    if not summary:
+        raise InputError(
+            f"{folder} has no finished result to draw. Ask again when it has, or set "
+            f"figures.formats = {list(formats)} in the job."
+        )
+    if manifest.purpose == "run" and not (folder / "checkpoint.h5").exists():
+        raise InputError(
+            f"{folder} has no checkpoint.h5 to draw from. Run the job into another folder, with "
+            f"figures.formats = {list(formats)}."
+        )
+    study = kept_study(folder)
+    work = study.method.run if manifest.purpose == "run" else study.method.forward
+    with TemporaryDirectory(prefix=".redraw-", dir=folder) as name, page.also_as(formats):
+        scratch = Path(name)
+        for path in (*folder.glob("checkpoint*.h5"), *folder.glob("greens*.h5")):
+            (scratch / path.name).symlink_to(path.resolve())
+        session = Session(Comm(), scratch, study.job.seed, first_ranks=manifest.first_ranks)
+        session.progress = Progress(None)
+        session.recover()
+        again = plain(work(session, study.setup))
+        for key in _TELLING:
+            if summary.get(key) and not isclose(again[key], summary[key], rel_tol=1e-4):
+                raise ParinvError(
+                    f"The checkpoint in {folder} gives {key} {again[key]:g}, but the summary has "
+                    f"{summary[key]:g}, so nothing is drawn. Use the parinv that made the run."
+                )
+        (pictures := folder / "figures").mkdir(exist_ok=True)
+        drawn = [path for suffix in formats for path in scratch.glob(f"figures/*.{suffix}")]
+        written = [path.replace(pictures / path.name) for path in drawn]
+    if manifest.purpose == "forward":
+        add_outputs(folder, written)
+    return written
