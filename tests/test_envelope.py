@@ -16,7 +16,7 @@ from parinv.greens.empirical import Copies, Scaling, s_radiation, summed
 from parinv.methods.envelope import driver, kernels, responses
 from parinv.methods.envelope.blocks import Layout, Pattern
 from parinv.methods.envelope.model_file import read_pattern
-from parinv.methods.envelope.problem import EnvelopeProblem, misfit_of
+from parinv.methods.envelope.problem import misfit_of, problem_of
 from parinv.runs.study import from_job
 from parinv.signal import envelopes, spectral_ratio
 
@@ -142,7 +142,7 @@ def test_the_fast_path_is_the_sum_over_elements(setup, session):
     ones = np.ones(setup.fault.size)
     windows = replace(setup.windows, data=responses.waveforms(setup, Pattern(ones, 0 * ones)))
     table = responses.BlockResponses(setup, blocks)
-    problem, rng = EnvelopeProblem(table, store, windows), np.random.default_rng(1)
+    problem, rng = problem_of(table, store, windows), np.random.default_rng(1)
     bounds = problem.bounds
     models = bounds.clip(bounds.lower + bounds.span * rng.random((3, 10)))
     models[0], models[1, 5:] = bounds.upper, bounds.lower[5:]

@@ -17,10 +17,10 @@ from parinv.sources.rupture import Rupture
 
 MOST_CELLS = 4_000_000
 _REQUIRED = ("along_km", "down_km", "slip_m", "rupture_time_s")
-# The last five are written with a result, and need not be read back.
+# The last six are written with a result, and need not be read back.
 _OPTIONAL = (
     *("segment", "rake", "rise_time_s"),
-    *("latitude", "longitude", "depth_km", "rupture_velocity_km_s", "slip_std_m"),
+    *("latitude", "longitude", "depth_km", "rupture_velocity_km_s", "slip_std_m", "resolved"),
 )
 
 

@@ -1,6 +1,6 @@
 """A group of waveform windows, ready to be fitted or predicted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,12 @@ class Windows:
     def independent_samples(self) -> float:
         """Twice the bandwidth times the duration, over all fitted channels."""
         return float(2 * (self.band_hz[1] - self.band_hz[0]) * self.duration_s * self.fitted.sum())
+
+    def at(self, kept: Array) -> "Windows":
+        """Those of some of its stations."""
+        data = None if self.data is None else self.data[kept]
+        parts = {name: getattr(self, name)[kept] for name in ("stations", "starts", "fitted")}
+        return replace(self, data=data, **parts)
 
     def station_rms(self, waveforms: Array) -> Array:
         """Over each station's fitted components, of [station, component, sample]."""

@@ -18,15 +18,9 @@ from parinv.job.windows import COMPONENTS, Windows
 from parinv.parallel.session import Session
 from parinv.signal.filters import SI_UNITS
 from parinv.sources.rupture import Rupture
+from parinv.trust.assessment import Assessment
 
 FORMAT_VERSION = 1
-NOT_ASSESSED = {
-    "verdict": "not assessed",
-    "reasons": [
-        "No test of resolution was made, and a good fit does not show that the slip is right. "
-        "Run again with other seeds, and test these stations with `parinv recover`."
-    ],
-}
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "pyproj")
 
 
@@ -54,6 +48,23 @@ def rupture_arrays(rupture: Rupture) -> dict[str, Any]:
         "rake": Measured(rupture.rake, "degree"),
         "rise_time": Measured(rupture.rise_time, "s"),
     }
+
+
+def trust_arrays(assessment: Assessment, units: str) -> dict[str, Any]:
+    """Its maps, as [down, along] on each segment."""
+    cells, arrays = assessment.subject.cells, {}
+    for n, grid in enumerate(cells.grids if cells and assessment.maps else ()):
+        assert cells is not None
+        own = {key: cells.split(values)[n] for key, values in assessment.maps.items()}
+        arrays[str(n + 1)] = {
+            **{
+                key: values if key == "resolved" else Measured(values, units)
+                for key, values in own.items()
+            },
+            "along": Measured(grid.along, "m"),
+            "down": Measured(grid.down, "m"),
+        }
+    return arrays
 
 
 def write_trace(

@@ -99,4 +99,5 @@ def headline(summary: dict[str, Any]) -> str:
         )
         if found.get(key) is not None
     ]
-    return f"Done: {', '.join(parts)}. " if parts else "Done. "
+    verdict = f"Verdict: {summary['trust']['verdict']}. " if "trust" in summary else ""
+    return (f"Done: {', '.join(parts)}. " if parts else "Done. ") + verdict

@@ -86,6 +86,11 @@ class Fault:
             moments += [moment_per_slip(strip, medium) / count] * count
         return np.array(moments)
 
+    def positions(self) -> Array:
+        """[subfault, north or east or depth]."""
+        pairs = zip(self.grids, self.segments, strict=True)
+        return np.concatenate([grid.positions(segment).reshape(-1, 3) for grid, segment in pairs])
+
     def adjacent(self) -> Array:
         """[pair, 2]: the subfaults that share a side on one segment."""
         pairs = [

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from parinv.methods.envelope import driver, responses
-from parinv.methods.envelope.problem import EnvelopeProblem, channel_gains
+from parinv.methods.envelope.problem import channel_gains, problem_of
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
 from parinv.runs.study import from_job
@@ -48,7 +48,7 @@ def main(folder):
     store = driver.open_responses(Session(Comm(), folder), setup, setup.layout)
     windows = replace(setup.windows, data=responses.waveforms(setup, setup.given))
     table = responses.BlockResponses(setup, setup.layout)
-    problem = EnvelopeProblem(table, store, windows)
+    problem = problem_of(table, store, windows)
     models = random_models(problem, problem.batch, np.random.default_rng(0))
     contenders = {"parinv": lambda: problem.misfits(models)}
     for name, tuned in (("NumPy with FFTs", False), ("The same, tuned", True)):

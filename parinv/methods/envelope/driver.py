@@ -12,7 +12,7 @@ from parinv.job.synthetic import checkerboard, noisy_records
 from parinv.job.windows import Windows
 from parinv.methods.envelope.blocks import Layout, Pattern
 from parinv.methods.envelope.prepare import Setup
-from parinv.methods.envelope.problem import EnvelopeProblem, misfit_of
+from parinv.methods.envelope.problem import EnvelopeProblem, misfit_of, problem_of
 from parinv.methods.envelope.responses import BlockResponses, waveforms
 from parinv.parallel.session import Session, random_stream
 from parinv.search.islands import evolve
@@ -63,8 +63,8 @@ def planned_evaluations(setup: Setup, layout: Layout, islands: int) -> int:
 
 def invert(session: Session, setup: Setup) -> list[Inversion]:
     """On the job's layout, and then on the others. Every rank calls this."""
-    search, layouts, inversions = setup.job.search, [setup.layout, *setup.others], []
-    islands = search.islands or session.first_ranks
+    settings, layouts, inversions = setup.job.search, [setup.layout, *setup.others], []
+    islands = settings.islands or session.first_ranks
     session.progress.expected_work = sum(
         planned_evaluations(setup, each, islands) for each in layouts
     )
@@ -74,27 +74,25 @@ def invert(session: Session, setup: Setup) -> list[Inversion]:
         if setup.job.synthetic:
             known = _known(session, setup, layout)
             windows, floor = session.comm.on_master(partial(_record, session, setup, known))
-        problem, trials = EnvelopeProblem(BlockResponses(setup, layout), store, windows), []
-        algorithm, exchange = configure(search, search.population, 2 * layout.size)
-        for trial in range(1 if number else search.trials):
-            name = (
-                f"{2 * layout.size} parameters, layout {number + 1}"
-                if number
-                else f"trial {trial + 1}"
-            )
+        problem, trials = problem_of(BlockResponses(setup, layout), store, windows), []
+        for trial in range(1 if number else settings.trials):
+            name = f"layout {number + 1}" if number else f"trial {trial + 1}"
             with session.computing(), session.aside():
-                searched = evolve(
-                    session, name, problem, algorithm, islands, search.generations, exchange
-                )
-                polished = None
-                if search.polish:
-                    polished = polish(
-                        session, f"{name} polish", problem, searched, search.polish_iterations
-                    )
-            trials.append(Trial(searched, polished, problem.pattern((polished or searched).model)))
+                trials.append(search(session, setup, problem, name, islands))
             session.progress.say(f"{name.capitalize()}: misfit {trials[-1].misfit:.4g}.")
         inversions.append(Inversion(layout, windows, known, floor, trials))
     return inversions
+
+
+def search(
+    session: Session, setup: Setup, problem: EnvelopeProblem, name: str, islands: int
+) -> Trial:
+    settings, polished = setup.job.search, None
+    algorithm, exchange = configure(settings, settings.population, len(problem.bounds.names))
+    searched = evolve(session, name, problem, algorithm, islands, settings.generations, exchange)
+    if settings.polish:
+        polished = polish(session, f"{name} polish", problem, searched, settings.polish_iterations)
+    return Trial(searched, polished, problem.pattern((polished or searched).model))
 
 
 def _known(session: Session, setup: Setup, layout: Layout) -> Pattern:

@@ -6,7 +6,7 @@ import numpy as np
 
 from parinv.job.sections import fixed
 from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
-from parinv.methods.envelope import driver, figures, problem, results
+from parinv.methods.envelope import driver, figures, problem, results, trust
 from parinv.methods.envelope.blocks import Pattern
 from parinv.methods.envelope.prepare import Setup, prepare
 from parinv.methods.envelope.responses import BlockResponses
@@ -65,7 +65,12 @@ def run(session: Session, setup: Setup) -> Summary:
     session.compile("envelope", problem.warm_up)
     inversions = driver.invert(session, setup)
     session.save()
-    return session.comm.on_master(lambda: results.write_inversion(session, setup, inversions))
+    # Trials stand aside from one another, but what tests their best depends on them all.
+    session.depends_on(inversions[0].best.pattern)
+    assessment = trust.assess_inversion(session, setup, inversions[0])
+    return session.comm.on_master(
+        lambda: results.write_inversion(session, setup, inversions, assessment)
+    )
 
 
 METHOD = Method(
@@ -77,5 +82,5 @@ METHOD = Method(
     greens=greens,
     forward=forward,
     run=run,
-    budgets=("search.generations", "search.polish_iterations", "search.trials"),
+    budgets=("search.generations", "search.polish_iterations", "search.trials", "errors.runs"),
 )

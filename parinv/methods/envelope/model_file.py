@@ -14,7 +14,15 @@ from parinv.formats.text import Source
 from parinv.methods.envelope.blocks import Layout, Pattern
 from parinv.sources.subfaults import Fault
 
-_WRITTEN = ("rupture_time_s", "latitude", "longitude", "depth_km", "block", "weight_std")
+_WRITTEN = (
+    "rupture_time_s",
+    "latitude",
+    "longitude",
+    "depth_km",
+    "block",
+    "weight_std",
+    "resolved",
+)
 
 
 def element_places(fault: Fault) -> Array:
@@ -30,11 +38,6 @@ def element_places(fault: Fault) -> Array:
             for n, grid in enumerate(fault.grids, 1)
         ]
     )
-
-
-def element_positions(fault: Fault) -> Array:
-    pairs = zip(fault.grids, fault.segments, strict=True)
-    return np.concatenate([grid.positions(segment).reshape(-1, 3) for grid, segment in pairs])
 
 
 def read_pattern(source: Source, fault: Fault, speed: float) -> Pattern:
@@ -77,13 +80,18 @@ def read_pattern(source: Source, fault: Fault, speed: float) -> Pattern:
 
 
 def write_pattern(
-    path: Path, layout: Layout, frame: Frame, speed: float, pattern: Pattern, spread: Array | None
+    path: Path,
+    layout: Layout,
+    frame: Frame,
+    speed: float,
+    pattern: Pattern,
+    extra: dict[str, Array],
 ) -> None:
     """A row an element, so that blocks of unequal size read back as they are."""
     fault, own = layout.fault, layout.on_elements(pattern)
     (segment, along, down), (north, east, depth) = (
         element_places(fault).T,
-        element_positions(fault).T,
+        fault.positions().T,
     )
     latitude, longitude = frame.to_geographic(north, east)
     columns = {
@@ -98,6 +106,4 @@ def write_pattern(
         "longitude": longitude,
         "depth_km": depth / 1e3,
     }
-    write_table(
-        path, columns | ({} if spread is None else {"weight_std": spread[layout.blocks]}), digits=8
-    )
+    write_table(path, columns | extra, digits=8)

@@ -181,15 +181,12 @@ def _share_out(
     if not shares:
         why = "".join(f"\n  {note}" for note in request.inputs.notes[-20:])
         raise request.file.error(f"no station has a usable small event.{why}", "small_events")
-    kept, fitted = list(shares), np.array([common for _, common in shares.values()])
-    data = None if windows.data is None else windows.data[kept] * fitted[..., None]
-    windows = replace(
-        windows,
-        stations=windows.stations[kept],
-        starts=windows.starts[kept],
-        fitted=fitted,
-        data=data,
+    windows, fitted = (
+        windows.at(np.array(list(shares))),
+        np.array([own for _, own in shares.values()]),
     )
+    data = None if windows.data is None else windows.data * fitted[..., None]
+    windows = replace(windows, fitted=fitted, data=data)
     return windows, np.array([chosen for chosen, _ in shares.values()])
 
 

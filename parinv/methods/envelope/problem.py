@@ -34,22 +34,20 @@ class EnvelopeProblem:
 
     batch = 32
 
-    def __init__(self, responses: BlockResponses, store: Array, windows: Windows) -> None:
+    def __init__(
+        self, responses: BlockResponses, store: Array, observed: Array, gains: Array
+    ) -> None:
+        """`observed` are the envelopes [channel, time], and `gains` multiply them."""
         setup, count = responses.setup, responses.layout.size
-        self._store, self._width, self._dt = store, setup.width, windows.dt
+        self._store, self._width, self._dt = store, setup.width, setup.windows.dt
         self._latest = responses.shifts[1]
         names = tuple(f"{name}[{n}]" for name in ("weight", "delay") for n in range(count))
         lower, upper = np.repeat([setup.job.source.weight, responses.shifts], count, axis=0).T
         self.bounds = Bounds(names, lower, upper, steps=np.repeat([0.0, 1.0], count))
 
-        observed = envelopes(windows.records[windows.fitted], setup.width)
         self._channels, times = observed.shape
         padding = (0, len(store) * LANES - len(observed))
-        self._gains = (
-            np.pad(channel_gains(windows, observed), padding)
-            .astype(np.float32)
-            .reshape(-1, 1, LANES)
-        )
+        self._gains = np.pad(gains, padding).astype(np.float32).reshape(-1, 1, LANES)
         self._observed = aligned_zeros(len(store), times, LANES)
         self._observed[:] = (
             np.pad(observed, (padding, (0, 0))).reshape(-1, LANES, times).swapaxes(1, 2)
@@ -82,6 +80,11 @@ class EnvelopeProblem:
             data = self._observed[pack], self._gains[pack]
             kernels.envelope_residuals(self._powers, self._width, *data, residuals[pack], squares)
         return squares.sum(axis=1, dtype=float), residuals
+
+
+def problem_of(responses: BlockResponses, store: Array, windows: Windows) -> EnvelopeProblem:
+    observed = envelopes(windows.records[windows.fitted], responses.setup.width)
+    return EnvelopeProblem(responses, store, observed, channel_gains(windows, observed))
 
 
 def warm_up() -> None:

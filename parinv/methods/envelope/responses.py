@@ -9,7 +9,6 @@ from parinv.compiled.simd import LANES
 from parinv.greens.empirical import Copies, s_radiation, summed
 from parinv.greens.store import Contents
 from parinv.methods.envelope.blocks import Layout, Pattern
-from parinv.methods.envelope.model_file import element_positions
 from parinv.methods.envelope.prepare import Setup
 from parinv.methods.envelope.small_events import arrival, distance_to
 from parinv.signal.envelopes import HOP, STRIDE
@@ -22,7 +21,7 @@ _NEAREST = 0.5  # of an element's side: 1 / r has no meaning closer to it
 def station_copies(setup: Setup, place: int) -> list[Copies]:
     """Of each segment, at one station of the windows: equations 4 and 6."""
     job, fault = setup.job, setup.fault
-    station, positions = setup.stations[setup.windows.stations[place]], element_positions(fault)
+    station, positions = setup.stations[setup.windows.stations[place]], fault.positions()
     times = fault.distances / setup.speed + arrival(positions, station, "s") - job.summation.lead_s
     corrected, copies = job.summation.radiation_correction, []
     if isinstance(corrected, list):

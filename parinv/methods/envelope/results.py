@@ -16,8 +16,8 @@ from parinv.methods.envelope.model_file import write_pattern
 from parinv.methods.envelope.prepare import Setup
 from parinv.methods.envelope.problem import misfit_of
 from parinv.methods.result import (
-    NOT_ASSESSED,
     Measured,
+    trust_arrays,
     window_arrays,
     write_result,
     write_synthetics,
@@ -25,6 +25,7 @@ from parinv.methods.result import (
 from parinv.parallel.session import Session
 from parinv.signal.envelopes import centres, envelopes
 from parinv.signal.filters import SI_UNITS, sample_spectra
+from parinv.trust.assessment import Assessment
 
 RESOLVED = 0.85  # the correlation of weights at which a layout counts as resolved
 
@@ -123,7 +124,9 @@ def _resolution(inversions: list[Inversion]) -> Summary:
     return {"least_correlation": RESOLVED, "layouts": rows, "finest_resolved": finest}
 
 
-def write_inversion(session: Session, setup: Setup, inversions: list[Inversion]) -> Summary:
+def write_inversion(
+    session: Session, setup: Setup, inversions: list[Inversion], assessment: Assessment
+) -> Summary:
     """On the master."""
     own, layout, pictures = inversions[0], setup.layout, session.folder / "figures"
     best = layout.on_elements(own.best.pattern)
@@ -138,11 +141,8 @@ def write_inversion(session: Session, setup: Setup, inversions: list[Inversion])
         "trial_misfits": [trial.misfit for trial in own.trials],
         "least_trial_correlation": min((each for each in pairs if each is not None), default=None),
         "synthetic_records": own.known is not None,
-        "trust": NOT_ASSESSED,
+        "trust": assessment.summary,
     }
-    low, high = setup.job.source.weight
-    if high > low and (share := np.mean(best.weights > high - 0.01 * (high - low))) > 0.1:
-        session.warn(f"{share:.0%} of the fault has the most weight allowed. Raise source.weight.")
     sources = {"Inverted": best}
     if own.known:
         sources = {"Known": own.known, **sources}
@@ -150,16 +150,20 @@ def write_inversion(session: Session, setup: Setup, inversions: list[Inversion])
         _tell_resolution(session, summary["resolution"])
         figures.draw_resolution(pictures / "resolution.png", inversions, summary["resolution"])
     arrays["model"]["block"] = layout.blocks + 1
+    arrays["trust"] = trust_arrays(assessment, "1")
     arrays["trials"] = {
         "weight": weights,
         "delay": Measured(np.array([trial.pattern.delays for trial in own.trials]), "s"),
         "history": {str(n): trial.searched.history for n, trial in enumerate(own.trials, 1)},
     }
     write_result(session, arrays, summary)
-    spread = weights.std(axis=0, ddof=1) if len(weights) > 1 else None
+    extra = {"weight_std": weights.std(axis=0, ddof=1)[layout.blocks]} if len(weights) > 1 else {}
+    if assessment.maps:
+        extra = {"weight_std": assessment.maps["std"], "resolved": 1 * assessment.maps["resolved"]}
     write_pattern(
-        session.folder / "model.csv", layout, setup.frame, setup.speed, own.best.pattern, spread
+        session.folder / "model.csv", layout, setup.frame, setup.speed, own.best.pattern, extra
     )
+    assessment.draw(pictures)
     figures.draw_source(pictures, setup, sources)
     figures.draw_trials(pictures / "trials.png", own)
     convergence.draw(pictures / "convergence.png", own.best.searched, own.best.polished)

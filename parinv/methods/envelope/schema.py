@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from parinv.job.errors import ErrorsSection
 from parinv.job.sections import (
     FIXED_OR_RANGE,
     Event,
@@ -107,6 +108,7 @@ class EnvelopeJob(Job):
     summation: SummationSection = SummationSection()
     source: SourceSection = SourceSection()
     search: EnvelopeSearch = EnvelopeSearch()
+    errors: ErrorsSection = ErrorsSection()
     synthetic: ResolutionSection | None = None
 
     @model_validator(mode="after")

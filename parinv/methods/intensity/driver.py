@@ -52,11 +52,11 @@ def repeat_counts(setup: Setup) -> dict[str, int]:
     return {kind: count for kind, count in counts.items() if count}
 
 
-def _search(session: Session, setup: Setup, problem: IntensityProblem) -> Outcome:
-    search = setup.job.search
-    algorithm, exchange = configure(search, search.population, len(problem.bounds.names))
-    islands = search.islands or session.first_ranks
-    return evolve(session, "search", problem, algorithm, islands, search.generations, exchange)
+def search(session: Session, setup: Setup, problem: IntensityProblem) -> Outcome:
+    settings = setup.job.search
+    algorithm, exchange = configure(settings, settings.population, len(problem.bounds.names))
+    islands = settings.islands or session.first_ranks
+    return evolve(session, "search", problem, algorithm, islands, settings.generations, exchange)
 
 
 def invert(session: Session, setup: Setup) -> Inversion:
@@ -64,16 +64,17 @@ def invert(session: Session, setup: Setup) -> Inversion:
     counts, cost = repeat_counts(setup), search_cost(setup)
     session.progress.expected_work = cost * (1 + sum(counts.values()))
     problem = IntensityProblem(setup.space, setup.model(slice(len(setup.observed))), setup.observed)
-    outcome = _search(session, setup, problem)
+    outcome = search(session, setup, problem)
     space = setup.space
     if setup.job.errors.ranges == "centred":
         space = _centred(space, outcome.model)
     repeats = {}
     for kind, count in counts.items():
         name = "runs without some sites" if kind == "dropped" else f"error runs ({kind})"
+        blank = {"model": outcome.model, "misfit": np.nan, "evaluations": 0, "altered": 0}
         with session.aside():
             repeats[kind] = error_runs(
-                session, name, count, partial(_repeat, setup, space, kind), cost
+                session, name, count, partial(_repeat, setup, space, kind), cost, blank
             )
     return Inversion(problem, outcome, repeats)
 
@@ -88,7 +89,7 @@ def _centred(space: Space, model: Array) -> Space:
 
 
 def _repeat(
-    setup: Setup, space: Space, kind: str, session: Session, rng: np.random.Generator
+    setup: Setup, space: Space, kind: str, session: Session, rng: np.random.Generator, _: int
 ) -> Part:
     sites, observed = np.arange(len(setup.observed)), setup.observed
     if kind == "dropped":
@@ -98,7 +99,7 @@ def _repeat(
     else:
         observed = randomize(observed, kind, rng)
         altered = int(np.sum(observed != setup.observed))
-    outcome = _search(session, setup, IntensityProblem(space, setup.model(sites), observed))
+    outcome = search(session, setup, IntensityProblem(space, setup.model(sites), observed))
     return {
         "model": outcome.model,
         "misfit": outcome.misfit,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
-from parinv.methods.intensity import driver, figures, results
+from parinv.methods.intensity import driver, figures, results, trust
 from parinv.methods.intensity.prepare import Setup, prepare
 from parinv.methods.intensity.schema import IntensityJob
 from parinv.parallel.session import Session
@@ -75,7 +75,10 @@ def run(session: Session, setup: Setup) -> Summary:
     with session.computing():
         inversion = driver.invert(session, setup)
     session.save()
-    return session.comm.on_master(lambda: results.write_inversion(session, setup, inversion))
+    assessment = trust.assess_inversion(session, setup, inversion)
+    return session.comm.on_master(
+        lambda: results.write_inversion(session, setup, inversion, assessment)
+    )
 
 
 METHOD = Method(

@@ -18,15 +18,12 @@ from parinv.methods.intensity.problem import PERIODS, Source, mechanism, nearest
 from parinv.methods.result import Measured, write_result
 from parinv.parallel.farm import Harvest
 from parinv.parallel.session import Session
-from parinv.search.monte_carlo import standard_deviation
+from parinv.search.monte_carlo import failures, standard_deviation
+from parinv.trust.assessment import Assessment
 
 RAKE_AMBIGUITY = "Intensities cannot tell a rake from that rake turned by 180 degrees."
 _ALIKE = 30.0  # degrees, between two mechanisms or two planes
 _PERCENTILES = (16, 50, 84)
-_NOT_ASSESSED = (
-    "No test of resolution was made, and the best-fitting source may have the wrong mechanism. "
-    "Compare the niches and the plain decay's misfit, and set errors.runs."
-)
 
 
 def _shown(source: Source) -> Source:
@@ -82,7 +79,7 @@ def write_source(session: Session, setup: Setup, source: Source) -> tuple[Summar
         soils = screening.soil_regressions(soil, survey.intensity, survey.distance_km)
         summary |= {
             "misfit": np.sum((predicted[:count] - setup.observed) ** 2),
-            "plain_decay_misfit": decay.misfit(places, setup.observed),
+            "plain_decay_misfit": decay.squares(places, setup.observed).sum(),
             "set_aside": survey.set_aside,
             "outliers": [
                 {
@@ -129,14 +126,21 @@ def write_forward(session: Session, setup: Setup) -> Summary:
     return summary
 
 
-def write_inversion(session: Session, setup: Setup, inversion: Inversion) -> Summary:
+def write_inversion(
+    session: Session, setup: Setup, inversion: Inversion, assessment: Assessment
+) -> Summary:
     outcome, space = inversion.outcome, setup.space
     best = space.source(outcome.model)
     summary, arrays = write_source(session, setup, best)
     # Islands of the plain GA may all end on one model.
     leaders = {model.tobytes(): (space.source(model), misfit) for model, misfit in outcome.leaders}
     niches = _niches(setup, list(leaders.values()))
-    repeats = {kind: _repeats(setup, best, harvest) for kind, harvest in inversion.repeats.items()}
+    repeats = {}
+    for kind, harvest in inversion.repeats.items():
+        for number, why in list((failed := failures(harvest)).items())[:10]:
+            session.warn(f"Error run {number + 1} ({kind}) failed, and is left out: {why}")
+        if len(failed) < harvest.count:
+            repeats[kind] = _repeats(setup, best, harvest)
     errors = [each["errors"] for kind, each in repeats.items() if kind != "dropped"]
     summary |= {
         "islands": len(outcome.leaders),
@@ -145,7 +149,7 @@ def write_inversion(session: Session, setup: Setup, inversion: Inversion) -> Sum
         "niches": niches,
         "errors": errors[0] if errors else {},
         "repeats": repeats,
-        "trust": {"verdict": "not assessed", "reasons": [_NOT_ASSESSED]},
+        "trust": assessment.summary,
     }
     summary["synthetic_records"] = setup.known is not None
     if setup.known:
@@ -159,6 +163,7 @@ def write_inversion(session: Session, setup: Setup, inversion: Inversion) -> Sum
     }
     write_result(session, arrays, summary)
     pictures = session.folder / "figures"
+    assessment.draw(pictures)
     figures.draw_niches(pictures / "niches.png", setup, niches, summary["plain_decay_misfit"])
     figures.draw_slices(pictures / "misfit.png", inversion.problem, outcome.model)
     figures.draw_convergence(pictures / "convergence.png", outcome, summary["plain_decay_misfit"])
@@ -195,7 +200,8 @@ def _niches(setup: Setup, leaders: list[tuple[Source, float]]) -> list[Summary]:
 
 def _repeats(setup: Setup, best: Source, harvest: Harvest) -> Summary:
     """Two standard deviations of the repeats and the best source together, as in the paper."""
-    found = [setup.space.source(model) for model in harvest.stack("model")]
+    sound = np.isfinite(harvest.stack("misfit"))
+    found = [setup.space.source(model) for model in harvest.stack("model")[sound]]
     described = [nearest_description(source, best) for source in found]
     sources = [best, *(source for source, _ in described)]
     errors = {
@@ -207,7 +213,7 @@ def _repeats(setup: Setup, best: Source, harvest: Harvest) -> Summary:
     return {
         "runs": len(found),
         "evaluations": int(harvest.stack("evaluations").sum()),
-        "sites_altered": harvest.stack("altered").mean() / len(setup.observed),
+        "sites_altered": harvest.stack("altered")[sound].mean() / len(setup.observed),
         "errors": errors,
         "on_auxiliary_plane": sum(switched for _, switched in described),
         "median_kagan_to_best": np.median(angles),
@@ -225,8 +231,6 @@ def _tell(session: Session, setup: Setup, summary: Summary) -> None:
             + (f": the auxiliary plane of niche {other}." if other else ".")
         )
     session.progress.say(RAKE_AMBIGUITY)
-    if summary["misfit"] >= summary["plain_decay_misfit"]:
-        session.warn("The best source fits no better than a plain decay with distance.")
     for doubt in magnitude_doubts(setup.job, summary["moment_nm"], summary["moment_nm"]):
         session.warn(f"For the best source, {doubt}")
 

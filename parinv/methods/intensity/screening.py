@@ -41,10 +41,10 @@ class PlainDecay:
         distance = np.hypot(np.linalg.norm(places_km - self.centre_km, axis=1), self.depth_km)
         return self.intercept + self.slope * _log_distance(distance)
 
-    def misfit(self, places_km: Array, intensity: Array) -> float:
+    def squares(self, places_km: Array, intensity: Array) -> Array:
         """Rounded and scored as a source's prediction is."""
         predicted = np.clip(np.floor(self(places_km) + 0.5), LOWEST, HIGHEST)
-        return float(np.sum((predicted - intensity) ** 2))
+        return (predicted - intensity) ** 2
 
 
 def fit_plain_decay(places_km: Array, intensity: Array) -> PlainDecay:

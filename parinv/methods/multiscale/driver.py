@@ -48,10 +48,10 @@ class Inversion:
     evaluations: int
 
 
-def search_rays(session: Session, setup: Setup) -> Array:
+def search_rays(session: Session, setup: Setup, name: str = "greens.h5") -> Array:
     rake = np.array(setup.segment.rake)
     contents = ray_contents(setup.segment, setup.grid.points, rake, setup.paths)
-    return open_store(session, session.folder / "greens.h5", contents)
+    return open_store(session, session.folder / name, contents)
 
 
 def homogeneous_model(setup: Setup, layout: Layout) -> Array:
@@ -82,6 +82,15 @@ def invert(session: Session, setup: Setup, rays: Array) -> Inversion:
     islands = search.islands or session.first_ranks
     session.depends_on(setup.grid.points.shape)
     session.progress.expected_work = planned_evaluations(setup, islands)
+    results = search_stages(session, setup, rays, islands)
+    selected = comm.broadcast(int(np.argmin([result.aicc for result in results])))
+    errors, scanned = _errors(session, setup, rays, results[selected])
+    evaluations = sum(result.evaluations for result in results) + scanned
+    return Inversion(islands, results, selected, errors, evaluations)
+
+
+def search_stages(session: Session, setup: Setup, rays: Array, islands: int) -> list[StageResult]:
+    comm, search = session.comm, setup.job.search
     results: list[StageResult] = []
     centre = homogeneous_model(setup, setup.stages[0].layout) if search.start else None
     for index, stage in enumerate(setup.stages):
@@ -117,11 +126,7 @@ def invert(session: Session, setup: Setup, rays: Array) -> Inversion:
         if index + 1 < len(setup.stages):
             finer = setup.stages[index + 1].layout
             centre = comm.on_master(partial(problem.ruptures.refined, best.model, finer))
-
-    selected = comm.broadcast(int(np.argmin([result.aicc for result in results])))
-    errors, scanned = _errors(session, setup, rays, results[selected])
-    evaluations = sum(result.evaluations for result in results) + scanned
-    return Inversion(islands, results, selected, errors, evaluations)
+    return results
 
 
 def _within(problem: WaveformProblem, e_max: float, models: Array) -> Array:

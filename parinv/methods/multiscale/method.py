@@ -12,7 +12,7 @@ from parinv.greens.ray import COLUMNS
 from parinv.job.synthetic import SyntheticSection, checker_side
 from parinv.job.windows import COMPONENTS
 from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
-from parinv.methods.multiscale import driver, figures, given, results
+from parinv.methods.multiscale import driver, figures, given, results, trust
 from parinv.methods.multiscale.prepare import Grid, Setup, prepare
 from parinv.methods.multiscale.problem import WaveformProblem
 from parinv.methods.multiscale.ruptures import Layout, Ranges
@@ -75,6 +75,7 @@ def estimate(setup: Setup, ranks: int) -> Estimate:
     size = setup.grid.points.size
     passes = sum(len(g.stations) * (1 + g.fitted[:, 2].any()) for g in setup.groups)
     models = driver.planned_evaluations(setup, setup.job.search.islands or ranks)
+    models += setup.job.errors.runs * driver.planned_evaluations(setup, setup.job.errors.islands)
     parameters = max(len(stage.layout.bounds.names) for stage in setup.stages)
     samples = sum(group.fitted.sum() * group.samples for group in setup.groups)
     return Estimate(
@@ -152,7 +153,10 @@ def run(session: Session, setup: Setup) -> Summary:
     with session.computing():
         inversion = driver.invert(session, setup, rays)
     session.save()
-    return session.comm.on_master(lambda: results.write_inversion(session, setup, rays, inversion))
+    assessment = trust.assess_inversion(session, setup, rays, inversion)
+    return session.comm.on_master(
+        lambda: results.write_inversion(session, setup, rays, inversion, assessment)
+    )
 
 
 METHOD = Method(
@@ -164,5 +168,11 @@ METHOD = Method(
     greens=greens,
     forward=forward,
     run=run,
-    budgets=("stages", "stages.generations", "search.generations", "search.polish_iterations"),
+    budgets=(
+        "stages",
+        "stages.generations",
+        "search.generations",
+        "search.polish_iterations",
+        "errors.runs",
+    ),
 )

@@ -19,6 +19,7 @@ from parinv.methods.multiscale.ruptures import Ruptures
 from parinv.methods.result import (
     Measured,
     rupture_arrays,
+    trust_arrays,
     window_arrays,
     write_result,
     write_synthetics,
@@ -27,11 +28,7 @@ from parinv.parallel.session import Session
 from parinv.signal.filters import SI_UNITS
 from parinv.sources.points import Points, cell_count, regular_points
 from parinv.sources.rupture import Rupture, resample
-
-_NOT_ASSESSED = (
-    "No test of resolution was made, and a good fit does not show that the slip is right. "
-    "Run again with other seeds, and invert a known source with `parinv recover`."
-)
+from parinv.trust.assessment import Assessment
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,9 @@ class _Solution:
     row: Summary
 
 
-def write_inversion(session: Session, setup: Setup, rays: Array, inversion: Inversion) -> Summary:
+def write_inversion(
+    session: Session, setup: Setup, rays: Array, inversion: Inversion, assessment: Assessment
+) -> Summary:
     """On the master."""
     folder, segment, cell = session.folder, setup.segment, setup.grid.cell
     cells = regular_points(
@@ -64,6 +63,12 @@ def write_inversion(session: Session, setup: Setup, rays: Array, inversion: Inve
     errors = _error_fields(chosen, inversion.errors, solution)
     _warn(session, setup, inversion, fits)
     extra = {"rupture_velocity_km_s": [solution.speed / 1e3], "slip_std_m": [errors["slip"]]}
+    if assessment.maps and (coarse := assessment.subject.cells):
+        spread, resolved = (
+            resample(coarse.split(1.0 * assessment.maps[key])[0], coarse.grids[0], cells, degree=1)
+            for key in ("std", "resolved")
+        )
+        extra |= {"slip_std_m": [np.maximum(spread, 0)], "resolved": [1 * (resolved > 0.5)]}
     write_model(folder / "model.csv", [rupture], [segment], setup.frame, extra)
     band, speed = setup.groups[0].band_hz, float(solution.speed.mean())
     write_fsp(folder / "model.fsp", [rupture], [segment], setup.frame, setup.medium, speed, band)
@@ -94,7 +99,7 @@ def write_inversion(session: Session, setup: Setup, rays: Array, inversion: Inve
         },
         "synthetic_records": setup.job.synthetic is not None,
         "records_replaced": setup.replaces_records,
-        "trust": {"verdict": "not assessed", "reasons": [_NOT_ASSESSED]},
+        "trust": assessment.summary,
     }
     known = None
     if setup.job.synthetic and setup.given:
@@ -108,6 +113,7 @@ def write_inversion(session: Session, setup: Setup, rays: Array, inversion: Inve
             "slip_std": Measured(errors["slip"], "m"),
             "rupture_velocity_std": Measured(errors["speed"], "m/s"),
         },
+        "trust": trust_arrays(assessment, "m"),
         "errors": {"sigma": inversion.errors.sigma, "cut_off": inversion.errors.cut_off},
         "stages": {str(n): _stage_arrays(stage) for n, stage in enumerate(inversion.stages, 1)},
         "records": {str(n): _fit_arrays(setup, fit) for n, fit in enumerate(fits, 1)},
@@ -116,6 +122,7 @@ def write_inversion(session: Session, setup: Setup, rays: Array, inversion: Inve
 
     pictures = folder / "figures"
     figures.draw_slip(pictures / "slip.png", setup, rupture, known)
+    assessment.draw(pictures)
     figures.draw_errors(pictures / "errors.png", setup, cells, solution.speed, errors)
     figures.draw_stages(pictures / "stages.png", setup, inversion, [s.rupture for s in solutions])
     figures.draw_convergence(pictures / "convergence.png", setup, inversion)

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool
 
+from parinv.job.errors import ErrorsSection
 from parinv.job.sections import (
     FIXED_OR_RANGE,
     Event,
@@ -56,8 +57,7 @@ class StageSection(Section):
     polish: StrictBool | None = None
 
 
-class ErrorsSection(Section):
-    runs: Literal[0] = 0
+class MultiscaleErrors(ErrorsSection):
     span: Annotated[Positive, Field(le=1)] = 0.1
     sigma0: Positive | None = None
 
@@ -71,5 +71,5 @@ class MultiscaleJob(Job):
     source: SourceSection = SourceSection()
     search: MultiscaleSearch = MultiscaleSearch()
     stages: Annotated[list[StageSection], Field(max_length=100, default_factory=list)]
-    errors: ErrorsSection = ErrorsSection()
+    errors: MultiscaleErrors = MultiscaleErrors()
     synthetic: SyntheticSection | None = None

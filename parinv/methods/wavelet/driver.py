@@ -80,9 +80,9 @@ def _normalised(
     term, statics = wave_term(setup, spectra), static_term(setup, stores)
     moment = float(np.mean(unknowns.ranges.moment)) if unknowns.ranges.moment else None
     plain, alone = SlipProblem(unknowns, term, statics, free, moment), {}
-    if setup.groups:
+    if any(each.weights.any() for each in setup.fitted):
         alone["waveforms"] = SlipProblem(unknowns, term, static_term(setup, []), free, moment)
-    if setup.offsets:
+    if statics.observed.any():
         alone["offsets"] = SlipProblem(unknowns, wave_term(setup, None), statics, free, moment)
     bath = HeatBath(len(unknowns.bounds.names), cooling=_TRIAL_COOLING)
 

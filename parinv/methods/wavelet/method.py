@@ -9,7 +9,15 @@ from parinv.arrays import Array
 from parinv.greens import finite_regional, finite_teleseismic, wavenumber
 from parinv.greens.store import open_store
 from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
-from parinv.methods.wavelet import driver, limits, problem, results, source_figures, synthesis
+from parinv.methods.wavelet import (
+    driver,
+    limits,
+    problem,
+    results,
+    source_figures,
+    synthesis,
+    trust,
+)
 from parinv.methods.wavelet.channels import without_margins
 from parinv.methods.wavelet.prepare import Setup, prepare
 from parinv.methods.wavelet.responses import Responses, store_shape
@@ -69,6 +77,9 @@ def estimate(setup: Setup, ranks: int) -> Estimate:
         size += 4 * prod(store_shape(setup.fault, setup.packs))
         search = setup.job.search
         models = driver.planned_evaluations(setup, search.islands or ranks)
+        models += setup.job.errors.runs * driver.planned_evaluations(
+            setup, setup.job.errors.islands
+        )
         models *= 1 if search.algorithm == "annealing" else setup.fault.size
         seconds += models * sum(pack.length for pack in setup.packs) * _SECONDS_A_SAMPLE_OF_A_PACK
     if setup.inverts:
@@ -125,7 +136,10 @@ def run(session: Session, setup: Setup) -> Summary:
     inner = [without_margins(group, np.zeros(len(group.stations))) for group in setup.groups]
     slip = setup.unknowns.slip(inversion.best.model)
     found = synthesis.predict(session, replace(setup, groups=inner), stores, slip)
-    return session.comm.on_master(lambda: results.write_inversion(session, setup, inversion, found))
+    assessment = trust.assess_inversion(session, setup, stores, spectra, inversion)
+    return session.comm.on_master(
+        lambda: results.write_inversion(session, setup, inversion, found, assessment)
+    )
 
 
 METHOD = Method(
@@ -137,5 +151,5 @@ METHOD = Method(
     greens=greens,
     forward=forward,
     run=run,
-    budgets=("search.generations", "search.polish_iterations"),
+    budgets=("search.generations", "search.polish_iterations", "errors.runs"),
 )

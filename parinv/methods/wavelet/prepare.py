@@ -9,6 +9,7 @@ from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.formats.model import read_models
 from parinv.formats.text import Source
+from parinv.job.errors import perturbed_media
 from parinv.job.geometry import build_media, build_segments
 from parinv.job.offsets import Offsets, read_offsets
 from parinv.job.sections import fixed
@@ -49,6 +50,7 @@ class Setup:
     packs: list[Pack] = field(default_factory=list)
     polishes: bool = False
     known: "Setup | None" = None  # what synthetic data are made with
+    perturbed: list["Setup"] = field(default_factory=list)  # in the media of error runs
 
 
 def prepare(job: WaveletJob, request: Request) -> Setup:
@@ -87,6 +89,10 @@ def prepare(job: WaveletJob, request: Request) -> Setup:
     limits.check_data(request, job, offsets, unknowns)
     setup = _with_parts(request, setup)
     known = _known(request, setup, ruptures, media) if job.synthetic else None
+    perturbed = [
+        _with_parts(request, replace(setup, medium=own, stations=places))
+        for own, places in perturbed_media(job.seed, job.errors, medium, stations)
+    ]
     pairs = enumerate(zip(job.records, groups, strict=True))
     fitted = [choose_channels(file, n, section, group, stations) for n, (section, group) in pairs]
     unknowns = replace(unknowns, lags=[(len(each.used), len(each.lags_s)) for each in fitted])
@@ -94,7 +100,13 @@ def prepare(job: WaveletJob, request: Request) -> Setup:
     limits.check_size(request, unknowns, packs, setup.parts, offsets)
     polishes = limits.polishes(request, job, unknowns, fitted, offsets)
     return replace(
-        setup, unknowns=unknowns, fitted=fitted, packs=packs, polishes=polishes, known=known
+        setup,
+        unknowns=unknowns,
+        fitted=fitted,
+        packs=packs,
+        polishes=polishes,
+        known=known,
+        perturbed=perturbed,
     )
 
 

@@ -55,6 +55,11 @@ class SlipProblem:
         self._add_up(model)
         return self._parts(model)
 
+    def synthetics(self, model: Array) -> tuple[Array, Array]:
+        """Its weighted coefficients and offsets, until the next call."""
+        self._add_up(model)
+        return self._work[0], self._offsets
+
     def _add_up(self, model: Array) -> None:
         self.term.observe(self.unknowns.lag_numbers(model))
         add_up(

@@ -14,9 +14,9 @@ from parinv.job.synthetic import recovery
 from parinv.job.windows import Windows
 from parinv.methods.base import Summary
 from parinv.methods.result import (
-    NOT_ASSESSED,
     Measured,
     rupture_arrays,
+    trust_arrays,
     window_arrays,
     write_result,
     write_synthetics,
@@ -27,10 +27,11 @@ from parinv.methods.wavelet.driver import Inversion
 from parinv.methods.wavelet.prepare import Setup
 from parinv.methods.wavelet.synthesis import Prediction
 from parinv.methods.wavelet.terms import best_ramp, sigmas
-from parinv.methods.wavelet.unknowns import FIELDS, RAKE, SLIP
+from parinv.methods.wavelet.unknowns import SLIP
 from parinv.parallel.session import Session
 from parinv.signal.filters import SI_UNITS
 from parinv.sources.subfaults import Slip
+from parinv.trust.assessment import Assessment
 
 
 def _explained(data: Array, found: Array) -> float | None:
@@ -128,7 +129,7 @@ def write_forward(session: Session, setup: Setup, slip: Slip, found: Prediction)
 
 
 def write_inversion(
-    session: Session, setup: Setup, inversion: Inversion, found: Prediction
+    session: Session, setup: Setup, inversion: Inversion, found: Prediction, assessment: Assessment
 ) -> Summary:
     """On the master. `found` is the best model's, in the fitted windows without lags."""
     model, problem, fault = inversion.best.model, inversion.problem, setup.fault
@@ -198,13 +199,14 @@ def write_inversion(
         "misfit_terms": problem.parts(model),
         "trial_misfits": {kind: trial.misfit for kind, trial in inversion.trials.items()},
         "synthetic_records": setup.known is not None,
-        "trust": NOT_ASSESSED,
+        "trust": assessment.summary,
     }
     if setup.known and setup.known.slip:
         known = measures.averages(setup.known, setup.known.slip)
         ratio = summary["moment_nm"] / known["moment_nm"]
         summary["recovery"] = recovery(slip.slip, setup.known.slip.slip, ratio)
         summary["known_source"] = known
+    arrays["trust"] = trust_arrays(assessment, "m")
     arrays["search"] = {
         "parameters": model,
         "search_history": searched.history,
@@ -214,8 +216,12 @@ def write_inversion(
     write_result(session, arrays, summary)
 
     folder, ruptures = session.folder, fault.ruptures(slip)
-    speeds = {"rupture_velocity_km_s": fault.split(1e-3 / slip.slowness)}
-    write_model(folder / "model.csv", ruptures, fault.segments, setup.frame, speeds)
+    extra = {"rupture_velocity_km_s": fault.split(1e-3 / slip.slowness)}
+    for key, name in (
+        {"std": "slip_std_m", "resolved": "resolved"}.items() if assessment.maps else ()
+    ):
+        extra[name] = fault.split(1 * assessment.maps[key])
+    write_model(folder / "model.csv", ruptures, fault.segments, setup.frame, extra)
     bands = np.array([group.band_hz for group in groups])
     band = (bands.min(), bands.max()) if groups else None
     speed = float(np.average(1 / slip.slowness, weights=slip.slip + 1e-12))
@@ -234,6 +240,7 @@ def write_inversion(
     waveforms.draw_groups(pictures, setup.stations, turned, written, lags, label, names)
     for n, parts in enumerate(zip(setup.fitted, turned, fitted, strict=True)):
         fit_figures.draw_scales(pictures / ("scales" + f"-{n + 1}" * bool(n) + ".png"), *parts)
+    assessment.draw(pictures)
     convergence.draw(pictures / "convergence.png", searched, polished)
     return summary
 
@@ -244,18 +251,11 @@ def _warn(session: Session, setup: Setup, inversion: Inversion, lags: list[Array
             codes = ", ".join(setup.stations[n].code for n in pinned)
             session.warn(f"The lag is at its limit of {group.max_lag_s:g} s at {codes}.")
     ranges, fields = setup.unknowns.ranges, setup.unknowns.fields(inversion.best.model)
-    moments, span = fields[:, SLIP] * ranges.moments, ranges.upper - ranges.lower
+    moments = fields[:, SLIP] * ranges.moments
     if moments.sum() < 1e-4 * ranges.upper[:, SLIP] @ ranges.moments:
         session.warn(
             "Next to nothing slips. Is the rake's range the wrong way, or slip_m far too wide?"
         )
-    pinned = (ranges.upper - fields < 0.01 * span) | (fields - ranges.lower < 0.01 * span)
-    pinned[:, SLIP] &= fields[:, SLIP] > ranges.lower[:, SLIP] + span[:, SLIP] / 2
-    for field, share in enumerate(moments @ pinned / max(moments.sum(), 1)):
-        if share > (0.5 if field >= RAKE else 0.1):
-            session.warn(
-                f"{share:.0%} of the moment has source.{FIELDS[field]} at a limit of its range."
-            )
     if ranges.moment and not 0.97 * ranges.moment[0] < moments.sum() < 1.03 * ranges.moment[1]:
         session.warn(
             f"The data pull the moment to {moments.sum():.3g} N m, outside source.moment_nm."

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from parinv.job.errors import ErrorsSection
 from parinv.job.offsets import OffsetsSection
 from parinv.job.sections import (
     FIXED_OR_RANGE,
@@ -98,6 +99,7 @@ class WaveletJob(Job):
     source: SourceSection = SourceSection()
     weights: WeightsSection = WeightsSection()
     search: WaveletSearch = WaveletSearch()
+    errors: ErrorsSection = ErrorsSection()
     synthetic: SyntheticSection | None = None
 
     @model_validator(mode="after")

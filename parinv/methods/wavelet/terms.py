@@ -105,7 +105,7 @@ def _weighted(channels: Channels, windows: Windows, data: Array) -> tuple[Array,
     typical = (np.bincount(sets, amplitudes.mean(axis=1)) / np.bincount(sets))[sets, None]
     sizes = norms(data * gains)
     levels = levels * (sizes > 0)
-    return gains / typical, levels / np.sum(levels * np.where(long, sizes / typical, 1))
+    return gains / typical, levels / (np.sum(levels * np.where(long, sizes / typical, 1)) or 1)
 
 
 def static_term(setup: Setup, stores: list[Array]) -> Statics:
@@ -119,9 +119,7 @@ def static_term(setup: Setup, stores: list[Array]) -> Statics:
             np.einsum("fdcs,skc->fdsk", row, north_first(sites))[..., present]
             for row in responses.rows(store)
         ]
-        whole = np.vstack(
-            [*(row.reshape(-1, row.shape[-1]) for row in rows), sites.values[present]]
-        )
+        whole = np.vstack([*(row.reshape(2 * len(row), -1) for row in rows), sites.values[present]])
         whole /= sigmas(sites)[present]
         ramps = _ramps(section, sites)
         whole -= whole @ ramps @ ramps.T

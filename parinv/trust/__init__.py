@@ -1,0 +1,1 @@
+"""How far an inversion's answer can be trusted. It knows no method."""

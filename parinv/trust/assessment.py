@@ -1,0 +1,91 @@
+"""The `trust` of a summary, with its arrays and figures."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.parallel.session import Session
+from parinv.trust import figures, verdict
+from parinv.trust.cautions import cautions
+from parinv.trust.runs import Evidence, run_errors
+from parinv.trust.subject import Subject, Trials
+
+
+@dataclass(frozen=True)
+class Assessment:
+    subject: Subject
+    summary: dict[str, Any]
+    maps: dict[str, Array] = field(default_factory=dict)  # one value a cell
+
+    def draw(self, folder: Path) -> None:
+        if self.maps:
+            figures.draw_maps(folder / "uncertainty.png", self.subject, self.maps)
+        if self.summary.get("evidence", {}).get("left_out_skill") is not None:
+            figures.draw_left_out(folder / "left-out.png", self.subject, self.summary["stations"])
+
+
+def assess(
+    session: Session, subject: Subject, runs: int, trials: Callable[[], Trials]
+) -> Assessment:
+    """Every rank calls this, and `trials` only if there are runs. The master gets the result."""
+    for caution in cautions(subject):
+        session.warn(caution)
+    evidence = None
+    if runs:
+        with session.aside():
+            prepared = trials()
+            session.progress.expected_work += runs * prepared.cost
+            with session.computing():
+                evidence = run_errors(session, subject, prepared, runs)
+        session.save()
+    summary = _fits(subject, evidence)
+    for failure in evidence.failed[:10] if evidence else ():
+        session.warn("Error run {run} failed, and is left out: {error}".format(**failure))
+    if evidence is None or evidence.runs < verdict.LEAST_RUNS:
+        reason = (
+            f"A good fit does not show that the {subject.what} is right, and it has not been "
+            f"tested. Run again with --set errors.runs={verdict.LEAST_RUNS + runs} or more; the "
+            "search is not repeated."
+        )
+        return Assessment(subject, {"verdict": "not assessed", "reasons": [reason], **summary})
+
+    answer, scores, maps = subject.answer, verdict.scores(subject, evidence), {}
+    name, reasons = verdict.judge(subject, scores)
+    summary["evidence"] |= asdict(scores)
+    summary["intervals"] = {
+        key: verdict.interval(key, value, evidence.measures[key])
+        for key, value in answer.measures.items()
+    }
+    if evidence.maps:
+        widths = verdict.half_widths(evidence)
+        resolved = (widths <= verdict.RESOLVED_WIDTH * answer.field.max()) & (name != "unresolved")
+        maps = {key: values for key, values in evidence.maps.items() if key != "deviation"}
+        maps |= {"low": np.maximum(answer.field - widths, 0), "high": answer.field + widths}
+        maps |= {"answer": answer.field, "resolved": resolved}
+        summary["evidence"]["resolved_share"] = resolved.mean()
+    return Assessment(subject, {"verdict": name, "reasons": reasons, **summary}, maps)
+
+
+def _fits(subject: Subject, evidence: Evidence | None) -> dict[str, Any]:
+    lefts = {"": subject.answer.left, "trivial_": subject.trivial}
+    if evidence:
+        lefts["left_out_"] = evidence.left_out
+
+    def explained(some: Array | int) -> dict[str, float]:
+        with np.errstate(all="ignore"):
+            return {
+                f"{kind}variance_reduction": 1 - np.sum(left[some]) / np.sum(subject.sizes[some])
+                for kind, left in lefts.items()
+            }
+
+    found: dict[str, Any] = {"evidence": explained(np.arange(len(subject.sizes)))}
+    if evidence:
+        found |= {"runs": evidence.runs, "failed_runs": evidence.failed}
+        found["stations"] = [
+            {"code": code, **explained(n)} for n, code in enumerate(subject.stations)
+        ]
+    return found

@@ -1,0 +1,67 @@
+"""The spread of error runs over the fault, and the prediction of stations left out."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.figures import fault, page
+from parinv.trust.subject import Subject
+
+_MAPS = {
+    "answer": "The answer",
+    "mean": "Mean of the error runs",
+    "std": "Their standard deviation",
+    "p5": "Their 5th percentile",
+    "p95": "Their 95th percentile",
+}
+_MOST_LABELS = 80
+
+
+def draw_maps(path: Path, subject: Subject, maps: dict[str, Array]) -> None:
+    cells, most = subject.cells, max(maps["p95"].max(), maps["answer"].max())
+    assert cells is not None
+    with fault.segment_rows(path, cells.segments, len(_MAPS)) as (figure, rows):
+        for row, (key, name) in zip(rows, _MAPS.items(), strict=True):
+            image = fault.draw_row(row, cells, maps[key], name, (0, most))
+        for axes, grid, resolved in zip(
+            rows[0], cells.grids, cells.split(maps["resolved"]), strict=True
+        ):
+            along, down = (
+                np.append(0, np.cumsum(sizes)) / 1e3 for sizes in (grid.lengths, grid.widths)
+            )
+            axes.pcolor(
+                along,
+                down,
+                np.ma.masked_array(resolved, resolved),
+                hatch="////",
+                facecolor="none",
+                edgecolor="0.5",
+                lw=0,
+            )
+        figure.colorbar(image, ax=figure.axes, label=subject.label, shrink=0.6)
+        figure.suptitle("Hatched: not resolved")
+
+
+def draw_left_out(path: Path, subject: Subject, stations: list[dict[str, Any]]) -> None:
+    """As each station's misfit over the mean station's data, which suits every kind of data."""
+    count, unit = len(stations), subject.sizes / subject.sizes.mean()
+    series = (
+        ("trivial_variance_reduction", subject.trivial_name.capitalize(), "s", "0.6"),
+        ("variance_reduction", "The answer, which was fitted to it", "o", "#2b8cbe"),
+        ("left_out_variance_reduction", "Inversions without it", "D", page.RED),
+    )
+    with page.figure(path, np.clip(3 + 0.16 * count, 6.5, 13), 4.2) as figure:
+        axes = figure.subplots()
+        for key, label, marker, colour in series:
+            misfits = unit * (1 - np.array([each[key] for each in stations]))
+            axes.plot(
+                misfits, marker, color=colour, ms=5 if count < _MOST_LABELS else 2.5, label=label
+            )
+        axes.set(
+            xlabel="Station", ylabel="Misfit (1 is the mean station's whole signal)", ylim=(0, None)
+        )
+        if count <= _MOST_LABELS:
+            axes.set_xticks(range(count), subject.stations, rotation=90, fontsize=7)
+        figure.legend(loc="outside lower center", ncols=3, frameon=False)

@@ -1,0 +1,99 @@
+"""From the evidence to intervals, a mask and a verdict. docs/trust.md gives the calibration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from parinv.arrays import Array
+from parinv.trust.runs import FOLDS, Evidence
+from parinv.trust.subject import Subject
+
+LEAST_RUNS = FOLDS
+LEAST_STATIONS = 4
+# Each is "unresolved" below its first value, and "resolved" only from its second.
+AGREEMENT, SKILL, CHECKERBOARD = (0.6, 0.85), (0.0, 0.3), (-np.inf, 0.6)
+RESOLVED_WIDTH = 0.3  # of the answer's peak: the half-width of a resolved cell's interval
+_SHARED_DEVIATION = 0.5  # of the mean cell's: runs agree where a bound or smoothing holds them all
+
+
+@dataclass(frozen=True)
+class Scores:
+    agreement: float
+    left_out_skill: float | None
+    checkerboard_correlation: float | None
+
+
+def scores(subject: Subject, evidence: Evidence) -> Scores:
+    tested, skill = np.isfinite(evidence.left_out), None
+    if subject.trivial[tested].sum() > 0:
+        skill = float(1 - evidence.left_out[tested].sum() / subject.trivial[tested].sum())
+    return Scores(float(np.median(evidence.likeness)), skill, evidence.checkerboard)
+
+
+def _reach(runs: int) -> float:
+    return float(stdtrit(runs, 0.95))
+
+
+def interval(name: str, answer: float, values: Array) -> dict[str, float]:
+    """90 %, about the answer, from the runs' RMS distance to it. Sizes go by their logarithm."""
+    sizes = not name.startswith("centroid") and answer > 0 and (values > 0).all()
+    deviation = np.sqrt(np.mean((np.log(values / answer) if sizes else values - answer) ** 2))
+    reach = _reach(len(values)) * deviation * np.array([-1, 1])
+    low, high = answer * np.exp(reach) if sizes else answer + reach
+    return {
+        "best": answer,
+        "low": low,
+        "high": high,
+        "mean": values.mean(),
+        "std": values.std(ddof=1),
+    }
+
+
+def half_widths(evidence: Evidence) -> Array:
+    """Of each cell's 90 % interval."""
+    deviation = evidence.maps["deviation"]
+    return _reach(evidence.runs) * np.hypot(deviation, _SHARED_DEVIATION * deviation.mean())
+
+
+def judge(subject: Subject, found: Scores) -> tuple[str, list[str]]:
+    """The verdict is that of the weakest evidence, whose reason comes first."""
+    what, trivial, skill = subject.what, subject.trivial_name, found.left_out_skill
+    findings = [
+        _graded(
+            found.agreement,
+            AGREEMENT,
+            f"With other noise, starts and stations, the {what} comes out {{}} "
+            f"(correlation {found.agreement:.2f}).",
+            ("differently", "only roughly alike", "alike"),
+        )
+    ]
+    if skill is not None:
+        findings.append(
+            _graded(
+                skill,
+                SKILL,
+                f"Stations left out are predicted {{}} by {trivial} "
+                f"(misfit {1 - skill:.2f} times as large).",
+                ("no better than", "little better than", "clearly better than"),
+            )
+        )
+    if (board := found.checkerboard_correlation) is not None:
+        text = f"A checkerboard under such noise {{}} at these stations (correlation {board:.2f})."
+        findings.append(
+            _graded(board, CHECKERBOARD, text, ("", "is not recovered", "is recovered"))
+        )
+    if (count := len(subject.stations)) < LEAST_STATIONS or skill is None:
+        few = f"With {count} station{'s' * (count > 1)}, there is too little to test the answer on."
+        findings.append((int(count > 1), few))
+    findings.sort(key=lambda finding: finding[0])
+    return ("unresolved", "partly resolved", "resolved")[findings[0][0]], [
+        text for _, text in findings
+    ]
+
+
+def _graded(
+    value: float, limits: tuple[float, float], text: str, words: tuple[str, ...]
+) -> tuple[int, str]:
+    grade = int(value > limits[0]) + int(value >= limits[1])
+    return grade, text.format(words[grade])
