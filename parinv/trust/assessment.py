@@ -39,8 +39,10 @@ def assess(
         with session.aside():
             prepared = trials()
             session.progress.expected_work += runs * prepared.cost
+            session.progress.log("Error runs begin.")
             with session.computing():
                 evidence = run_errors(session, subject, prepared, runs)
+            session.progress.log("Error runs end.")
         session.save()
     summary = _fits(subject, evidence)
     for failure in evidence.failed[:10] if evidence else ():
@@ -61,7 +63,7 @@ def assess(
         for key, value in answer.measures.items()
     }
     if evidence.maps:
-        widths = verdict.half_widths(evidence)
+        widths = verdict.half_widths(answer.field, evidence)
         resolved = (widths <= verdict.RESOLVED_WIDTH * answer.field.max()) & (name != "unresolved")
         maps = {key: values for key, values in evidence.maps.items() if key != "deviation"}
         maps |= {"low": np.maximum(answer.field - widths, 0), "high": answer.field + widths}

@@ -14,7 +14,7 @@ LEAST_STATIONS = 4
 # Each is "unresolved" below its first value, and "resolved" only from its second.
 AGREEMENT, SKILL, CHECKERBOARD = (0.6, 0.85), (0.0, 0.3), (-np.inf, 0.6)
 RESOLVED_WIDTH = 0.3  # of the answer's peak: the half-width of a resolved cell's interval
-_SHARED_DEVIATION = 0.5  # of the mean cell's: runs agree where a bound or smoothing holds them all
+_BLUR = 0.4  # a real source is smoother than a checkerboard, and loses this share as much
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,10 @@ def interval(name: str, answer: float, values: Array) -> dict[str, float]:
     }
 
 
-def half_widths(evidence: Evidence) -> Array:
-    """Of each cell's 90 % interval."""
-    deviation = evidence.maps["deviation"]
-    return _reach(evidence.runs) * np.hypot(deviation, _SHARED_DEVIATION * deviation.mean())
+def half_widths(answer: Array, evidence: Evidence) -> Array:
+    """Of each cell's 90 % interval. All runs miss the same detail, which the checkerboard shows."""
+    lost = np.sqrt(1 - np.clip(evidence.checkerboard or 0, 0, 1) ** 2)
+    return _reach(evidence.runs) * np.hypot(evidence.maps["deviation"], _BLUR * lost * answer.std())
 
 
 def judge(subject: Subject, found: Scores) -> tuple[str, list[str]]:

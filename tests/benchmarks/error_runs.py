@@ -1,0 +1,31 @@
+"""How busy error runs keep two ranks, and the memory of few runs and of many."""
+
+import common  # isort: skip
+
+import json
+import tempfile
+from datetime import datetime
+from pathlib import Path
+
+from calibration import write_problem
+
+
+def main(root):
+    write_problem(0, root)
+    job, spent = root / "job.toml", []
+    for runs in (0, 16, 160):  # each goes on from the one before
+        _, peak_mb = common.measure_run(job, root / "run", [f"errors.runs={runs}"])
+        spent.append(json.loads((root / "run" / "summary.json").read_text())["compute_cpu_s"])
+        if runs:
+            log = (root / "run" / "run.log").read_text().splitlines()
+            began, ended = (
+                datetime.fromisoformat(line.split()[0])
+                for line in [line for line in log if "Error runs" in line][-2:]
+            )
+            share = (spent[-1] - spent[-2]) / (2 * (ended - began).total_seconds())
+            print(f"{runs} runs: two ranks compute {share:.0%} of the time, in {peak_mb:.0f} MB")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
