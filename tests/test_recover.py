@@ -132,4 +132,4 @@ def test_a_recovery_is_a_run_like_any_other(job, tmp_path, monkeypatch):
     assert "has changed" in parinv(*command, "--model", model, "--noise", 0.05, status=2)
     model.unlink()
     parinv("resume", folder, "--set", "search.generations=7")
-    assert "correlation with the known slip" in parinv("status", folder)
+    assert "correlation with the known source" in parinv("status", folder)

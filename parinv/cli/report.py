@@ -33,5 +33,5 @@ def _report(folder: Path, formats: list[str]) -> None:
     if formats:
         from parinv.runs.redraw import redraw
 
-        print(f"Wrote {len(redraw(folder, formats))} files into {folder / 'figures'}.")
+        print(f"Figures written into {folder / 'figures'}: {len(redraw(folder, formats))}.")
     print(f"The report is {rebuild_report(folder)}.")

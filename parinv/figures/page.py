@@ -54,6 +54,15 @@ def figure(
                 drawing.savefig(draft, format=suffix, **_OPTIONS.get(suffix, {}))
 
 
+def light_part(name: str, share: float) -> Any:
+    """The first `share` of a colour map that darkens, on which black lines still show."""
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
+    whole = colormaps[name]
+    return ListedColormap(whole(range(round(share * whole.N))), name)
+
+
 def plain_log_labels(axis: Any) -> None:
     """A logarithmic axis's own labels are mathematics, which these figures do not parse."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter

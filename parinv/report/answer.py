@@ -56,7 +56,7 @@ def title(run: Run) -> str:
 
 def synthetic_notice(run: Run) -> str | None:
     if run.kind != "inversion":
-        return "The results on this page are simulated. Only values marked as observed are data."
+        return "These results are synthetic. Only what is marked as observed or a record is real."
     if (section := run.job.get("synthetic")) is None:
         invented = run.summary.get("synthetic_small_events")
         return "The small events' records are synthetic, not recorded." if invented else None

@@ -33,13 +33,13 @@ CAPTIONS = {
     ),
     "uncertainty": (
         "What the error runs agree on",
-        "Their mean, spread, and 5th and 95th percentiles. Believe a patch that is still there "
-        "in the 5th percentile. Hatched parts are not resolved: do not interpret them.",
+        "The answer beside their mean, spread and percentiles. A patch that is still there in "
+        "the 5th percentile is robust. Hatched parts are not resolved: do not interpret them.",
     ),
     "left-out": (
         "Stations left out",
-        "How well each station is predicted by runs that did not fit it. A source that is right "
-        "beats the trivial model there too, and not only where it was fitted.",
+        "Lower is better. Red diamonds are from inversions that did not see the station. If the "
+        "source is right they lie near the blue dots, and well below the grey trivial model.",
     ),
     "resolution": (
         "Resolution",
@@ -84,7 +84,7 @@ CAPTIONS = {
     ),
     "offsets": (
         "Static offsets",
-        "Arrows are GNSS: predicted in red, and any observed in black. Coloured dots are InSAR. "
+        "Arrows are GNSS: predicted in red, and any data in black. Coloured dots are InSAR. "
         "Residuals that form a pattern point to a wrong fault or medium.",
     ),
     "scales": (

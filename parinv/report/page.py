@@ -25,7 +25,7 @@ def _sentence(text: object) -> Markup:
 @cache
 def _template() -> Template:
     environment = Environment(
-        loader=PackageLoader("parinv.report", "."),
+        loader=PackageLoader("parinv.report", ""),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -37,7 +37,7 @@ def _template() -> Template:
 
 def render(run: Run) -> bytes:
     figures = pictures.paths(run)
-    shown = figures[: pictures.MOST_FIGURES]
+    shown = min(len(figures), pictures.MOST_FIGURES)
     content: dict[str, Any] = {
         "run": run,
         "title": answer.title(run),
@@ -48,7 +48,7 @@ def render(run: Run) -> bytes:
         "tables": tables.of_results(run),
         "warnings": run.summary.get("warnings", []),
         "most_rows": tables.MOST_ROWS,
-        "further_figures": len(figures) - len(shown),
+        "further_figures": len(figures) - shown,
         "command": provenance.command(run),
         "settings": provenance.facts(run),
         "versions": provenance.versions(run),
@@ -61,5 +61,5 @@ def render(run: Run) -> bytes:
         return _template().render(content, pictures=embedded).encode(errors="replace")
 
     # The template bounds every text and list, and the figures get the room that is left.
-    room = MOST_BYTES - len(page([])) - _FIGURE_MARKUP_BYTES * len(shown)
-    return page(pictures.embed(shown, max(room, 0)))
+    room = MOST_BYTES - len(page([])) - _FIGURE_MARKUP_BYTES * shown
+    return page(pictures.embed(figures, max(room, 0)))

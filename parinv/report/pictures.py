@@ -11,7 +11,7 @@ from PIL import Image
 from parinv.report.captions import CAPTIONS
 from parinv.report.run import Run
 
-MOST_FIGURES = 300
+MOST_FIGURES = 100
 _SHRUNK_PIXELS, _SHRUNK_COLOURS = 1200, 128
 
 
@@ -45,20 +45,19 @@ def paths(run: Run) -> list[Path]:
 
 
 def embed(figures: list[Path], room_bytes: int) -> list[Picture]:
-    """If all do not fit, each that takes over its share is shrunk. Room goes to first pages
-    before further ones, so that a thousand waveforms cannot crowd out the other figures."""
+    """If all do not fit, each that takes over its share is shrunk, and the last are linked."""
     room = room_bytes * 3 // 4  # base64 writes four bytes for three
     crowded = sum(path.stat().st_size for path in figures) > room
-    share, pictures = room // max(len(figures), 1), {}
-    for n, path in enumerate(sorted(figures, key=lambda each: _kind_and_page(each)[1])):
+    share, pictures = room // min(len(figures) or 1, MOST_FIGURES), {}
+    # First pages go first, so that a thousand waveforms cannot crowd out the other figures.
+    for n, path in enumerate(sorted(figures, key=lambda p: _kind_and_page(p)[1])[:MOST_FIGURES]):
         # The first is the answer, so it stays sharp unless it is huge.
         shrink = crowded and path.stat().st_size > (share if n else room // 4)
-        data, width = _load(path, shrink) if room else (b"", 0)
-        if len(data) > room:
-            data, room = b"", room * (len(data) > room_bytes // 8)  # full, unless it is a giant
+        data, width = _load(path, shrink)
+        data = data if len(data) <= room else b""
         room -= len(data)
         pictures[path] = _picture(path, data, width, shrink and bool(data))
-    return [pictures[path] for path in figures]
+    return [pictures[path] for path in figures if path in pictures]
 
 
 def _load(path: Path, shrink: bool) -> tuple[bytes, int]:
@@ -79,7 +78,7 @@ def _picture(path: Path, data: bytes, width: int, shrunk: bool) -> Picture:
     kind, page = _kind_and_page(path)
     title, caption = CAPTIONS.get(kind, (kind.replace("-", " ").capitalize(), ""))
     if page > 1:
-        title, caption = f"{title}, {page}", "Read it as the one before."
+        title, caption = f"{title}, {page}", f"Read it as \u201c{title}\u201d above."
     formats = (path.with_suffix(suffix) for suffix in (".png", ".pdf", ".svg"))
     names = [each.name for each in formats if each.is_file()]
     return Picture(title, caption, names, base64.b64encode(data).decode(), width, shrunk)

@@ -12,11 +12,11 @@ from parinv.report.run import Run
 MOST_ROWS = 200
 Row = dict[str, Any]
 _EVIDENCE = {
-    "agreement": "Median correlation of the error runs' slip with the answer's; 1 is the same.",
+    "agreement": "How alike the error runs and the answer are; 1 is the same.",
     "left_out_skill": "At stations left out of the fit: 1 is perfect, 0 is the trivial model.",
     "variance_reduction": "The share of the data that the answer explains.",
-    "left_out_variance_reduction": "The same, for stations that the search did not see.",
-    "trivial_variance_reduction": "What a source without detail explains already.",
+    "left_out_variance_reduction": "The share explained at stations that a search did not see.",
+    "trivial_variance_reduction": "The share that a model without detail explains already.",
     "checkerboard_correlation": "How well a known checkerboard comes back; 1 is perfectly.",
     "resolved_share": "The share of the fault that counts as resolved.",
 }

@@ -33,8 +33,7 @@ _NAMES = {
     "mach_along": "Mach number along strike",
     "mach_against": "Mach number against strike",
     "along_fraction": "Share of the length along strike",
-    "low": "5th percentile",
-    "high": "95th percentile",
+    "left_out_skill": "Skill at left-out stations",
     "best": "Answer",
     "std": "Standard deviation",
 }
@@ -73,6 +72,7 @@ def number(key: str, value: Any) -> str:
         return f"{round(value, 4):.8g}"
     if key == "magnitude":
         return f"{value:.2f}"
+    value = round(value, 12)  # what is less is the rounding of a zero
     if abs(value) >= 1e12 or 0 < abs(value) < 1e-4:
         digits, power = f"{value:.2e}".split("e")
         return f"{digits}\u00d710{str(int(power)).translate(_SUPERSCRIPTS)}"

@@ -40,15 +40,18 @@ def draw_maps(
 ) -> None:
     mean = "" if single else "Mean "
     panels = {
-        "pga": (found["pga"].amounts["mean"], f"{mean}PGA (m/s\u00b2)", "plasma_r"),
-        "pgv": (found["pgv"].amounts["mean"], f"{mean}PGV (m/s)", "plasma_r"),
+        "pga": (found["pga"].amounts["mean"], f"{mean}PGA (m/s\u00b2)", "magma_r"),
+        "pgv": (found["pgv"].amounts["mean"], f"{mean}PGV (m/s)", "magma_r"),
     }
     if not single:
         label = "Coefficient of variation of PGA (%)"
         panels["pga-variation"] = (found["pga"].cov_percent, label, "viridis_r")
     places, grid = _east_north_km(setup), setup.job.grid
-    for name, (values, label, colours) in panels.items():
-        with page.figure(folder / f"{name}.png", 7, 6.4, layout="compressed") as figure:
+    east, north = np.ptp(places, axis=1) + 1
+    height = 1.4 + 5 * float(np.clip(north / east, 0.5, 1))
+    for name, (values, label, palette) in panels.items():
+        colours = page.light_part(palette, 0.7)
+        with page.figure(folder / f"{name}.png", 7, height, layout="compressed") as figure:
             axes = figure.subplots()
             if grid and min(grid.shape) > 1 and np.ptp(values[setup.named :]) > 0:
                 fields = (

@@ -39,7 +39,7 @@ def _draw_rows(
     with fault.segment_rows(path, whole.segments, len(fields)) as (figure, rows):
         for row, (name, field) in zip(rows, fields.items(), strict=True):
             image = fault.draw_row(row, whole, field, name, limits, colours)
-        figure.colorbar(image, ax=figure.axes, label=label, shrink=0.8)
+        figure.colorbar(image, ax=figure.axes, label=label, shrink=min(0.8, 2 / len(rows)))
 
 
 def _draw_weights(path: Path, whole: Fault, fields: dict[str, Array]) -> None:

@@ -236,6 +236,7 @@ def draw_slices(path: Path, problem: IntensityProblem, best: Array) -> None:
             keys = (bounds.names[k] for k in pair)
             across, up = (_LABELS.get(key, f"{key.capitalize()} (\u00b0)") for key in keys)
             axes = figure.add_subplot(rows, columns, n + 1, xlabel=across, ylabel=up)
+            axes.locator_params(nbins=5)  # longitudes are long
             image = axes.pcolormesh(x, y, misfits, cmap="viridis", norm=PowerNorm(0.5))
             axes.plot(*best[pair], clip_on=False, **STAR)
             figure.colorbar(image, ax=axes, label="Misfit")

@@ -21,17 +21,21 @@ def draw_offsets(path: Path, setup: Setup, sites: Offsets, predicted: Array) -> 
     (_draw_arrows if sites.kind == "gnss" else _draw_interferogram)(path, setup, sites, predicted)
 
 
+def _data_name(setup: Setup) -> str:
+    return "Synthetic data" if setup.known and setup.inverts else "Observed"
+
+
 def _draw_arrows(path: Path, setup: Setup, sites: Offsets, predicted: Array) -> None:
     north, east, _ = sites.receivers.T / 1e3
     series = {"Predicted": (predicted, page.RED)}
     if not np.isnan(sites.values).all():
-        series = {"Observed": (sites.values, "black"), **series}
+        series = {_data_name(setup): (sites.values, "black"), **series}
     corners = np.vstack([segment.outline() for segment in setup.fault.segments])[:, 1::-1] / 1e3
     places = np.column_stack([east, north])
     reach = 0.9 * np.ptp(corners, axis=0).max()
     near = np.abs(places - corners.mean(axis=0)).max(axis=1) < reach
     views = [("Horizontal", near | True), ("Vertical", near | True)]
-    if "Observed" in series and np.isnan(sites.values[:, 2]).all():
+    if len(series) > 1 and np.isnan(sites.values[:, 2]).all():
         views.pop()
     if near.sum() > 5 and np.ptp(places, axis=0).max() > 3 * reach:
         views = [
@@ -50,7 +54,7 @@ def _draw_arrows(path: Path, setup: Setup, sites: Offsets, predicted: Array) -> 
             scale = 6 * largest / np.ptp(np.vstack([places[some], corners]), axis=0).max()
             for name, own in arrows.items():
                 style = {"angles": "xy", "scale_units": "xy", "scale": scale}
-                style["width"] = 0.007 if name == "Observed" else 0.004  # so that both show
+                style["width"] = 0.004 if name == "Predicted" else 0.007  # so that both show
                 drawn = axes.quiver(
                     *places[some].T, *own.T, color=series[name][1], label=name, zorder=4, **style
                 )
@@ -72,7 +76,11 @@ def _draw_interferogram(path: Path, setup: Setup, sites: Offsets, predicted: Arr
     fields = {"Predicted": predicted}
     if not np.isnan(sites.values).all():
         name = "Predicted" + ", with its ramp" * setup.inverts
-        fields = {"Observed": sites.values, name: predicted, "Residual": sites.values - predicted}
+        fields = {
+            _data_name(setup): sites.values,
+            name: predicted,
+            "Residual": sites.values - predicted,
+        }
     most = max(np.nanmax(np.abs(values)) for values in fields.values())
     with page.figure(path, 1.5 + 3.6 * len(fields), 6, layout="compressed") as figure:
         panels = figure.subplots(1, len(fields), sharex=True, sharey=True, squeeze=False)[0]
@@ -82,6 +90,7 @@ def _draw_interferogram(path: Path, setup: Setup, sites: Offsets, predicted: Arr
             maps.draw_fault(axes, setup.fault.segments, setup.frame)
             axes.set(title=title, facecolor="0.88")
             axes.label_outer()
+            axes.xaxis.label.set_visible(axes is panels[len(panels) // 2])  # panels may be narrow
         figure.colorbar(dots, ax=panels, label="Along the line of sight (m)", shrink=0.7)
 
 
