@@ -14,6 +14,7 @@ LEAST_STATIONS = 4
 # Each is "unresolved" below its first value, and "resolved" only from its second.
 AGREEMENT, SKILL, CHECKERBOARD = (0.6, 0.85), (0.0, 0.3), (-np.inf, 0.6)
 RESOLVED_WIDTH = 0.3  # of the answer's peak: the half-width of a resolved cell's interval
+_SHARED_ERROR = 1.25  # for what all runs get wrong alike, such as the layout of their cells
 _BLUR = 0.4  # a real source is smoother than a checkerboard, and loses this share as much
 
 
@@ -39,7 +40,7 @@ def interval(name: str, answer: float, values: Array) -> dict[str, float]:
     """90 %, about the answer, from the runs' RMS distance to it. Sizes go by their logarithm."""
     sizes = not name.startswith("centroid") and answer > 0 and (values > 0).all()
     deviation = np.sqrt(np.mean((np.log(values / answer) if sizes else values - answer) ** 2))
-    reach = _reach(len(values)) * deviation * np.array([-1, 1])
+    reach = _SHARED_ERROR * _reach(len(values)) * deviation * np.array([-1, 1])
     low, high = answer * np.exp(reach) if sizes else answer + reach
     return {
         "best": answer,

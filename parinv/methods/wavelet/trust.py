@@ -58,8 +58,8 @@ class _Judge:
             by_channel = np.sum(
                 np.broadcast_arrays(lagged * lagged, lagged * y, y * y), axis=3, dtype=float
             )
-            own = np.zeros((*by_channel.shape[:2], len(self.owners[n])))
-            np.add.at(own, (slice(None), slice(None), term.stations[n]), by_channel)
+            firsts = np.searchsorted(term.stations[n], np.arange(len(self.owners[n])))
+            own = np.add.reduceat(by_channel, firsts, axis=2)
             best = own[:, np.argmin(own[0] - 2 * own[1], axis=0), np.arange(own.shape[2])]
             sums[:, self.owners[n]] += (
                 best * section.weight / total / own[0, len(lagged) // 2].sum()
