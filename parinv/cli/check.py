@@ -1,6 +1,7 @@
 """parinv check"""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from parinv.cli.options import JobPath, Output, Ranks, Settings
@@ -11,18 +12,28 @@ from parinv.parallel.comm import world
 def check(
     job: JobPath, output: Output = None, settings: Settings = None, ranks: Ranks = None
 ) -> None:
-    """Read every input, say what a run would cost, and draw the set-up."""
+    """Read every input, say what a run would cost, and draw the set-up and the records."""
     comm = world()
     comm.on_master(lambda: _check(job, output, settings or [], ranks or comm.size))
 
 
 def _check(job: Path, output: Path | None, settings: list[str], ranks: int) -> None:
     from parinv.greens.store import size_text
+    from parinv.job.inputs import Inputs
     from parinv.parallel.progress import duration_text
+    from parinv.runs.preview import show_records
     from parinv.runs.study import default_folder, from_job, match_folder
 
-    study = from_job(job, settings, "check")
-    method, folder = study.method, output or default_folder(job, "check")
+    folder = output or default_folder(job, "check")
+    try:
+        study = from_job(job, settings, "check")
+    except InputError:
+        # The records show why a window does not fit. If they cannot, the first error is enough.
+        with suppress(ValueError, OSError):
+            for line in show_records(job, settings, Inputs(job.parent), folder / "figures"):
+                print(line, flush=True)
+        raise
+    method = study.method
     print("\n".join(method.describe(study.setup)))
     cost = method.estimate(study.setup, ranks)
     print(
@@ -36,10 +47,13 @@ def _check(job: Path, output: Path | None, settings: list[str], ranks: int) -> N
     except InputError as error:
         warnings.append(f"A run would be refused: {error}")
     try:
+        for line in show_records(job, settings, study.inputs, picture.parent):
+            print(line)
         method.draw_setup(study.setup, picture)
         print(f"The set-up is drawn in {picture}.")
     except OSError as error:
-        warnings.append(f"{picture} cannot be written ({error.strerror}). Choose a folder with -o.")
+        cause = f"{picture.parent} cannot be written ({error.strerror})."
+        warnings.append(f"{cause} Choose a folder with -o.")
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     print("The job is sound.")

@@ -4,7 +4,8 @@ import copy
 import re
 import tomllib
 import typing
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,9 +15,11 @@ from pydantic import BaseModel, ValidationError
 from parinv.errors import InputError, suggest
 from parinv.formats.text import Source
 from parinv.job.inputs import read_bytes
+from parinv.job.typography import plain_toml
 
 Model = TypeVar("Model", bound=BaseModel)
 Location = Sequence[str | int]
+FROM_FILES = ("event", "small_events", "segments", "media")  # sections that may name a file
 _MOST_BYTES = 2**20
 _MOST_ERRORS = 8
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
@@ -29,6 +32,15 @@ def key_name(location: Location) -> str:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """Where an entry was written, and which of its keys a file gave."""
+
+    location: Location
+    file: str = ""
+    keys: Collection[str] = ()
+
+
+@dataclass(frozen=True)
 class JobFile:
     """A job as it was written, with `--set` applied."""
 
@@ -36,6 +48,7 @@ class JobFile:
     content: dict[str, Any]
     text: str = ""
     overridden: dict[str, str] = field(default_factory=dict)  # the flag that set each key
+    origins: dict[Location, Origin] = field(default_factory=dict)  # by the entry's location
 
     def place(self, *location: str | int) -> str:
         """The file, the line if there is one, and the key."""
@@ -44,6 +57,13 @@ class JobFile:
         for key, flag in reversed(self.overridden.items()):
             if f"{bare}.".startswith(f"{key}."):
                 return f"{self.path}, {name} (from {flag})"
+        for size in (1, 2):
+            if origin := self.origins.get(tuple(location[:size])):
+                within = location[size:]
+                location = (*origin.location, *within)
+                if origin.file and (not within or within[0] in origin.keys):
+                    name += f" (from {origin.file})"
+                break
         line = self._line(location)
         return f"{self.path}{f', line {line}' if line else ''}{f', {name}' if name else ''}"
 
@@ -53,13 +73,14 @@ class JobFile:
     def _line(self, location: Location) -> int | None:
         lines: dict[tuple[str | int, ...], int] = {}
         table: tuple[str | int, ...] = ()
+        entries: Counter[Location] = Counter()
         for number, line in enumerate(self.text.split("\n"), 1):
             if header := _HEADER.match(line):
                 table = tuple(header[2].split("."))
                 lines.setdefault(table, number)
                 if header[1] == "[[":
-                    index = sum(key[:-1] == table for key in lines)
-                    table += (index,)
+                    entries[table] += 1
+                    table += (entries[table] - 1,)
                     lines[table] = number
             elif key := re.match(r"""\s*["']?([\w.-]+)["']?\s*=""", line):
                 lines[(*table, *key[1].split("."))] = number
@@ -107,24 +128,25 @@ class JobFile:
         return value
 
 
-def _section_of(annotation: Any) -> type[BaseModel] | None:
+def section_of(annotation: Any) -> type[BaseModel] | None:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
-    return next(filter(None, map(_section_of, typing.get_args(annotation))), None)
+    return next(filter(None, map(section_of, typing.get_args(annotation))), None)
 
 
 def _nearest_key(schema: type[BaseModel], location: Location) -> str:
     section, key = schema, str(location[-1])
     for part in location[:-1]:
         if isinstance(part, str):
-            section = _section_of(section.model_fields[part].annotation) or section
+            section = section_of(section.model_fields[part].annotation) or section
     if section is not schema and key in schema.model_fields:
         return "It belongs at the top of the file, above the first section."
     for name, entry in schema.model_fields.items():
-        other = _section_of(entry.annotation)
+        other = section_of(entry.annotation)
         if other and key in other.model_fields:
             return f"It belongs under [{name}]."
-    return suggest(key, section.model_fields)
+    takes_file = len(location) > 1 and location[0] in FROM_FILES
+    return suggest(key, [*section.model_fields, *["file"] * takes_file])
 
 
 def read_job(path: Path, settings: Sequence[str] = ()) -> JobFile:
@@ -134,7 +156,7 @@ def read_job(path: Path, settings: Sequence[str] = ()) -> JobFile:
     source = Source(str(path), path.name, read_bytes(path, "The job"))
     if len(source.data) > _MOST_BYTES:
         raise source.error("it is over 1 MB, which is the limit of a job file.")
-    text = source.text()
+    text = plain_toml(source.text())
     try:
         content = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -8,7 +8,9 @@ from typing import Any, Generic, Literal, TypeVar
 from parinv.formats.text import Source
 from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile
+from parinv.job.records import direct_arrival
 from parinv.job.sections import Job
+from parinv.job.stations import Station
 from parinv.parallel.session import Session
 
 J = TypeVar("J", bound=Job)
@@ -59,3 +61,4 @@ class Method(Generic[J, S]):
     # Keys, without indices, that may grow to extend a run; a list among them may get entries.
     budgets: tuple[str, ...] = ()
     has_realizations: bool = False  # whether forward takes --realization
+    arrival: Callable[[float, Station, str], float] = direct_arrival  # that places its windows

@@ -11,6 +11,7 @@ from parinv.errors import InputError, suggest
 from parinv.formats.text import Source
 from parinv.job.inputs import Inputs, read_bytes
 from parinv.job.load import JobFile, apply_flags, apply_settings, read_job
+from parinv.job.references import expand_references
 from parinv.job.sections import Job
 from parinv.methods import NAMES, load_method
 from parinv.methods.base import Method, Purpose, Request
@@ -105,6 +106,7 @@ def _prepare(request: Request, job_path: str) -> Study:
     method = method_of(request.file)
     if request.realization is not None and not method.has_realizations:
         raise request.file.error("--realization is for ensemble jobs.", "method")
+    request = replace(request, file=expand_references(request.file, method.schema, request.inputs))
     job = request.file.validate(method.schema)
     setup = method.prepare(job, request)
     purpose = "forward" if request.purpose == "forward" else "run"
@@ -141,7 +143,8 @@ def match_folder(study: Study, folder: Path) -> list[str] | None:
             "can lower it by --set. Or choose another folder with -o."
         )
     if breaking:
-        changes = breaking + lowered
+        # A changed file comes first, since it may be the cause of many changed keys.
+        changes = sorted(breaking, key=lambda change: not change.startswith("the ")) + lowered
         shown = changes[:_MOST_CHANGES] + ["and more"] * (len(changes) > _MOST_CHANGES)
         raise InputError(
             f"{folder} holds the results of another job, and is left as it is: "

@@ -16,6 +16,7 @@ from parinv.methods.wavelet.responses import Responses, store_shape
 from parinv.methods.wavelet.schema import WaveletJob
 from parinv.methods.wavelet.synthetic import with_synthetic_data
 from parinv.methods.wavelet.unknowns import FIELDS
+from parinv.methods.wavelet.waves import first_arrival
 from parinv.parallel.session import Session
 from parinv.sources.interpolation import Stencil
 
@@ -137,5 +138,6 @@ METHOD = Method(
     greens=greens,
     forward=forward,
     run=run,
+    arrival=first_arrival,
     budgets=("search.generations", "search.polish_iterations"),
 )
