@@ -173,7 +173,7 @@ def test_a_table_reads_the_same_however_it_is_saved(encoding, mark, end, header,
     ],
 )
 def test_plain_samples_read_the_same_however_they_are_saved(text):
-    assert list(read_columns(source(text), 0.01)[0]) == [0.5, -1.25, 3]
+    assert list(read_columns(source(text), 0.01).samples) == [0.5, -1.25, 3]
 
 
 @pytest.mark.parametrize(

@@ -1,22 +1,24 @@
 """A waveform as plain text: one value a line, or a time and a value."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from parinv.arrays import Array
+from parinv.formats.lines import check_last_value, check_length
 from parinv.formats.text import Source, parse_number, shown
+from parinv.formats.trace import STEPS_S, ChannelId, Trace
 
-MOST_SAMPLES = 10_000_000
+SIGNATURE = re.compile(r'^[ \t"]*[-+\u2212]?[.,]?\d[-+\u2212\d.,;eEdD \t\xa0"]*$', re.MULTILINE)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)|#\w.*[!?A]|\*+", re.IGNORECASE)
 _COMMA_NUMBER = re.compile(r"[+\-\u2212]?\d*,\d+([eEdD][+-]?\d+)?")
 
 
-def read_columns(source: Source, dt_s: float) -> tuple[Array, float | None]:
-    """The samples, and the first one's time if the file has times. A text header is passed over."""
+def read_columns(source: Source, dt_s: float | None = None) -> Trace:
+    """A text header is passed over. Times, if the file has them, must agree with `dt_s`."""
     text = source.text().replace('"', "")
-    if text.count("\n") > MOST_SAMPLES + 1000:
-        raise source.error(f"more than {MOST_SAMPLES:,} samples, which is the limit. Cut it.")
+    check_length(source, text)
     lines = [
         (number, line.strip(" \t\xa0;,"))
         for number, line in enumerate(text.split("\n"), 1)
@@ -50,18 +52,32 @@ def read_columns(source: Source, dt_s: float) -> tuple[Array, float | None]:
             rows.append(row)
     if len(rows) < 2:
         raise source.error("it holds no samples. It needs one value a line.")
+    check_last_value(source, text)
     table = np.array(rows)
-    if table.shape[1] == 1:
-        if decimal_comma and np.all(np.diff(np.trunc(table[:, 0])) == 1):
-            raise source.error("are these two columns, or decimal commas? Keep only the samples.")
-        return table[:, 0], None
-    times = table[:, 0]
-    astray = np.abs(times - times[0] - dt_s * np.arange(len(times))) > 0.51 * dt_s
-    if astray.any():
-        row_index = int(np.argmax(astray))
+    start, dt = 0.0, dt_s or np.nan
+    if table.shape[1] == 2:
+        numbers = [number for number, _ in lines[-len(rows) :]]
+        start, dt = float(table[0, 0]), even_step(source, table[:, 0], numbers, dt_s)
+    elif decimal_comma and np.all(np.diff(np.trunc(table[:, 0])) == 1):
+        raise source.error("are these two columns, or decimal commas? Keep only the samples.")
+    name = ChannelId("", "", "", "")
+    return Trace(source, "plain columns", name, table[:, -1], dt, start, dated=False)
+
+
+def even_step(
+    source: Source, times: Array, lines: Sequence[int], dt_s: float | None = None
+) -> float:
+    """The step of a column of times, each from that one of `lines`."""
+    dt = dt_s or float(f"{(float(times[-1]) - float(times[0])) / (len(times) - 1):.9g}")
+    if not STEPS_S[0] <= dt <= STEPS_S[1]:
+        raise source.error(f"the first column is a time, but its step is {dt:g} s.", lines[-1])
+    astray = np.abs(times - times[0] - dt * np.arange(len(times))) > 0.51 * dt
+    # A gap stretches the mean step, and so may leave every time near its place.
+    jumps = np.abs(np.diff(times, prepend=times[0] - dt) - dt) > 0.75 * dt
+    if len(rows := np.flatnonzero(jumps if jumps.any() and not dt_s else astray)):
         raise source.error(
-            f"the first of two columns is a time, but {times[row_index]:g} is out of step with "
-            f"dt_s = {dt_s:g}. Look for a gap, or mend dt_s.",
-            lines[len(lines) - len(rows) + row_index][0],
+            f"the first column is a time, but {times[rows[0]]:g} is out of step with "
+            f"dt_s = {dt:g}. Look for a gap{', or mend dt_s' * bool(dt_s)}.",
+            lines[rows[0]],
         )
-    return table[:, 1], float(times[0])
+    return dt

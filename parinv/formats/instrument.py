@@ -7,7 +7,7 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.formats.text import Source
-from parinv.formats.waveforms import ChannelId
+from parinv.formats.trace import ChannelId
 
 
 @dataclass(frozen=True)

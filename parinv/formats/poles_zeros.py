@@ -9,7 +9,7 @@ import numpy as np
 
 from parinv.formats.instrument import Instrument, PolesZeros
 from parinv.formats.text import Source, parse_number, shown
-from parinv.formats.waveforms import ChannelId
+from parinv.formats.trace import ChannelId
 
 _MOST_ROOTS = 200
 _HEADER = re.compile(r"[*#]\s*([A-Za-z][A-Za-z ]*?)\s*(\(\w+\))?\s*:(.*)")

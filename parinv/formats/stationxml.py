@@ -12,7 +12,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.formats.instrument import Instrument, PolesZeros
 from parinv.formats.text import Source
-from parinv.formats.waveforms import ChannelId
+from parinv.formats.trace import ChannelId
 
 _RADIANS = {"LAPLACE (RADIANS/SECOND)": 1.0, "LAPLACE (HERTZ)": 2 * np.pi}
 

@@ -30,3 +30,7 @@ def parse_unit(written: str | None) -> Unit | None:
     for spelling, meaning in _SPELLINGS:
         plain = plain.replace(spelling, meaning)
     return UNITS.get(plain)
+
+
+def unit_name(unit: Unit) -> str:
+    return next(name for name, each in reversed(UNITS.items()) if each == unit)

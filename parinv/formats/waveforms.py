@@ -1,152 +1,54 @@
-"""Self-describing waveform files, recognised by their content, as plain traces."""
+"""Waveform files, recognised by their content, as plain traces."""
 
-import tempfile
-import warnings
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
-
-from parinv.arrays import Array
+from parinv.errors import InputError
+from parinv.formats import bbp, columns, cosmos, csmip, esm, knet, obspy_formats, peer, smc
 from parinv.formats.text import Source
-from parinv.formats.units import UNITS, Unit
-from parinv.signal.filters import SI_UNITS
+from parinv.formats.trace import Trace
 
-# Not ObsPy's own detection: that unpickles, and takes formats that point to other files.
-_OBSPY_FORMATS = ("MSEED", "SAC", "GSE2", "SACXY", "SLIST", "TSPAIR", "SH_ASC", "SEISAN", "AH")
-_IDEP_UNITS = {6: "nm", 7: "nm/s", 8: "nm/s2"}
-# Many programs set idep on metres, centimetres or micrometres. Those seldom reach this number.
-_LEAST_PEAK_NM = 1e4
-_DAY_S = 86_400
-
-
-class ChannelId(NamedTuple):
-    network: str
-    station: str
-    location: str
-    channel: str
-
-    @classmethod
-    def of(cls, *codes: str) -> "ChannelId":
-        network, station, location, channel = (code.strip() for code in codes)
-        return cls(network, station, location.strip("-_"), channel)
-
-    def __str__(self) -> str:
-        return ".".join(self)
-
-    @property
-    def instrument(self) -> str:
-        """SEED's band and instrument letters; empty if the channel is named in another way."""
-        letters = self.channel[:2].upper()
-        return letters if len(self.channel) == 3 and letters.isalpha() else ""
-
-    @property
-    def component(self) -> str:
-        return self.channel[-1].upper() if self.instrument else self.channel.upper()
+_HEAD_BYTES = 2**15
+_TEXT_FORMATS = (
+    (cosmos.SIGNATURE, cosmos.read_cosmos),
+    (csmip.SIGNATURE, csmip.read_csmip),
+    (smc.SIGNATURE, smc.read_smc),
+    (knet.SIGNATURE, knet.read_knet),
+    (esm.SIGNATURE, esm.read_esm),
+    (peer.SIGNATURE, peer.read_peer),
+    (bbp.SIGNATURE, bbp.read_bbp),
+)
+FORMATS = "PEER, COSMOS, CSMIP, SMC, K-NET, ESM, BBP, " + ", ".join(obspy_formats.FORMATS)
 
 
-@dataclass(frozen=True)
-class Trace:
-    """Evenly spaced samples of one channel. What its file does not say is None."""
-
-    source: Source
-    id: ChannelId
-    samples: Array  # as stored
-    dt: float
-    start: float  # POSIX time if `dated`
-    dated: bool = True
-    origin: float | None = None  # on the clock of `start`
-    place: tuple[float, float] | None = None  # latitude and longitude
-    direction: tuple[float, float] | None = None  # SEED's azimuth and dip
-    quantity: str | None = None  # if the file says that it holds ground motion
-    unit: Unit | None = None  # and this, if it can be trusted
-
-    @property
-    def end(self) -> float:
-        return self.start + self.dt * len(self.samples)
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether its samples could be a digitiser's counts."""
-        return not np.any(self.samples % 1 > 0)
-
-
-def read_waveforms(source: Source) -> list[Trace]:
-    traces = [
-        _plain(source, trace)
-        for trace in _obspy_stream(source)
-        if trace.data.dtype.kind in "iuf" and len(trace) and trace.stats.sampling_rate > 0
-    ]
+def read_waveforms(source: Source, dt_s: float | None = None) -> list[Trace]:
+    """Every channel, in the file's order. `dt_s` is for plain columns, which may lack it."""
+    traces = read_described(source)
+    if traces is None:
+        if not columns.SIGNATURE.search(text_head(source)):
+            raise source.error(
+                f"it is empty, damaged, or in none of the formats {FORMATS} and plain columns of "
+                "numbers. Unpack or convert it, or leave it out."
+            )
+        traces = [columns.read_columns(source, dt_s)]
     if not traces:
         raise source.error("it holds no samples.")
-    if not all(trace.id.station for trace in traces):
-        raise source.error("it names no station. Set the station's code in its header.")
     return traces
 
 
-def _obspy_stream(source: Source) -> Any:
-    from obspy.core.util.misc import buffered_load_entry_point
-
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        path = Path(folder, "record")  # some of the readers take only a name
-        path.write_bytes(source.data)
-        for name in _OBSPY_FORMATS:
-            plugin = "obspy", f"obspy.plugin.waveform.{name}"
-            try:
-                if not buffered_load_entry_point(*plugin, "isFormat")(str(path)):
-                    continue
-            except Exception:  # a detector that fails has not found its format
-                continue
-            try:
-                stream = buffered_load_entry_point(*plugin, "readFormat")(str(path))
-            except Exception as error:  # ObsPy's readers raise every kind
-                cause = " ".join(str(error).replace(str(path), source.name).split())[:160]
-                raise source.error(f"this {name} file is cut or damaged ({cause}).") from None
-            if name == "MSEED" and caught:
-                source.note(f"ObsPy warns: {' '.join(str(caught[0].message).split())[:200]}")
-            return stream
-    raise source.error(
-        f"it is damaged, or in none of the formats {', '.join(_OBSPY_FORMATS)}. Unpack or "
-        "convert it, or narrow the pattern. Plain columns of numbers need a table."
-    )
+def read_described(source: Source) -> list[Trace] | None:
+    """None unless the file has the header of a waveform format."""
+    head = text_head(source)
+    for signature, reader in _TEXT_FORMATS:
+        if signature.search(head):
+            return reader(source)
+    if obspy_formats.SIGNATURE.search(head):
+        return obspy_formats.read_with_obspy(source, source.text().encode())
+    if b"\0" in source.data[:_HEAD_BYTES]:
+        return obspy_formats.read_with_obspy(source, source.data)
+    return None
 
 
-def _plain(source: Source, trace: Any) -> Trace:
-    stats = trace.stats
-    name = ChannelId.of(stats.network, stats.station, stats.location, stats.channel)
-    plain = Trace(source, name, trace.data, float(stats.delta), stats.starttime.timestamp)
-    return _with_sac_header(plain, stats.sac) if "sac" in stats else plain
-
-
-def _with_sac_header(trace: Trace, header: Any) -> Trace:
-    def number(key: str) -> float | None:
-        # Through text, so that single precision's 30.1 stays 30.1.
-        return float(str(header[key])) if np.isfinite(header.get(key, np.nan)) else None
-
-    if header.get("leven", 1) == 0 or header.get("iftype", 1) != 1:
-        raise trace.source.error("it is not an evenly sampled time series.")
-    latitude, longitude, azimuth, incidence, origin = map(
-        number, ("stla", "stlo", "cmpaz", "cmpinc", "o")
-    )
-    if incidence in (0, 180):
-        azimuth = azimuth or 0.0
-    elif incidence is None and trace.id.component in ("N", "E", "1", "2", "R", "T"):
-        incidence = 90.0
-    reference = trace.start - float(header.get("b", 0.0))
-    unit, trusted = None, False
-    if (written := header.get("kuser0", "").strip()) in SI_UNITS.values():  # parinv's synthetics
-        unit, trusted = UNITS[written], True
-    elif header.get("idep") in _IDEP_UNITS and not trace.is_whole:
-        unit = UNITS[_IDEP_UNITS[header["idep"]]]
-        trusted = bool(np.any(np.abs(trace.samples) >= _LEAST_PEAK_NM))
-    return replace(
-        trace,
-        dated=abs(reference) > _DAY_S,  # a missing date is read as the first day of 1970
-        origin=None if origin is None else reference + origin,
-        place=None if latitude is None or longitude is None else (latitude, longitude),
-        direction=None if azimuth is None or incidence is None else (azimuth, incidence - 90),
-        quantity=unit.quantity if unit else None,
-        unit=unit if trusted else None,
-    )
+def text_head(source: Source) -> str:
+    """How the file begins, from its first line that is not blank; nothing if it is not text."""
+    try:
+        return Source(source.name, source.key, source.data[:_HEAD_BYTES]).text().lstrip("\n")
+    except InputError:
+        return ""

@@ -11,7 +11,8 @@ from parinv.formats.instrument import Instrument
 from parinv.formats.poles_zeros import read_poles_zeros
 from parinv.formats.stationxml import read_stationxml
 from parinv.formats.text import Source
-from parinv.formats.waveforms import ChannelId, Trace, read_waveforms
+from parinv.formats.trace import ChannelId, Trace
+from parinv.formats.waveforms import read_waveforms
 from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile, Location
 from parinv.job.sections import Event, RecordsSection
@@ -29,14 +30,15 @@ class Archive:
     instruments: dict[str, list[Instrument]]
     event_time: float | None  # POSIX
 
-    def origin(self, trace: Trace) -> float | None:
-        """The origin time on the trace's clock."""
-        return self.event_time if trace.dated and self.event_time is not None else trace.origin
+    def origin(self, trace: Trace) -> float:
+        """The origin time on the trace's clock. Where nothing gives it, that clock's zero."""
+        if trace.dated and self.event_time is not None:
+            return self.event_time
+        return trace.origin or 0.0
 
     def instruments_of(self, trace: Trace) -> list[Instrument]:
         """Those in force at the earthquake, StationXML first."""
-        origin = self.origin(trace)
-        time = trace.start if origin is None else origin
+        time = self.origin(trace) or trace.start
         found = [
             each
             for each in self.instruments.get(trace.id.station.lower(), ())
@@ -74,8 +76,8 @@ def read_archive(
                 unread.append(str(error))
         return items
 
-    traces = parsed([source for source in records if source.key not in keys], read_waveforms)
-    instruments = parsed(responses, _read_responses)
+    traces = parsed([source for source in records if source.key not in keys], _read_named)
+    instruments = parsed(responses, read_responses)
     if unread:
         raise file.error(f"these files cannot be read.{listed(unread)}", *place)
 
@@ -88,18 +90,33 @@ def read_archive(
     if not traces:
         raise file.error("no record is left, once exclude is applied.", *place, "files")
 
-    time = Event.model_validate(file.content["event"]).time
-    archive = Archive({}, {}, time.replace(tzinfo=time.tzinfo or UTC).timestamp() if time else None)
+    archive = Archive({}, {}, event_time(file))
     for trace in traces:
         archive.traces.setdefault(trace.id.station.lower(), []).append(trace)
     for instrument in instruments:
         archive.instruments.setdefault(instrument.id.station.lower(), []).append(instrument)
-    if time is None:
+    if archive.event_time is None:
         _check_origins(file, [trace for trace in traces if trace.dated])
     return archive
 
 
-def _read_responses(source: Source) -> list[Instrument]:
+def event_time(file: JobFile) -> float | None:
+    """POSIX."""
+    time = Event.model_validate(file.content["event"]).time
+    return time.replace(tzinfo=time.tzinfo or UTC).timestamp() if time else None
+
+
+def _read_named(source: Source) -> list[Trace]:
+    traces = read_waveforms(source)
+    if not all(trace.id.station for trace in traces):
+        raise source.error(
+            "it names no station. In place of files, give the group a table with the columns "
+            "station and file."
+        )
+    return traces
+
+
+def read_responses(source: Source) -> list[Instrument]:
     is_xml = source.text().lstrip().startswith("<")
     return read_stationxml(source) if is_xml else read_poles_zeros(source)
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.formats.instrument import Instrument, PolesZeros
-from parinv.formats.units import UNITS, Unit, parse_unit
-from parinv.formats.waveforms import Trace
+from parinv.formats.trace import Trace
+from parinv.formats.units import UNITS, Unit, parse_unit, unit_name
 from parinv.job.sections import RecordsSection
 from parinv.signal.conditioning import directions
 
@@ -50,13 +50,21 @@ def calibration_of(
         first = responding[0]
         rivals = [each for each in responding if each.is_sac == first.is_sac]
         _check_agreement(rivals, section.band_hz[1])
-        unit, response = _input_unit(first, section, notes), first.response
+        unit, response = input_unit(first, section.response_unit, notes), first.response
         if isinstance(response, PolesZeros) and not (response.poles or response.zeros):
             return Unit(unit.quantity, unit.factor / response.constant), None
         return unit, response
     if responding:
         notes.append("the header says that this is ground motion, so no response is removed.")
-    if given := parse_unit(section.unit):
+    given = parse_unit(section.unit)
+    if stated := trace.stated_unit:
+        if given not in (None, stated):
+            raise Unusable(
+                f"its header says {unit_name(stated)}, but the group has unit = '{section.unit}'. "
+                "Remove that key, or give this record a group of its own."
+            )
+        return stated, None
+    if given:
         if section.responses and trace.is_whole:
             raise Unusable("it seems to be in counts, and has no response. Add one to responses.")
         if trace.quantity not in (None, given.quantity):
@@ -92,10 +100,11 @@ def _check_agreement(instruments: list[Instrument], top_hz: float) -> None:
             )
 
 
-def _input_unit(instrument: Instrument, section: RecordsSection, notes: list[str]) -> Unit:
+def input_unit(instrument: Instrument, response_unit: str | None, notes: list[str]) -> Unit:
+    """Of the ground motion that its response turns into counts."""
     unit, response = parse_unit(instrument.unit), instrument.response
     if instrument.is_sac and isinstance(response, PolesZeros):
-        if given := parse_unit(section.response_unit):
+        if given := parse_unit(response_unit):
             return given
         kind, at_origin = instrument.id.instrument[1:], response.zeros.count(0)
         if kind == "N" and not at_origin and unit in (None, UNITS["m"]):

@@ -1,4 +1,4 @@
-"""A channel ready to be windowed, and the table that names those in plain text."""
+"""A channel ready to be windowed, and the channels of a table of records."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.formats.columns import read_columns
-from parinv.formats.table import Table, read_table
-from parinv.formats.text import Source, shown
-from parinv.formats.units import UNITS, parse_unit
+from parinv.formats.table import Table
+from parinv.formats.text import Source
 from parinv.job.inputs import Inputs
-from parinv.job.stations import MOST_STATIONS
+from parinv.job.records_table import read_records_table, read_rows
 from parinv.job.windows import Windows
 from parinv.signal.conditioning import filtered_window, rotation
 from parinv.signal.filters import DERIVATIVES
@@ -37,6 +35,7 @@ class Channel:
     dip: float
     response: Callable[[Array], Array] | None = None  # still to be divided out
     row: int = 0  # of its table, if it has one
+    by_date: bool = False  # whether its file's date, and not that row, gives `start`
 
     def begins_at_rest(self, windows: Windows, timing: Timing) -> bool:
         """Up to half the band's shortest period of P may be lost: the filter blurs as much."""
@@ -76,48 +75,48 @@ class Channel:
 
 
 def read_channels(
-    source: Source, inputs: Inputs, codes: list[str], top_hz: float = 0.0
+    source: Source,
+    inputs: Inputs,
+    codes: list[str],
+    top_hz: float = 0.0,
+    event_time: float | None = None,
 ) -> tuple[Table, dict[str, list[Channel]]]:
     """Each station's channels, which must reach `top_hz`; and the table, for its errors."""
-    required = ("station", "file", "azimuth", "unit", "dt_s")
-    table = read_table(source, required, ("dip", "quantity", "start_s"), 3 * MOST_STATIONS)
+    table = read_records_table(source)
+    stations = table.choices("station", codes)
+    records = read_rows(table, inputs)
+    zeros: dict[
+        str, float
+    ] = {}  # without an origin time, a station's clock starts with its records
+    for code, record in zip(stations, records, strict=True):
+        if record.dated:
+            zeros[code] = min(record.start, zeros.get(code, np.inf))
     by_code: dict[str, list[Channel]] = {}
-    for code, channel in zip(
-        table.choices("station", codes), _read_rows(table, inputs, top_hz), strict=True
-    ):
-        by_code.setdefault(code, []).append(channel)
-    return table, by_code
-
-
-def _read_rows(table: Table, inputs: Inputs, top_hz: float) -> list[Channel]:
-    steps = table.numbers("dt_s", None, (1e-6, 1e3), "It is the time between samples.")
-    starts = table.numbers("start_s", np.nan)
-    azimuths = table.numbers("azimuth", None, (-360, 360))
-    dips = table.numbers("dip", 0.0, (-90, 90), "Up is -90, and horizontal is 0.")
-    quantities = table.choices("quantity", list(DERIVATIVES), default="")
-    channels = []
-    for row, (name, unit) in enumerate(zip(table.texts("file"), table.texts("unit"), strict=True)):
-        if not (known := parse_unit(unit)):
-            raise table.error(row, f"the unit {shown(unit)} is unknown. Use {', '.join(UNITS)}.")
-        quantity, factor = known
-        if quantities[row] not in ("", quantity):
-            raise table.error(row, f"{unit} is a unit of {quantity}, not of {quantities[row]}.")
-        if top_hz >= 0.5 / steps[row]:
+    for row, (code, record) in enumerate(zip(stations, records, strict=True)):
+        if top_hz >= 0.5 / record.dt:
             raise table.error(
                 row,
                 f"band_hz reaches {top_hz:g} Hz, which is not below the Nyquist frequency of "
-                f"{name} ({0.5 / steps[row]:g} Hz). Lower the band, or mend dt_s.",
+                f"{table.columns['file'][row]} ({0.5 / record.dt:g} Hz). Lower the band, or mend "
+                "dt_s.",
             )
-        source = inputs.read(name, f"{table.source.name}, line {table.lines[row]}", table.source)
-        samples, own_start = read_columns(source, steps[row])
-        start = (own_start or 0.0) if np.isnan(starts[row]) else starts[row]
-        if own_start and abs(own_start - start) > steps[row]:
-            source.note(f"its times start at {own_start:g} s, but start_s = {start:g} is used.")
-        angles = azimuths[row], dips[row]
-        channels.append(
-            Channel(source, samples * factor, quantity, steps[row], start, *angles, row=row)
+        origin = event_time if record.dated and event_time is not None else record.origin
+        if origin is None and record.dated and top_hz:
+            source.note("without event.time, a station's clock starts at its first dated sample.")
+        start = record.start - (zeros[code] if origin is None and record.dated else origin or 0.0)
+        assert record.unit and record.direction  # read_rows has filled them in
+        channel = Channel(
+            record.source,
+            record.samples * record.unit.factor,
+            record.unit.quantity,
+            record.dt,
+            start,
+            *record.direction,
+            row=row,
+            by_date=record.dated and origin is not None,
         )
-    return channels
+        by_code.setdefault(code, []).append(channel)
+    return table, by_code
 
 
 def station_rotation(table: Table, code: str, channels: list[Channel]) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from parinv.arrays import Array
 from parinv.errors import InputError
 from parinv.formats.table import Table
 from parinv.greens.ray import travel_times
-from parinv.job.archive import listed, read_archive
+from parinv.job.archive import event_time, listed, read_archive
 from parinv.job.channels import Channel, Timing, read_channels, station_rotation
 from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile, Location, key_name
@@ -80,10 +80,15 @@ def read_group(
     codes = [station.code for station in stations]
     if section.table:
         source = inputs.read(section.table, file.place(*place, "table"))
-        table, by_code = read_channels(source, inputs, codes, top_hz)
+        table, by_code = read_channels(source, inputs, codes, top_hz, event_time(file))
         motions = {}
         for n in np.flatnonzero(np.isin(codes, list(by_code))).tolist():
             code, own = codes[n], windows.fitted[n]
+            if stations[n].s_arrival_s is not None and any(c.by_date for c in by_code[code]):
+                source.note(
+                    f"{code}'s records are dated, so its s_arrival_s counts from the origin time. "
+                    "To count from their first sample, set start_s to 0."
+                )
             try:
                 motions[n] = _station_window(table, code, by_code[code], windows, timing(n), own)
             except InputError as error:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.formats.waveforms import Trace
+from parinv.formats.trace import Trace
 from parinv.job.archive import Archive
 from parinv.job.calibration import Unusable, calibration_of, direction_of
 from parinv.job.channels import Channel, Timing
@@ -103,13 +103,11 @@ class SensorChooser:
     ) -> Channel:
         if angles is None:
             raise Unusable(
-                "no file gives its azimuth and dip. Add StationXML, or set cmpaz and cmpinc."
+                "no file gives its azimuth and dip. Add StationXML, set cmpaz and cmpinc, or give "
+                "them in a table of records."
             )
-        first, timed = traces[0], []
-        for trace in traces:
-            if (origin := self.archive.origin(trace)) is None:
-                raise Unusable("it has neither a date nor an origin time. Set its header o.")
-            timed.append(replace(trace, start=trace.start - origin))
+        first = traces[0]
+        timed = [replace(each, start=each.start - self.archive.origin(each)) for each in traces]
         if self.archive.event_time is None and first.origin == first.start and not first.unit:
             notes.append("by the header o, it begins at the origin time. If not, set event.time.")
         instruments = self.archive.instruments_of(first)

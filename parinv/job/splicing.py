@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.formats.waveforms import Trace
+from parinv.formats.trace import Trace
 from parinv.job.calibration import Unusable
 from parinv.job.channels import Timing
 from parinv.job.windows import Windows
@@ -43,7 +43,7 @@ def sound_stretch(
         raise Unusable(
             f"it is too short: it runs from {min(trace.start for trace in traces):.6g} to "
             f"{last:.6g} s after the origin, and its window from {begin:.6g} to {end:.6g} s. "
-            "Shorten window_s, or check event.time."
+            f"Shorten window_s, or check {'event.time' if main.dated else 's_arrival_s'}."
         )
     margin = MARGIN_RINGINGS * ringing
     (samples, _, start), state = _splice(traces, main, min(begin, timing.p) - margin, end + margin)

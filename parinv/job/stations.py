@@ -111,7 +111,7 @@ def job_stations(
             code, place = trace.id.station, archive.place(trace)
             key, named = code.lower(), f"{trace.source.name} ({trace.id})"
             if not place or abs(place[0]) > 90 or not -180 <= place[1] <= 360:
-                unplaced[key] = f"{named}: no file gives its latitude and longitude."
+                unplaced[key] = f"{named}: no file gives the place of the station {code!r}."
                 continue
             station = Station(code, *place, Receiver(*frame.to_local(*place)), medium, None)
             first = tabled.get(key) or found.setdefault(key, station)
