@@ -154,5 +154,5 @@ def test_a_published_model_has_its_headers_moment_and_its_rows_places(path):
     ]
     found = np.concatenate([each.reshape(-1, 3) for each in tops]) / 1e3
     east_north = Frame(fault.latitude, fault.longitude).places_km(rows[:, 0], rows[:, 1])
-    assert found[:, [1, 0]] == pytest.approx(east_north, abs=0.1)
+    assert found[:, [1, 0]] == pytest.approx(east_north, abs=0.12)  # three decimals
     assert found[:, [1, 0, 2]] == pytest.approx(rows[:, 2:5], abs=0.2)

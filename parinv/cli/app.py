@@ -5,7 +5,20 @@ from typing import Annotated
 import typer
 
 from parinv import __version__
-from parinv.cli import check, doctor, forward, greens, init, recover, resume, run, status, submit
+from parinv.cli import (
+    check,
+    doctor,
+    export,
+    forward,
+    greens,
+    init,
+    inspect,
+    recover,
+    resume,
+    run,
+    status,
+    submit,
+)
 from parinv.cli.failures import guarded
 
 app = typer.Typer(
@@ -41,6 +54,7 @@ def _parinv(
 for _command in (
     init.init,
     check.check,
+    inspect.inspect,
     greens.greens,
     run.run,
     resume.resume,
@@ -48,6 +62,7 @@ for _command in (
     recover.recover,
     submit.submit,
     status.status,
+    export.export,
     doctor.doctor,
 ):
     app.command()(guarded(_command))

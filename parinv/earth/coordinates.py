@@ -66,3 +66,8 @@ def surface_axes(latitude: Array, longitude: Array) -> tuple[Array, Array]:
     sine, cos_lam, sin_lam = np.sin(phi), np.cos(lam), np.sin(lam)
     north = np.stack([-sine * cos_lam, -sine * sin_lam, np.cos(phi)], -1)
     return north, np.stack([-sin_lam, cos_lam, 0 * lam], -1)
+
+
+def wrapped(longitude: float) -> float:
+    """From -180 to 180. One that is so already keeps its every digit."""
+    return longitude - 360 * round(longitude / 360)

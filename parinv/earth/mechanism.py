@@ -30,7 +30,12 @@ def auxiliary_plane(mechanism: Mechanism) -> Mechanism:
 
     A horizontal plane has no strike of its own: any will do, with the rake to match.
     """
-    slip, normal = normal_and_slip(mechanism)
+    normal, slip = normal_and_slip(mechanism)
+    return plane_of(slip, normal)
+
+
+def plane_of(normal: Array, slip: Array) -> Mechanism:
+    """From unit vectors in north, east and down."""
     if normal[2] > 0:  # the hanging wall is the upper one
         normal, slip = -normal, -slip
     # Twice, because a tiny negative angle rounds to 360.

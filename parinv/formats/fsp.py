@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from parinv import __version__, files
-from parinv.earth.coordinates import Frame
+from parinv.earth.coordinates import Frame, wrapped
 from parinv.earth.fault import Segment, magnitude
 from parinv.earth.medium import Medium
 from parinv.sources.rupture import Rupture
@@ -28,9 +28,19 @@ def write_fsp(
     mean_speed: float,
     band_hz: tuple[float, float] | None,
     slip_rate: str = "boxcar",
+    moment: float | None = None,
+    remarks: Sequence[str] = (),
 ) -> None:
-    """A rupture on equal cells of each segment. Static data have no band."""
-    lines = _header(ruptures, segments, frame, medium, mean_speed, band_hz, slip_rate)
+    """A rupture on equal cells of each segment. Static data have no band.
+
+    Without a `moment`, each cell has the rigidity at its centre.
+    """
+    moment = moment or sum(
+        rupture.moment(medium.rigidity(own.depth(rupture.points.down)))
+        for rupture, own in zip(ruptures, segments, strict=True)
+    )
+    lines = _header(ruptures, segments, frame, medium, mean_speed, band_hz, slip_rate, moment)
+    lines += [f"%   {remark}" for remark in remarks]
     several = len(segments) > 1
     if several:
         lines += [_RULE, "% " + "   MULTISEGMENT MODEL   ".center(98, "-")]
@@ -60,14 +70,11 @@ def _header(
     mean_speed: float,
     band_hz: tuple[float, float] | None,
     slip_rate: str,
+    moment: float,
 ) -> list[str]:
     """The length is that of all segments; mechanism and cells are the hypocentre's segment's."""
     main = _hypocentral(segments)
     segment, points = segments[main], ruptures[main].points
-    moment = sum(
-        rupture.moment(medium.rigidity(own.depth(rupture.points.down)))
-        for rupture, own in zip(ruptures, segments, strict=True)
-    )
     length, width = sum(each.length for each in segments), max(each.width for each in segments)
     n_down, n_along = np.array([rupture.points.shape for rupture in ruptures]).T
     top, (along, down) = min(each.corner[2] for each in segments), segment.hypocenter
@@ -81,7 +88,7 @@ def _header(
         f"% Event : unnamed   [parinv {__version__}]",
         "% EventTAG: parinv",
         "%",
-        f"% Loc  : LAT = {frame.latitude:.5f}   LON = {(frame.longitude + 180) % 360 - 180:.5f}   "
+        f"% Loc  : LAT = {frame.latitude:.5f}   LON = {wrapped(frame.longitude):.5f}   "
         f"DEP = {segment.depth(down) / 1e3:.3f}",
         f"% Size : LEN = {length / 1e3:.4f} km   WID = {width / 1e3:.4f} km   "
         f"Mw = {magnitude(moment):.2f}   Mo = {moment:.4e} Nm",

@@ -1,0 +1,27 @@
+"""parinv export"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from parinv.cli.options import RunFolder
+
+_FORMATS = "fsp, srf, cmtsolution, quakeml, shakemap, geojson or openquake."
+
+
+def export(
+    folder: RunFolder,
+    name: Annotated[str, typer.Option("-f", "--format", metavar="F", help=_FORMATS)],
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="By default, a file in DIR/exports."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a file that differs.")] = False,
+) -> None:
+    """Write a finished run in another program's format."""
+    from parinv.exports import formats
+    from parinv.runs.manifest import Manifest
+
+    Manifest.of_run(folder)  # it says what is wrong with a folder that holds no run
+    print("\n".join(formats.export(folder, name, output, force)))

@@ -1,0 +1,79 @@
+"""The formats by name, which of them a run offers, and the export itself."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from parinv.errors import InputError, suggest
+from parinv.exports.centroid import export_cmtsolution, export_quakeml
+from parinv.exports.earthquake import Earthquake, earthquake_of
+from parinv.exports.geojson import export_geojson
+from parinv.exports.openquake import export_openquake
+from parinv.exports.run import Run, open_run
+from parinv.exports.rupture import export_fsp, export_srf
+from parinv.exports.shakemap import export_shakemap
+from parinv.exports.target import publish
+
+Writer = Callable[[Path], None]
+# Each one's usual file name, and what a run must have for it.
+_FORMATS = {
+    "fsp": ("model.fsp", "a model of slip"),
+    "srf": ("model.srf", "a model of slip"),
+    "cmtsolution": ("CMTSOLUTION", "one source with a moment tensor"),
+    "quakeml": ("event.xml", "one source with a moment tensor"),
+    "shakemap": ("rupture.json", "one fault"),
+    "geojson": ("map.geojson", "places"),
+    "openquake": ("gmfs.csv", "an ensemble's ground motions"),
+}
+_SPELLINGS = {
+    "fsp": ("srcmod",),
+    "cmtsolution": ("cmt", "gcmt", "specfem"),
+    "quakeml": ("qml", "xml"),
+    "shakemap": ("rupture", "rupturejson", "shakemapjson", "shakemaprupture"),
+    "openquake": ("oq", "gmf", "gmfs", "gmfcsv", "openquakegmf", "openquakecsv"),
+}
+
+
+def export(folder: Path, word: str, output: Path | None, force: bool) -> list[str]:
+    """Returns what to tell the user."""
+    name = _format_named(word)
+    file_name, need = _FORMATS[name]
+    with open_run(folder) as run:
+        writers = _writers(run, earthquake_of(run))
+        if name not in writers:
+            offers = ", ".join(each for each in _FORMATS if each in writers)
+            hint = ""
+            if run.method == "ensemble":
+                hint = " For one rupture, export the folder of `parinv forward --realization N`."
+            raise InputError(
+                f"{folder}: {name} needs {need}, which this {run.method} run lacks. "
+                f"It offers {offers}.{hint}"
+            )
+        path = output or folder / "exports" / file_name
+        paths = publish(path / file_name if path.is_dir() else path, writers[name], force)
+    return [*(f"Note: {note}" for note in run.notes), *(f"Wrote {each}" for each in paths)]
+
+
+def _format_named(word: str) -> str:
+    bare = re.sub(r"[\s._-]", "", word.lower())
+    for name in _FORMATS:
+        if bare in (name, *_SPELLINGS.get(name, ())):
+            return name
+    raise InputError(f"--format {word}: there is no such format. {suggest(word, _FORMATS)}")
+
+
+def _writers(run: Run, quake: Earthquake | None) -> dict[str, Writer]:
+    writers: dict[str, Writer] = {"geojson": lambda path: export_geojson(path, run, quake)}
+    if run.method == "ensemble":
+        writers["openquake"] = lambda path: export_openquake(path, run)
+    if quake is None:
+        return writers
+    writers["shakemap"] = lambda path: export_shakemap(path, run, quake)
+    # An envelope's weights are of high-frequency radiation, which is not slip.
+    if quake.moment and run.method != "envelope":
+        writers["cmtsolution"] = lambda path: export_cmtsolution(path, run, quake)
+        writers["quakeml"] = lambda path: export_quakeml(path, run, quake)
+    if quake.moment and quake.slip:
+        writers["fsp"] = lambda path: export_fsp(path, run, quake)
+        writers["srf"] = lambda path: export_srf(path, run, quake)
+    return writers

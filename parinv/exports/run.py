@@ -1,0 +1,45 @@
+"""A finished run, as its folder holds it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from parinv import files
+from parinv.errors import InputError
+from parinv.methods.result import FORMAT_VERSION
+
+
+@dataclass(frozen=True)
+class Run:
+    """`notes` gathers what the user of an export must know."""
+
+    path: Path  # of result.h5
+    arrays: Any  # that file, open
+    job: dict[str, Any]
+    summary: dict[str, Any]
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def method(self) -> str:
+        return self.job["method"]
+
+
+@contextmanager
+def open_run(folder: Path) -> Iterator[Run]:
+    path = folder / "result.h5"
+    if not (folder / "summary.json").is_file():
+        raise InputError(
+            f"{folder} holds no finished run: it has no summary.json. See `parinv status {folder}`."
+        )
+    with ExitStack() as stack:
+        try:
+            arrays = stack.enter_context(files.read_hdf5(path, FORMAT_VERSION))
+            job, summary = (json.loads(arrays[name][()]) for name in ("job", "summary"))
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError) as error:
+            raise InputError(f"{path} is missing or damaged ({error}). Restore it.") from None
+        yield Run(path, arrays, job, summary)

@@ -1,0 +1,50 @@
+"""Where an export goes, and what it must not overwrite."""
+
+import filecmp
+from collections.abc import Callable
+from fnmatch import fnmatch
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from parinv import files
+from parinv.errors import InputError
+
+_OF_A_RUN = (
+    *("manifest.json", "summary.json", "status.json", "written.json", "run.log", "run.lock"),
+    *("result.h5", "checkpoint*.h5", "greens*.h5", "report.html", "slurm-job-id"),
+    *("model.csv", "model.fsp", "sites.csv", "spectra.csv", "inputs", "synthetics", "figures"),
+)
+
+
+def publish(path: Path, write: Callable[[Path], None], force: bool) -> list[Path]:
+    """`write` makes a file, and maybe others beside it. They all take their places, or none."""
+    _refuse_results(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".export-", dir=path.parent) as scratch:
+        write(Path(scratch, path.name))
+        drafts = {path.with_name(draft.name): draft for draft in Path(scratch).iterdir()}
+        for target, draft in drafts.items():
+            _refuse_results(target)
+            if not force and target.exists() and not filecmp.cmp(target, draft, shallow=False):
+                raise InputError(
+                    f"{target} exists, and differs from this export. "
+                    "Choose another name with -o, or replace it with --force."
+                )
+        for target, draft in drafts.items():
+            files.sync(draft)
+            draft.replace(target)
+    return sorted(drafts, key=lambda target: target != path)
+
+
+def _refuse_results(path: Path) -> None:
+    """Those of any run, whether it has written them yet or not."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a plain file. Choose another name with -o.")
+    real = path.resolve()
+    for each in (real, *real.parents):
+        named = any(fnmatch(each.name.lower(), pattern) for pattern in _OF_A_RUN)
+        if named and (each.parent / "manifest.json").is_file():
+            raise InputError(
+                f"{path} belongs to the run in {each.parent}, whose files no export replaces. "
+                "Choose another name with -o."
+            )
