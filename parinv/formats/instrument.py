@@ -38,3 +38,4 @@ class Instrument:
     response: Callable[[Array], Array] | None  # counts a unit, against frequency in Hz
     unit: str  # of the input, as written
     is_sac: bool  # SAC's poles and zeros, whose unit is a convention that many files break
+    sensitivity: float | None = None  # counts a unit where the response is flat, if stated

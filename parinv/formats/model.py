@@ -46,8 +46,12 @@ def read_models(
     return ruptures
 
 
+def read_model_table(source: Source) -> Table:
+    return read_table(source, _REQUIRED, _OPTIONAL, MOST_CELLS)
+
+
 def _read_csv(source: Source, segments: Sequence[Segment], rise_time_s: float) -> list[Rupture]:
-    table = read_table(source, _REQUIRED, _OPTIONAL, MOST_CELLS)
+    table = read_model_table(source)
     count = len(segments)
     numbers = table.numbers("segment", 1, (1, count), f"The job has {count}, counted from 1.")
     for row in np.flatnonzero(numbers % 1)[:1]:

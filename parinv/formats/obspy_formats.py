@@ -47,11 +47,14 @@ def read_with_obspy(source: Source, data: bytes) -> list[Trace] | None:
                 raise source.error(f"this {name} file is cut or damaged ({cause}).") from None
             if name == "MSEED" and caught:
                 source.note(f"ObsPy warns: {' '.join(str(caught[0].message).split())[:200]}")
-            return [
+            traces = [
                 _plain(source, name, trace)
                 for trace in stream
                 if trace.data.dtype.kind in "iuf" and len(trace) and trace.stats.sampling_rate > 0
             ]
+            if not traces:
+                raise source.error("it holds no samples.")
+            return traces
     return None
 
 

@@ -55,6 +55,7 @@ def _instrument(source: Source, network: str, station: str, channel: Any) -> Ins
         _response(channel.response, name) if sensitivity and sensitivity.value else None,
         (sensitivity and sensitivity.input_units) or "",
         is_sac=False,
+        sensitivity=sensitivity.value if sensitivity else None,
     )
 
 

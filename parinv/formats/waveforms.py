@@ -28,8 +28,6 @@ def read_waveforms(source: Source, dt_s: float | None = None) -> list[Trace]:
                 "numbers. Unpack or convert it, or leave it out."
             )
         traces = [columns.read_columns(source, dt_s)]
-    if not traces:
-        raise source.error("it holds no samples.")
     return traces
 
 

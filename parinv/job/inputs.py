@@ -39,6 +39,11 @@ def read_bytes(path: Path, place: str) -> bytes:
     return data
 
 
+def read_source(path: Path, place: str) -> Source:
+    """A file that no job names."""
+    return Source(str(path), path.as_posix(), read_bytes(path, place))
+
+
 def _matches(folder: Path, pattern: str) -> list[str]:
     """Sorted, and written from `folder` as the pattern is."""
     parts = os.path.expanduser(pattern).split("/")  # noqa: PTH111 (Path's can raise)

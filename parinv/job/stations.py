@@ -7,7 +7,7 @@ import numpy as np
 
 from parinv.earth.coordinates import Frame
 from parinv.earth.medium import Medium
-from parinv.formats.table import read_table
+from parinv.formats.table import Table, read_table
 from parinv.formats.text import Source, shown
 from parinv.greens.ray import Receiver
 from parinv.job.archive import listed, read_archive
@@ -36,6 +36,11 @@ class Station:
         return float(np.hypot(self.receiver.north, self.receiver.east))
 
 
+def read_stations_table(source: Source, observed: tuple[str, ...] = ()) -> Table:
+    optional = ("medium", "s_arrival_s", *observed)
+    return read_table(source, ("code", "latitude", "longitude"), optional, MOST_STATIONS)
+
+
 def read_stations(
     source: Source,
     frame: Frame,
@@ -44,12 +49,7 @@ def read_stations(
     observed: tuple[str, ...] = (),
 ) -> list[Station]:
     """`observed` names further columns, of positive numbers, that the method can use."""
-    table = read_table(
-        source,
-        ("code", "latitude", "longitude"),
-        ("medium", "s_arrival_s", *observed),
-        MOST_STATIONS,
-    )
+    table = read_stations_table(source, observed)
     swapped = "Are latitude and longitude swapped, or a sign lost?"
     latitudes = table.numbers("latitude", None, (-90, 90), swapped).tolist()
     longitudes = table.numbers("longitude", None, (-180, 360)).tolist()
