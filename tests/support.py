@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import strategies as st
 
 from parinv.earth.medium import Medium
 from parinv.formats.text import Source
@@ -107,6 +108,19 @@ def medium(rows, q=np.inf):
 
 def source(content, name="table.csv"):
     return Source(name, name, content.encode() if isinstance(content, str) else content)
+
+
+@st.composite
+def garbled(draw, whole):
+    """The bytes cut short, or with up to three pieces replaced."""
+    places = st.sampled_from(range(len(whole)))
+    if draw(st.integers(0, 3)) == 0:
+        return whole[: draw(places)]
+    words = st.sampled_from([b'"', b"\n", b",", b"-", b"nan", b"1e999", b"9" * 30, b"\\", b"<"])
+    for at in draw(st.lists(places, min_size=1, max_size=3)):
+        piece = draw(words | st.binary(max_size=3))
+        whole = whole[:at] + piece + whole[at + draw(st.integers(0, 6)) :]
+    return whole
 
 
 def relative_error(found, wanted):

@@ -10,13 +10,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
+from parinv.formats.fsp_fault import describe_fsp
+from parinv.formats.fsp_text import is_fsp
 from parinv.formats.markup import Element, read_elements
 from parinv.formats.text import Source, parse_number, shown
 
 MOST_BYTES = 64 * 2**20
 _QUAKEML = re.compile(r"<(\w+:)?(quakeml|eventParameters)\b")
 _CMT_NAME = re.compile(r"^[ \t]*event name[ \t]*:(.*)", re.MULTILINE | re.IGNORECASE)
-_FSP_PLACE = re.compile(r"^%[ \t]*Loc[ \t]*:.*", re.MULTILINE)
 # The catalogue's code may touch the year, as in PDEW2015.
 _CMT_HYPOCENTER = re.compile(r"\D{0,20}(\d{4})" + r"\s+(\d\d?)" * 4 + r"\s+(\S+)" * 4 + r"(\s|$)")
 _TENSOR = {"mrr": 1, "mtt": 1, "mpp": 1, "mrt": 2, "mrp": 2, "mtp": 2}  # times each one stands
@@ -53,8 +54,8 @@ def read_event(source: Source, chosen: str | None = None) -> Earthquake:
     if names := list(_CMT_NAME.finditer(text)):
         name = names[_choose(source, [each[1].strip() for each in names], chosen)]
         return _from_cmtsolution(source, text, name)
-    if place := _FSP_PLACE.search(text):
-        return _from_fsp(source, text, place)
+    if is_fsp(source):
+        return _from_fsp(source)
     raise source.error("it is not QuakeML, CMTSOLUTION or FSP, so it gives no event.")
 
 
@@ -81,19 +82,11 @@ def _number(source: Source, name: str, word: str, line: int, factor: float = 1.0
     return value / factor
 
 
-def _from_fsp(source: Source, text: str, place: re.Match[str]) -> Earthquake:
-    line = text.count("\n", 0, place.start()) + 1
-    words = dict(re.findall(r"\b(LAT|LON|DEP)\s*=\s*([^\s,]+)", place[0]))
-    latitude, longitude, depth = (
-        _number(source, name, words.get(name[:3].upper(), ""), line)
-        for name in ("latitude", "longitude", "depth")
-    )
-    if place.end() == len(text):
-        raise source.error("the file is cut short here.", line)
-    tag = re.search(r"EventTAG[ \t]*:[ \t]*(\S*)", text)
-    moment = re.search(r"\bMo\s*=\s*(\S+)\s", text)
-    size = parse_number(moment[1]) if moment else None
-    return Earthquake("FSP", tag[1] if tag else "", latitude, longitude, depth, None, size)
+def _from_fsp(source: Source) -> Earthquake:
+    fault = describe_fsp(source)
+    tag = re.search(r"EventTAG[ \t]*:[ \t]*(\S*)", source.text())
+    place = fault.latitude, fault.longitude, fault.depth_km
+    return Earthquake("FSP", tag[1] if tag else "", *place, None, fault.moment_nm)
 
 
 def _from_cmtsolution(source: Source, text: str, name: re.Match[str]) -> Earthquake:

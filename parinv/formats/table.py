@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from itertools import compress
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -27,15 +28,24 @@ _FAILED_CELL = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 _BLANKS = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d*,\d+([eE][+-]?\d+)?")
 _DECIMAL_POINT = re.compile(r"[+\-\u2212]?\d*\.\d+([eE][+-]?\d+)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_UNIT = re.compile(r"([kcm]?m|s|sec|k?g|deg|degrees)(_(s|sec|cc|c?m_?3))?")
+_IN_DEGREES = ("", "_deg", "_degrees", "_dd", "_{}", "_deg_{}")
 _ALIASES = {
-    "latitude": ("lat", "lat_deg", "latitude_deg", "stla"),
-    "longitude": ("lon", "long", "lng", "lon_deg", "longitude_deg", "stlo"),
+    "latitude": (
+        *(stem + unit.format("n") for stem in ("lat", "latitude") for unit in _IN_DEGREES),
+        *("stla", "station_latitude"),
+    ),
+    "longitude": (
+        *(stem + unit.format("e") for stem in ("lon", "long", "longitude") for unit in _IN_DEGREES),
+        *("lng", "stlo", "station_longitude"),
+    ),
     "code": ("station", "sta", "station_code", "site", "id", "name"),
     "station": ("code", "sta", "station_code", "site"),
     "file": ("filename", "file_name", "path"),
-    "azimuth": ("az", "azimuth_deg"),
-    "dip": ("dip_deg",),
-    "rake": ("rake_deg",),
+    "azimuth": ("az", "azimuth_deg", "azimuth_degrees"),
+    "dip": ("dip_deg", "dip_degrees"),
+    "rake": ("rake_deg", "rake_degrees"),
     "unit": ("units",),
     "dt_s": ("dt", "delta"),
 }
@@ -71,10 +81,10 @@ class Table:
 
     def choices(self, name: str, valid: Sequence[str], default: str | None = None) -> list[str]:
         """A column whose cells are among `valid`, in any letter case."""
-        by_lower = {each.lower(): each for each in valid}
-        chosen = []
+        by_lower = {_folded(each): each for each in valid}
+        exact, chosen = {*valid, default}, []
         for row, cell in enumerate(self.texts(name, default)):
-            match = cell if cell in valid or cell == default else by_lower.get(cell.lower())
+            match = cell if cell in exact else by_lower.get(_folded(cell))
             if match is None:
                 raise self.error(row, f"{name} {shown(cell)} is unknown. {suggest(cell, valid)}")
             chosen.append(match)
@@ -89,6 +99,7 @@ class Table:
     ) -> Array:
         """A column of finite numbers; empty cells get the default."""
         cells = self.texts(name, None if default is None else "")
+        self._refuse_thousands(name, cells, within)
         if (plain := _plain_numbers(cells, within)) is not None:
             return plain
         values = np.empty(len(cells))
@@ -107,6 +118,22 @@ class Table:
                 raise self.error(row, f"{name} is {cell}, outside {limits}. {hint}".strip())
             values[row] = value
         return values
+
+    def _refuse_thousands(self, name: str, cells: list[str], within: tuple[float, float]) -> None:
+        """1,500 may be either number, if other columns have the other decimal mark."""
+        marked = (cell for cell in cells if "." in cell or "," in cell)
+        first = next(marked, "")
+        if not (_THOUSANDS.fullmatch(first) and all(map(_THOUSANDS.fullmatch, marked))):
+            return
+        whole = int(re.sub("[.,]", "", first))
+        other = _DECIMAL_POINT if "," in first else _DECIMAL_COMMA
+        rest = (column for key, column in self.columns.items() if key != name)
+        if within[0] <= whole <= within[1] and any(any(map(other.fullmatch, c)) for c in rest):
+            raise self.error(
+                cells.index(first),
+                f"{name} is {first}, which may mean {whole}, since other columns have another "
+                "decimal mark. Use one decimal mark, and no thousands mark.",
+            )
 
 
 def _plain_numbers(cells: list[str], within: tuple[float, float]) -> Array | None:
@@ -139,15 +166,21 @@ def read_table(
     """
     aliases = aliases or {}
     lines = source.text().split("\n")
-    if header:
+    if given := bool(header):
         header = list(map(_plain, header))
         start, delimiter = _find_first_row(source, lines, len(header))
     else:
         start, delimiter, header = _find_header(source, lines, required, optional, aliases)
-    places = _match(header, [*required, *optional], aliases)
+    header_line, names = start + 1 or None, [*required, *optional]
+    if not given and (
+        joined := _with_units(header, "".join(lines[start + 1 : start + 2]), delimiter)
+    ):
+        if lost := _match(header, names, aliases).keys() - _match(joined, names, aliases).keys():
+            raise source.error(f"this row gives {min(lost)} a unit that it cannot have.", start + 2)
+        start, header = start + 1, joined
+    places = _match(header, names, aliases)
     if missing := [name for name in required if name not in places]:
         raise source.error(f"the columns that the job gives it lack {', '.join(missing)}.")
-    header_line = start + 1 or None
     for name, place in places.items():
         if header.count(header[place]) > 1:
             raise source.error(f"the column {name} stands twice. Remove one.", header_line)
@@ -233,8 +266,27 @@ def _spaced(line: str, delimiter: str) -> str:
     return line.replace("\t", " ").replace("\u00a0", " ").strip() if delimiter == " " else line
 
 
+def _folded(text: str) -> str:
+    """The same in any letter case, and however accents and superscripts are encoded."""
+    return normalize("NFKC", text).lower()
+
+
 def _plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
+    return re.sub(r"[\W_]+", "_", _folded(name)).strip("_")
+
+
+def _with_units(header: list[str], line: str, delimiter: str) -> list[str] | None:
+    """The header's names joined to their units, if `line` is a row of those."""
+    cells = _cells(_spaced(line.lstrip("#% ")[:10_000], delimiter), delimiter)
+    units = list(map(_plain, cells))
+    if len(units) != len(header) or not any(units):
+        return None
+    if not all(map(_UNIT.fullmatch, filter(None, units))):
+        return None
+    return [
+        name if not unit or name.endswith(f"_{unit}") else f"{name}_{unit}"
+        for name, unit in zip(header, units, strict=True)
+    ]
 
 
 def _match(header: list[str], names: Sequence[str], aliases: _Aliases) -> dict[str, int]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.formats.waveforms import Trace
-from parinv.job.archive import Archive, read_archive
+from parinv.formats.trace import Trace
+from parinv.job.archive import Archive, event_time, read_archive
 from parinv.job.calibration import Unusable, calibration_of, direction_of
 from parinv.job.channels import Channel, Timing, read_channels
 from parinv.job.inputs import Inputs
@@ -41,7 +41,7 @@ class Preview:
     curves: list[Curve]  # of the quantity fitted, and filtered
     timing: Timing
     window_end: float
-    needs_pick: bool  # whether it lacks absolute time, and has a channel that can show S
+    needs_pick: bool  # whether its clock is its own, and it has a channel that can show S
     suggested_s: float | None
 
 
@@ -57,10 +57,11 @@ def preview_group(
     windows = read_group(file, place, bare, stations, arrival, inputs)
     if section.table:
         source = inputs.read(section.table, file.place(*place, "table"))
-        tabled = read_channels(source, inputs, [station.code for station in stations])[1]
+        codes = [station.code for station in stations]
+        tabled = read_channels(source, inputs, codes, event_time=event_time(file))[1]
         sensors = {
-            code.lower(): [_Sensor(code, [(_direction_name(each), each) for each in channels])]
-            for code, channels in tabled.items()
+            code.lower(): [_Sensor(code, own, all(channel.by_date for channel in own))]
+            for code, own in tabled.items()
         }
     else:
         archive = read_archive(file, place, section, inputs)
@@ -78,8 +79,8 @@ def preview_group(
 @dataclass(frozen=True)
 class _Sensor:
     name: str
-    channels: list[tuple[str, Channel]]
-    is_absolute: bool = False  # whether its files tie it to the origin time
+    channels: list[Channel]
+    is_absolute: bool  # whether its files tie it to the origin time
 
 
 def _direction_name(channel: Channel) -> str:
@@ -99,7 +100,7 @@ def _sensors(archive: Archive, section: RecordsSection, traces: list[Trace]) -> 
             continue
         if (angles := direction_of(trace, instruments, [])) is None:
             continue
-        samples, start = np.nan_to_num(trace.samples * unit.factor), trace.start - (origin or 0.0)
+        samples, start = np.nan_to_num(trace.samples * unit.factor), trace.start - origin
         azimuth, dip = angles
         channel = Channel(
             trace.source, samples, unit.quantity, trace.dt, start, azimuth, dip, response
@@ -108,7 +109,7 @@ def _sensors(archive: Archive, section: RecordsSection, traces: list[Trace]) -> 
         sensor = sensors.setdefault(
             name, _Sensor(name, [], trace.origin is not None or trace.dated)
         )
-        sensor.channels.append((_direction_name(channel), channel))
+        sensor.channels.append(channel)
     return list(sensors.values())
 
 
@@ -117,23 +118,24 @@ def _end(channel: Channel) -> float:
 
 
 def _preview(station: Station, sensor: _Sensor, windows: Windows, timing: Timing) -> Preview:
-    named = [pair for pair in sensor.channels if len(pair[1].samples) >= _LEAST_SAMPLES]
-    channels, end = [channel for _, channel in named], timing.start + windows.duration_s
+    channels = [each for each in sensor.channels if len(each.samples) >= _LEAST_SAMPLES]
+    end = timing.start + windows.duration_s
     # An archive's hours are cut down; but a record that misses its window is shown whole.
     margin = max(windows.duration_s, 10 / windows.band_hz[1])
     span = min(timing.start, timing.p) - margin / 2, end + margin
     if not (sensor.is_absolute and any(c.start < end and _end(c) > span[0] for c in channels)):
         span = -np.inf, np.inf
     curves = []
-    for name, channel in named:
+    for channel in channels:
         edge = _EDGE * (_end(channel) - channel.start) * (channel.response is not None)
         first, last = max(span[0], channel.start + edge), min(span[1], _end(channel) - edge)
         if last - first > 2 * windows.dt:
-            at_rest = timing.p if windows.band_hz[0] == 0 and timing.p < last else None
-            at_rest = None if at_rest is None else max(at_rest, channel.start)
+            at_rest = float(np.clip(timing.p, first, last)) if windows.band_hz[0] == 0 else None
             values = channel.window(_spanning(windows, first, last), first, at_rest)
-            curves.append(Curve(name, first + windows.dt * np.arange(len(values)), values))
-    needs_pick = not sensor.is_absolute and any(abs(each.dip) < 45 for each in channels)
+            times = first + windows.dt * np.arange(len(values))
+            curves.append(Curve(_direction_name(channel), times, values))
+    own_clock = not sensor.is_absolute or station.s_arrival_s is not None
+    needs_pick = own_clock and any(abs(each.dip) < 45 for each in channels)
     suggested = _suggested_s(channels, windows, timing) if needs_pick else None
     return Preview(station, sensor.name, curves, timing, end, needs_pick, suggested)
 
