@@ -17,7 +17,8 @@ SIGNATURE = re.compile(_HEADING, re.IGNORECASE | re.MULTILINE)
 def read_bbp(source: Source) -> list[Trace]:
     text = source.text()
     check_length(source, text)
-    lines, comments, numbers = Lines(source), "", []
+    lines, comments = Lines(source), ""
+    numbers: list[int] = []  # of the lines with samples
     for number, line in enumerate(text.split("\n"), 1):
         if not numbers and line.startswith(("#", "%")):
             comments += line + "\n"

@@ -20,7 +20,7 @@ def read_columns(source: Source, dt_s: float | None = None) -> Trace:
     text = source.text().replace('"', "")
     check_length(source, text)
     lines = [
-        (number, line.strip(" \t\xa0;,"))
+        (number, line.strip(" \t\xa0\x1a;,"))
         for number, line in enumerate(text.split("\n"), 1)
         if _NOT_FINITE.fullmatch(line.strip()) or not line.lstrip().startswith(("#", "%"))
     ]

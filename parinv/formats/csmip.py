@@ -52,7 +52,7 @@ def _volume_1(lines: Lines) -> tuple[Array, float, Unit]:
 
 def _volume_2(lines: Lines) -> tuple[Array, float, Unit]:
     """The acceleration. Its integrals are read only to find that the file is whole."""
-    series = []
+    series: list[tuple[Array, float, Unit]] = []
     for kind in ("accel", "veloc", "displ"):
         found = lines.expect(
             rf"{_COUNT}points of {kind} data equally spaced at +({NUMBER}) +sec"
