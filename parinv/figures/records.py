@@ -35,7 +35,7 @@ def _draw_page(path: Path, section: RecordsSection, previews: list[Preview]) -> 
     # Fixed margins, because a constrained layout takes longer than all the rest.
     with page.figure(path, 7 + 4 * columns, height, layout="none") as figure:
         figure.subplots_adjust(0.05, 0.85 / height, 0.99, 1 - 0.65 / height, 0.1, 0.55)
-        marks = {}
+        marks: dict[str, Any] = {}
         for n, preview in enumerate(previews):
             axes = figure.add_subplot(rows, columns, n + 1)
             _draw_sensor(axes, preview, SI_UNITS[section.fit])
@@ -50,7 +50,7 @@ def _draw_page(path: Path, section: RecordsSection, previews: list[Preview]) -> 
 
 
 def _draw_sensor(axes: Any, preview: Preview, unit: str) -> None:
-    names = list(dict.fromkeys(curve.name for curve in preview.curves))
+    names = sorted({curve.name for curve in preview.curves})
     peak = max((np.abs(curve.values).max() for curve in preview.curves), default=0.0)
     for curve in preview.curves:
         level = names.index(curve.name)
@@ -61,7 +61,7 @@ def _draw_sensor(axes: Any, preview: Preview, unit: str) -> None:
     axes.margins(x=0.01)
     # A teleseismic S, minutes after a window of P, would squeeze that to nothing.
     left, right = axes.get_xlim()
-    if timing.s < 2 * right - left:
+    if timing.s < right + (right - left) / 4:
         axes.axvline(timing.s, color=page.RED, lw=1, label="Predicted S, or s_arrival_s")
     title = f"{preview.sensor}, {preview.station.distance / 1e3:.0f} km, peak {peak:.3g} {unit}"
     if preview.suggested_s is not None:

@@ -40,10 +40,12 @@ def build_segments(
     if (np.array(away) > slack).all():
         index = int(np.argmin(away))
         section, place = sections[index], placed[index][1] / 1e3
+        mend = " To move the fault onto it, give hypocenter_km." * bool(section.top_center)
         raise file.error(
             f"the hypocentre is off the fault by {away[index] / 1e3:.3g} km. It lies "
             f"{place[0]:.4g} km along strike and {place[1]:.4g} km down dip, and must lie in the "
-            f"plane, within length_km = {section.length_km:g} and width_km = {section.width_km:g}.",
+            f"plane, within length_km = {section.length_km:g} and width_km = {section.width_km:g}."
+            f"{mend}",
             *("segments", index, "top_center" if section.top_center else "hypocenter_km"),
         )
     return [segment for segment, _ in placed]

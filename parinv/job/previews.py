@@ -21,7 +21,7 @@ from parinv.signal.onsets import picking_band, s_onset
 
 _MOST_SAMPLES = 200_000
 _LEAST_SAMPLES = 20
-_EDGE = 0.03  # of a long record, left out at each end so that it can be tapered there
+_EDGE = 0.03  # of a record in counts, tapered and not shown at each end, unless in the window
 _LEAST_S_MINUS_P = 0.5
 
 
@@ -128,7 +128,8 @@ def _preview(station: Station, sensor: _Sensor, windows: Windows, timing: Timing
     curves = []
     for channel in channels:
         edge = _EDGE * (_end(channel) - channel.start) * (channel.response is not None)
-        first, last = max(span[0], channel.start + edge), min(span[1], _end(channel) - edge)
+        first = max(span[0], float(np.clip(timing.start, channel.start, channel.start + edge)))
+        last = min(span[1], float(np.clip(end, _end(channel) - edge, _end(channel))))
         if last - first > 2 * windows.dt:
             at_rest = float(np.clip(timing.p, first, last)) if windows.band_hz[0] == 0 else None
             values = channel.window(_spanning(windows, first, last), first, at_rest)

@@ -25,7 +25,8 @@ _MOST_ENTRIES = 1000
 
 def expand_references(file: JobFile, schema: type[BaseModel], inputs: Inputs) -> JobFile:
     """Keys written beside `file` override it. Sections of a wrong shape are left to validation."""
-    content, origins = dict(file.content), {}
+    content = dict(file.content)
+    origins: dict[Location, Origin] = {}
     for name in FROM_FILES:
         section = name in schema.model_fields and section_of(schema.model_fields[name].annotation)
         written = content.get(name)

@@ -13,7 +13,8 @@ _PIECE = re.compile(
     |['{_SINGLE}](?P<single>[^'{_SINGLE}\n]*+)['{_SINGLE}]
     |(?P<space>[{_SPACES}])
     |(?P<minus>[\u2212\u2013])
-    |["{_DOUBLE}].*""",
+    |["{_DOUBLE}\\].*  # not TOML, so the rest of its line need not be searched
+    """,
     re.VERBOSE,
 )
 # In a path, any other backslash parts folders: "raw\new" holds no line break.

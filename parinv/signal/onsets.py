@@ -26,7 +26,7 @@ def s_onset(motion: Array, dt: float, s_minus_p: float) -> float | None:
     """
     if not motion[:2].any():
         return None
-    motion = motion[motion.any(axis=1) | [True, True, False]] / np.abs(motion).max()
+    motion = motion[: 3 if motion[2].any() else 2] / np.abs(motion).max()
     width, before, after, shortest = (
         max(3, round(share * s_minus_p / dt)) for share in (_SMOOTHING, _BEFORE, _AFTER, _SHORTEST)
     )
