@@ -1,9 +1,11 @@
 """The strong-motion formats: alone, damaged, and in jobs."""
 
 import csv
+import io
 from functools import partial
 
 import numpy as np
+import obspy
 import pytest
 import strong_motion as files
 from strong_motion import COUNTED, DT, PLACE, START, WRITERS
@@ -102,6 +104,13 @@ def test_a_garbled_file_is_read_or_refused_and_never_crashes(name):
             assert str(error).startswith("record") and len(str(error)) < 400
         else:
             assert all(np.isfinite(trace.samples).all() for trace in traces)
+
+
+def test_miniseed_cut_within_a_block_gets_a_warning():
+    obspy.Trace(PULSE).write(buffer := io.BytesIO(), "MSEED", reclen=512)
+    file = source(buffer.getvalue()[:-100])
+    read_waveforms(file)
+    assert "cut short" in file.notes[-1]
 
 
 def test_a_count_past_the_limit_is_refused_before_any_sample_is_read():

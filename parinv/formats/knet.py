@@ -25,7 +25,7 @@ def read_knet(source: Source) -> list[Trace]:
         count = round(stats.knet.duration * stats.sampling_rate)
     except Exception as error:  # ObsPy's reader raises every kind
         cause = " ".join(str(error).split())[:160]
-        raise source.error(f"its {_HEADER_LINES} lines of header are damaged ({cause}).") from None
+        raise source.error(f"its {_HEADER_LINES} lines of header are damaged: {cause!r}.") from None
     counts = lines.samples(count)
     lines.finish()
     # KiK-net's channels end in 1 down the borehole, and in 2 at the surface.

@@ -54,6 +54,9 @@ def read_with_obspy(source: Source, data: bytes) -> list[Trace] | None:
             ]
             if not traces:
                 raise source.error("it holds no samples.")
+            # ObsPy often drops a broken last block without a word.
+            if name == "MSEED" and len(data) % min(t.stats.mseed.record_length for t in stream):
+                source.note("it ends within a block, so it is cut short. Get it again.")
             return traces
     return None
 

@@ -101,7 +101,7 @@ def read_channels(
                 "dt_s.",
             )
         origin = event_time if record.dated and event_time is not None else record.origin
-        if origin is None and record.dated and top_hz:
+        if origin is None and record.dated and top_hz:  # only a fit minds the clock
             source.note("without event.time, a station's clock starts at its first dated sample.")
         start = record.start - (zeros[code] if origin is None and record.dated else origin or 0.0)
         assert record.unit and record.direction  # read_rows has filled them in
