@@ -250,7 +250,7 @@ def test_source_modelling_reads_srf_and_fsp(runs, kind):
     )
     assert fsp.moment == pytest.approx(moment, rel=1e-4)
     assert (fsp.latitude, fsp.longitude, fsp.depth) == (40, 179.99, 8)
-    assert (fsp.strike, fsp.dip, fsp.rake) == MECHANISM
+    assert (fsp.strike, fsp.dip, fsp.rake) == pytest.approx(MECHANISM, abs=2.5)  # of mean slip
     assert tuple(srf.header.loc[0, ["stk", "dip", "shyp", "dhyp"]]) == (20, 60, -1, 4)
     assert points.lon.min() < -179.9 and points.lon.max() > 179.9
     assert points.slip.values / 100 == pytest.approx(cells.slip.values, abs=1e-4)
@@ -283,6 +283,7 @@ def test_fsp_and_shakemap_place_both_segments(runs):
     assert fault.segments[1].top_center == pytest.approx((40.05, -179.96, 5), abs=1e-4)
     rupture = json.loads(exported(runs("wavelet"), "shakemap").read_text())
     assert rupture["metadata"]["time"] == "2020-03-04T05:06:59.999000Z"
+    assert rupture["metadata"]["rake"] == pytest.approx(-77.9, abs=0.1)
     [[_, ring]] = np.array(rupture["features"][0]["geometry"]["coordinates"])
     assert ring[:, 2].tolist() == [5, 5, 8, 8, 5] and ring[1, 1] > ring[0, 1]
     assert ring[:2].mean(axis=0) == pytest.approx([-179.96, 40.05, 5], abs=1e-4)

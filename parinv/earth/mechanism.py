@@ -1,6 +1,7 @@
 """Double couples and the angles between them. Degrees, after Aki and Richards."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from parinv.arrays import Array
 from parinv.earth.fault import plane_axes
@@ -43,6 +44,11 @@ def plane_of(normal: Array, slip: Array) -> Mechanism:
     dip = float(np.degrees(np.arctan2(np.hypot(normal[0], normal[1]), -normal[2])))
     along, down = plane_axes(strike, dip)
     return strike, dip, float(np.degrees(np.arctan2(-slip @ down, slip @ along)))
+
+
+def mean_rake(rakes: ArrayLike, weights: ArrayLike) -> float:
+    """The direction of their sum as vectors, from -180 to 180."""
+    return float(np.angle(np.sum(np.exp(1j * np.radians(rakes)) * weights), deg=True))
 
 
 def kagan_angle(a: Mechanism, b: Mechanism, either_polarity: bool = False) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from parinv import __version__
 from parinv.earth.coordinates import wrapped
 from parinv.earth.fault import magnitude
+from parinv.earth.mechanism import mean_rake
 from parinv.errors import InputError
 from parinv.exports.earthquake import Earthquake
 from parinv.exports.run import Run
@@ -33,8 +34,17 @@ def export_shakemap(path: Path, run: Run, quake: Earthquake) -> None:
         "lon": wrapped(quake.frame.longitude),
         "depth": quake.depth / 1e3,
         "mag": round(magnitude(quake.moment), 3) if quake.moment else None,
+        "rake": round(_rake(quake), 1),
         "time": quake.time and f"{quake.time:%Y-%m-%dT%H:%M:%S.%fZ}",
     }
     geometry = {"type": "MultiPolygon", "coordinates": [rings]}
     metadata = {key: value for key, value in known.items() if value is not None}
     write_features(path, [(geometry, {"rupture type": "rupture extent"})], metadata)
+
+
+def _rake(quake: Earthquake) -> float:
+    """The direction of all slip; without a model of that, the segments' rakes by their areas."""
+    parts = [([each.rake], [each.length * each.width]) for each in quake.segments]
+    ruptures = quake.slip.ruptures if quake.slip else []
+    cells = [(each.rake.ravel(), np.ravel(each.slip * each.points.areas)) for each in ruptures]
+    return mean_rake(*np.hstack(cells or parts))

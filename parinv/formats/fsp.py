@@ -8,6 +8,7 @@ import numpy as np
 from parinv import __version__, files
 from parinv.earth.coordinates import Frame, wrapped
 from parinv.earth.fault import Segment, magnitude
+from parinv.earth.mechanism import mean_rake
 from parinv.earth.medium import Medium
 from parinv.sources.rupture import Rupture
 
@@ -75,6 +76,7 @@ def _header(
     """The length is that of all segments; mechanism and cells are the hypocentre's segment's."""
     main = _hypocentral(segments)
     segment, points = segments[main], ruptures[main].points
+    rake = mean_rake(ruptures[main].rake, ruptures[main].slip)
     length, width = sum(each.length for each in segments), max(each.width for each in segments)
     n_down, n_along = np.array([rupture.points.shape for rupture in ruptures]).T
     top, (along, down) = min(each.corner[2] for each in segments), segment.hypocenter
@@ -93,7 +95,7 @@ def _header(
         f"% Size : LEN = {length / 1e3:.4f} km   WID = {width / 1e3:.4f} km   "
         f"Mw = {magnitude(moment):.2f}   Mo = {moment:.4e} Nm",
         f"% Mech : STRK = {segment.strike % 360:g}   DIP = {segment.dip:g}   "
-        f"RAKE = {segment.rake:g}   Htop = {top / 1e3:.4f} km",
+        f"RAKE = {rake:.1f}   Htop = {top / 1e3:.4f} km",
         f"% Rupt : HypX = {along / 1e3:.4f} km   HypZ = {down / 1e3:.4f} km   "
         f"avTr = {rise_time:.3f} s   avVr = {mean_speed / 1e3:.3f} km/s",
         "%",

@@ -12,6 +12,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import plane_axes
+from parinv.earth.mechanism import mean_rake
 from parinv.formats.fsp_text import Grid, Header, read_grids
 from parinv.formats.text import Source, parse_number, shown
 
@@ -92,7 +93,7 @@ def place_grid(whole: Header, grid: Grid) -> tuple[FspSegment, dict[str, Array]]
     segment = FspSegment(
         strike,
         dip,
-        _mean_rake(whole, columns),
+        _rake(whole, columns),
         float(size[0]),
         float(size[1]),
         (north, east, round(float(top[2]), 4) + 0.0),
@@ -118,11 +119,10 @@ def _size(header: Header, in_plane: Array) -> Array:
     return size
 
 
-def _mean_rake(whole: Header, columns: dict[str, Array]) -> float:
+def _rake(whole: Header, columns: dict[str, Array]) -> float:
     if "RAKE" not in columns or not columns["SLIP"].any():
         return (whole.stated("RAKE", -360, 360) - 180) % -360 + 180
-    slip = np.sum(columns["SLIP"] * np.exp(1j * np.radians(columns["RAKE"])))
-    rake, stated = round(float(np.angle(slip, deg=True)), 1), whole.number("RAKE")
+    rake, stated = round(mean_rake(columns["RAKE"], columns["SLIP"]), 1), whole.number("RAKE")
     if stated is not None and abs(stated) <= 360 and np.cos(np.radians(rake - stated)) < -0.7:
         whole.source.note(
             f"its cells' rakes, which are used, are opposite to its header's RAKE = {stated:g}."
