@@ -8,9 +8,11 @@ from parinv import __version__
 from parinv.cli import (
     check,
     doctor,
+    export,
     forward,
     greens,
     init,
+    inspect,
     recover,
     report,
     resume,
@@ -53,6 +55,7 @@ def _parinv(
 for _command in (
     init.init,
     check.check,
+    inspect.inspect,
     greens.greens,
     run.run,
     resume.resume,
@@ -61,6 +64,7 @@ for _command in (
     submit.submit,
     status.status,
     report.report,
+    export.export,
     doctor.doctor,
 ):
     app.command()(guarded(_command))

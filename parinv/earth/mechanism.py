@@ -1,6 +1,7 @@
 """Double couples and the angles between them. Degrees, after Aki and Richards."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from parinv.arrays import Array
 from parinv.earth.fault import plane_axes
@@ -30,7 +31,12 @@ def auxiliary_plane(mechanism: Mechanism) -> Mechanism:
 
     A horizontal plane has no strike of its own: any will do, with the rake to match.
     """
-    slip, normal = normal_and_slip(mechanism)
+    normal, slip = normal_and_slip(mechanism)
+    return plane_of(slip, normal)
+
+
+def plane_of(normal: Array, slip: Array) -> Mechanism:
+    """From unit vectors in north, east and down."""
     if normal[2] > 0:  # the hanging wall is the upper one
         normal, slip = -normal, -slip
     # Twice, because a tiny negative angle rounds to 360.
@@ -38,6 +44,11 @@ def auxiliary_plane(mechanism: Mechanism) -> Mechanism:
     dip = float(np.degrees(np.arctan2(np.hypot(normal[0], normal[1]), -normal[2])))
     along, down = plane_axes(strike, dip)
     return strike, dip, float(np.degrees(np.arctan2(-slip @ down, slip @ along)))
+
+
+def mean_rake(rakes: ArrayLike, weights: ArrayLike) -> float:
+    """The direction of their sum as vectors, from -180 to 180."""
+    return float(np.angle(np.sum(np.exp(1j * np.radians(rakes)) * weights), deg=True))
 
 
 def kagan_angle(a: Mechanism, b: Mechanism, either_polarity: bool = False) -> float:

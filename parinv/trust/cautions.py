@@ -22,10 +22,19 @@ def cautions(subject: Subject) -> Iterator[str]:
     if len(sizes) > 2 and (share := sizes.max() / max(sizes.sum(), 1e-300)) > _RULING_SHARE:
         code = subject.stations[int(sizes.argmax())]
         yield f"{code} has {share:.0%} of the data's weight, so it rules the fit."
+    if key := lacking_budget(subject):
+        yield f"The search was still improving when it ended. Raise search.{key}, and run again."
+
+
+def lacking_budget(subject: Subject) -> str | None:
+    """The key to raise, if the search has not converged."""
     last = [phase for phase in subject.phases if phase][-1]
     history = np.min(np.reshape(last.history, (len(last.history), -1)), axis=1)
     gain = history[min(int(0.8 * len(history)), max(len(history) - 2, 0))] - history[-1]
     # Near a perfect fit, a large share of what is left is still nothing.
-    if gain > _STILL_GAINING * history[-1] and left.sum() > 0.02 * sizes.sum():
-        key = "generations" if last is subject.phases[0] else "polish_iterations"
-        yield f"The search was still improving when it ended. Raise search.{key}, and run again."
+    if (
+        gain > _STILL_GAINING * history[-1]
+        and subject.answer.left.sum() > 0.02 * subject.sizes.sum()
+    ):
+        return "generations" if last is subject.phases[0] else "polish_iterations"
+    return None

@@ -16,7 +16,7 @@ _MAPS = {
     "p5": "Their 5th percentile",
     "p95": "Their 95th percentile",
 }
-_MOST_LABELS = 80
+_MOST_LABELS = 60
 
 
 def draw_maps(path: Path, subject: Subject, maps: dict[str, Array]) -> None:
@@ -52,16 +52,18 @@ def draw_left_out(path: Path, subject: Subject, stations: list[dict[str, Any]]) 
         ("variance_reduction", "The answer, which was fitted to it", "o", "#2b8cbe"),
         ("left_out_variance_reduction", "Inversions without it", "D", page.RED),
     )
-    with page.figure(path, np.clip(3 + 0.16 * count, 6.5, 13), 4.2) as figure:
+    with page.figure(path, max(7.5, 0.16 * count * (count <= _MOST_LABELS)), 4.2) as figure:
         axes = figure.subplots()
         for key, label, marker, colour in series:
             misfits = unit * (1 - np.array([each[key] for each in stations]))
-            axes.plot(
-                misfits, marker, color=colour, ms=5 if count < _MOST_LABELS else 2.5, label=label
-            )
-        axes.set(
-            xlabel="Station", ylabel="Misfit (1 is the mean station's whole signal)", ylim=(0, None)
-        )
+            if count <= _MOST_LABELS:
+                axes.plot(misfits, marker, color=colour, ms=5, label=label)
+            else:
+                axes.plot(np.nancumsum(misfits), color=colour, label=label)
         if count <= _MOST_LABELS:
+            axes.set(xlabel="Station", ylabel="Misfit (1 is the mean station's whole signal)")
             axes.set_xticks(range(count), subject.stations, rotation=90, fontsize=7)
+        else:
+            axes.set(xlabel="Stations, in the job's order", ylabel="Misfit, summed up to each")
+        axes.set_ylim(bottom=0)
         figure.legend(loc="outside lower center", ncols=3, frameon=False)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from parinv.arrays import Array
+from parinv.trust.cautions import lacking_budget
 from parinv.trust.runs import FOLDS, Evidence
 from parinv.trust.subject import Subject
 
@@ -87,6 +88,10 @@ def judge(subject: Subject, found: Scores) -> tuple[str, list[str]]:
     if (count := len(subject.stations)) < LEAST_STATIONS or skill is None:
         few = f"With {count} station{'s' * (count > 1)}, there is too little to test the answer on."
         findings.append((int(count > 1), few))
+    if lacking_budget(subject):
+        findings.append(
+            (1, "The search had not converged, so a longer one may find another answer.")
+        )
     findings.sort(key=lambda finding: finding[0])
     return ("unresolved", "partly resolved", "resolved")[findings[0][0]], [
         text for _, text in findings

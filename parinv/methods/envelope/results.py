@@ -84,6 +84,7 @@ def _write_motion(
     if setup.ratios:
         figures.draw_ratios(pictures / "spectral-ratio.png", setup.ratios)
     model = {"weight": pattern.weights, "delay": Measured(pattern.delays, "s")}
+    model["segment_shapes"] = [grid.shape for grid in setup.fault.grids]
     return summary, {"model": model, "records": {"1": records}}
 
 

@@ -24,6 +24,7 @@ from parinv.methods.wavelet.responses import Responses, store_shape
 from parinv.methods.wavelet.schema import WaveletJob
 from parinv.methods.wavelet.synthetic import with_synthetic_data
 from parinv.methods.wavelet.unknowns import FIELDS
+from parinv.methods.wavelet.waves import first_arrival
 from parinv.parallel.session import Session
 from parinv.sources.interpolation import Stencil
 
@@ -152,4 +153,5 @@ METHOD = Method(
     forward=forward,
     run=run,
     budgets=("search.generations", "search.polish_iterations", "errors.runs"),
+    arrival=first_arrival,
 )

@@ -234,6 +234,7 @@ def write_inversion(
         speed,
         band,
         "cosine",
+        summary["moment_nm"],
     )
     pictures, names = folder / "figures", [channels.axis_names() for channels in setup.fitted]
     label = "Synthetic record" if setup.known else "Record"
