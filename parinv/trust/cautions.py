@@ -22,8 +22,8 @@ def cautions(subject: Subject) -> Iterator[str]:
     if len(sizes) > 2 and (share := sizes.max() / max(sizes.sum(), 1e-300)) > _RULING_SHARE:
         code = subject.stations[int(sizes.argmax())]
         yield f"{code} has {share:.0%} of the data's weight, so it rules the fit."
-    if key := lacking_budget(subject):
-        yield f"The search was still improving when it ended. Raise search.{key}, and run again."
+    if budget := lacking_budget(subject):
+        yield f"The search was still improving when it ended. Raise search.{budget} and run again."
 
 
 def lacking_budget(subject: Subject) -> str | None:
