@@ -4,7 +4,7 @@ one_thread_a_rank()  # as the command line does, and before NumPy loads
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
-from support import execute, write_small_job  # noqa: E402
+from support import drawing, execute, write_small_job  # noqa: E402
 
 from parinv.parallel import stop  # noqa: E402
 from parinv.parallel.comm import Comm  # noqa: E402
@@ -35,7 +35,8 @@ def session(tmp_path):
 def finished(tmp_path_factory):
     """The folder of the small job's unbroken run on one process. Leave it as it is."""
     root = tmp_path_factory.mktemp("finished")
-    execute(write_small_job(root / "job"), root / "run")
+    with drawing():
+        execute(write_small_job(root / "job"), root / "run")
     return root / "run"
 
 

@@ -14,8 +14,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import strategies as st
+from undrawn import sitecustomize
 
 from parinv.earth.medium import Medium
+from parinv.figures import page
 from parinv.formats.text import Source
 from parinv.parallel import launch
 from parinv.parallel.comm import Comm
@@ -134,10 +136,10 @@ def execute(job, folder, *settings, purpose="run", **options):
 
 
 @contextmanager
-def no_figures():
-    """Drawing is most of a small run's time."""
+def drawing():
+    """Figures are really rendered inside this, and in commands started there."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+        patch.setattr(page, "figure", sitecustomize.rendered)
         yield
 
 
@@ -172,6 +174,9 @@ def loopback_only():
 
 
 def start(*command, env=None, **options):
+    if page.figure is sitecustomize.undrawn:
+        path = [str(ROOT / "tests" / "undrawn"), *filter(None, [os.environ.get("PYTHONPATH")])]
+        env = {"PYTHONPATH": os.pathsep.join(path), **(env or {})}
     return subprocess.Popen(
         [*loopback_only(), *map(str, command)],
         env={**launch.OPEN_MPI_SETTINGS, "UCX_TLS": "self,sm", **os.environ, **(env or {})},

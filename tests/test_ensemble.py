@@ -11,6 +11,7 @@ import pytest
 from support import (
     ROOT,
     SHARED,
+    drawing,
     edit,
     execute,
     needs_mpi,
@@ -43,7 +44,8 @@ def job(tmp_path):
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     root = tmp_path_factory.mktemp("ensemble")
-    execute(write_small_ensemble(root / "job"), root / "run", *OPTIONS)
+    with drawing():
+        execute(write_small_ensemble(root / "job"), root / "run", *OPTIONS)
     return root / "run"
 
 

@@ -8,7 +8,7 @@ import obspy
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import edit, execute, needs_mpi, no_figures, parinv, relative_error, results, source
+from support import drawing, edit, execute, needs_mpi, parinv, relative_error, results, source
 from test_wavelet import FRAME
 
 from parinv.errors import InputError, Stopped
@@ -89,7 +89,8 @@ def write_job(folder, ending=SYNTHETIC):
 def inverted(tmp_path_factory):
     root = tmp_path_factory.mktemp("envelope")
     job = write_job(root / "job")
-    return job, root / "run", execute(job, root / "run")
+    with drawing():
+        return job, root / "run", execute(job, root / "run")
 
 
 @pytest.fixture(scope="module")
@@ -228,12 +229,11 @@ def test_a_model_of_slip_gives_weights_and_delays(setup):
 
 def test_stops_and_more_trials_give_the_same_bytes(inverted, tmp_path, stop_after):
     job, folder, _ = inverted
-    with no_figures():
-        stop_after(30)
-        with pytest.raises(Stopped):
-            execute(job, tmp_path, "search.trials=1")
-        stop_after(10**6)
-        execute(job, tmp_path)
+    stop_after(30)
+    with pytest.raises(Stopped):
+        execute(job, tmp_path, "search.trials=1")
+    stop_after(10**6)
+    execute(job, tmp_path)
     assert results(tmp_path) == results(folder)
 
 
@@ -277,14 +277,13 @@ def recorded(setup, tmp_path_factory):
 
 
 def test_small_events_are_cut_judged_and_mended_or_named(recorded, setup, tmp_path):
-    with no_figures():
-        found = execute(
-            recorded,
-            tmp_path,
-            "small_events[1].segments=[2]",
-            "small_events[0].segments=[1]",
-            purpose="forward",
-        )
+    found = execute(
+        recorded,
+        tmp_path,
+        "small_events[1].segments=[2]",
+        "small_events[0].segments=[1]",
+        purpose="forward",
+    )
     used = {each["code"]: each["small_events"] for each in found["stations"]}
     assert used["S1"] == ["east", "west"] and used["S4"] == ["east", "east"] and "S5" not in used
     warnings = " ".join(found["warnings"])

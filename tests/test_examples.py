@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from support import ROOT, SHARED, needs_mpi, needs_shared, parinv, real_job, summary
+from support import ROOT, SHARED, drawing, needs_mpi, needs_shared, parinv, real_job, summary
 
 pytestmark = [pytest.mark.slow, needs_mpi]
 
 
+@drawing()
 def run(command, job, folder, *options):
     parinv(command, job, "-o", folder, "-n", 2, *options)
     found = summary(folder)

@@ -11,7 +11,7 @@ import obspy
 import pytest
 from obspy.imaging.beachball import MomentTensor, mt2plane
 from obspy.io.quakeml.core import _validate as is_valid_quakeml
-from support import execute, no_figures, source, summary, write_small_ensemble, write_small_job
+from support import execute, source, summary, write_small_ensemble, write_small_job
 from test_envelope import write_job as write_envelope_job
 from typer.testing import CliRunner
 
@@ -129,8 +129,7 @@ def runs(tmp_path_factory):
     @cache
     def folder(kind):
         root, moved = tmp_path_factory.mktemp(kind), tmp_path_factory.mktemp("moved")
-        with no_figures():
-            run_job(kind, root)
+        run_job(kind, root)
         for name in ("result.h5", "summary.json", "manifest.json"):
             shutil.copy(root / "run" / name, moved)
         shutil.rmtree(root)

@@ -8,7 +8,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import ROOT, SHARED, edit, execute, needs_mpi, needs_shared, parinv, results, summary
+from support import (
+    ROOT,
+    SHARED,
+    drawing,
+    edit,
+    execute,
+    needs_mpi,
+    needs_shared,
+    parinv,
+    results,
+    summary,
+)
 
 from parinv.earth.mechanism import auxiliary_plane, kagan_angle, plane_angle
 from parinv.errors import InputError, Stopped
@@ -44,7 +55,8 @@ def job(tmp_path):
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("intensity")
-    execute(EXAMPLE / "job.toml", folder, *BRIEF)
+    with drawing():
+        execute(EXAMPLE / "job.toml", folder, *BRIEF)
     return folder
 
 

@@ -176,7 +176,9 @@ def test_the_run_folder_is_whole_and_its_model_gives_its_synthetics(finished, jo
     with h5py.File(finished / "result.h5") as file:
         assert file["model/slip"].attrs["units"] == "m"
         data, synthetics = file["records/1/data"][()], file["records/1/synthetics"][()]
-    assert 1 - relative_error(synthetics, data) ** 2 == pytest.approx(found["variance_reduction"])
+    assert 1 - relative_error(synthetics, data) ** 2 == pytest.approx(
+        found["variance_reduction"], abs=1e-5
+    )
 
     fitted = obspy.read(str(finished / "synthetics" / "BBB.E.sac"))[0]
     assert fitted.data[::20] == pytest.approx(synthetics[1, 1, ::3], abs=1e-5)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from support import SHARED, edit, needs_shared, no_figures
+from support import SHARED, edit, needs_shared
 
 from parinv.cli.check import check
 from parinv.errors import InputError
@@ -47,7 +47,7 @@ def test_check_suggests_s_where_the_window_does_not_fit(job, capsys, stated):
     table, records = job.parent / "stations.csv", job.parent / "records.csv"
     records.write_text(records.read_text().replace("acceleration,cm/s2,0.02,0", ",cm/s,0.02,5"))
     edit(table, "15.02,4\n", f"15.02,{stated}\n")
-    with no_figures(), pytest.raises(InputError, match="too short for its window"):
+    with pytest.raises(InputError, match="too short for its window"):
         check(job)
     assert (job.parent / "job-run/figures/records.png").exists()
     found = re.findall(r"^  (\w{3}) +([\d.]+) ", capsys.readouterr().out, re.MULTILINE)

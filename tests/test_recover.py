@@ -3,7 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -20,7 +19,7 @@ from parinv.job.synthetic import (
     noisy_records,
     recovery,
 )
-from parinv.methods.multiscale import given, results
+from parinv.methods.multiscale import given
 from parinv.runs import study
 from parinv.sources.points import regular_points
 
@@ -114,7 +113,6 @@ def test_a_recovery_is_a_run_like_any_other(job, tmp_path, monkeypatch):
 
     media, contents = set(), given.ray_contents
     monkeypatch.setattr(given, "ray_contents", watched)
-    monkeypatch.setattr(results, "figures", Mock())  # they would take most of the time
     edit(job, "[[records]]", SOFT + "[[records]]")
     (tmp_path / "elsewhere").mkdir()
     monkeypatch.chdir(tmp_path / "elsewhere")

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from PIL import Image
-from support import ROOT, edit, execute, no_figures, results, summary, write_small_ensemble
+from support import ROOT, drawing, edit, execute, results, summary, write_small_ensemble
 from typer.testing import CliRunner
 
 from parinv.cli.app import app
@@ -66,7 +66,8 @@ def drawn(monkeypatch):
         path.touch()
 
     monkeypatch.setattr(Figure, "savefig", save)
-    return figures
+    with drawing():
+        yield figures
 
 
 def assert_fit_for_a_paper(figures, folder):
@@ -155,8 +156,7 @@ def test_a_stopped_run_shows_progress_and_a_failing_page_loses_nothing(
 
     stop_after(10**6)
     monkeypatch.setattr(report_page, "render", lambda _: 1 / 0)
-    with no_figures():
-        assert "report.html could not be written" in execute(job, run)["warnings"][-1]
+    assert "report.html could not be written" in execute(job, run)["warnings"][-1]
     assert not (run / "report.html").exists()
 
 
@@ -178,6 +178,7 @@ def test_other_formats_need_no_search(folder, job, drawn, monkeypatch):
     assert "no checkpoint.h5" in parinv("report", folder, "--figures", "svg", status=2)
 
 
+@drawing()
 def test_a_scale_bar_suits_the_final_limits(tmp_path):
     with page.also_as(["svg", "pdf"]), page.figure(tmp_path / "map.png", 3, 3) as figure:
         maps.label_axes(axes := figure.subplots(), Frame(0, 0))
@@ -198,8 +199,7 @@ def test_an_ensemble_has_no_verdict(tmp_path, drawn):
 
 
 def test_a_run_folder_recovers_its_own_result(folder):
-    with no_figures():
-        parinv("recover", folder, "--noise", 0.05)
+    parinv("recover", folder, "--noise", 0.05)
     again = folder.with_name("run-recover")
     assert summary(again)["recovery"]["moment_ratio"] == pytest.approx(1, abs=0.3)
     assert "made from the source in run/model.csv with 5 % noise" in Page(again).text
@@ -221,8 +221,7 @@ def test_intensities_of_a_known_source(tmp_path, drawn):
         setup("scenario={}", "errors.runs=0")
 
     first = execute(INTENSITY, tmp_path / "run", *BRIEF)
-    with no_figures():
-        parinv("recover", tmp_path / "run")
+    parinv("recover", tmp_path / "run")
     found = summary(tmp_path / "run-recover")
     assert found["known_source"] == first["best"] and found["recovery"]["slip_correlation"] is None
     assert 0 <= found["recovery"]["kagan_angle"] <= 90

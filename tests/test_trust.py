@@ -10,7 +10,7 @@ import test_envelope
 import test_wavelet_inversion
 from hypothesis import given
 from hypothesis import strategies as st
-from support import execute, medium, needs_mpi, no_figures, parinv, results
+from support import drawing, execute, medium, needs_mpi, parinv, results
 
 from parinv.earth.fault import Segment
 from parinv.errors import Stopped
@@ -81,6 +81,15 @@ def test_a_good_fit_is_not_enough(tmp_path, stations, sigma, verdict):
         found.maps["resolved"].all() if verdict == "resolved" else not found.maps["resolved"].any()
     )
     assert sigma > 1 or found.summary["evidence"]["variance_reduction"] > 0.98
+
+
+@drawing()
+@pytest.mark.parametrize("stations", [5, 70])
+def test_its_figures_are_drawn(tmp_path, stations):
+    assessed(tmp_path, *linear(stations, 3.0), 4)[0].draw(tmp_path)
+    assert (
+        min((tmp_path / name).stat().st_size for name in ("uncertainty.png", "left-out.png")) > 1e4
+    )
 
 
 def test_the_maps_are_those_of_the_runs(tmp_path):
@@ -185,13 +194,12 @@ def test_good_synthetic_data_are_resolved_in_slightly_wrong_media(tmp_path, writ
 def test_noise_is_unresolved_to_the_same_bytes_on_ranks_and_after_stops(job, tmp_path, stop_after):
     options = [word for each in ("errors.runs=5", *MEDIA) for word in ("--set", each)]
     parinv("run", job, "-o", tmp_path / "ranks", "-n", 3, *options)
-    with no_figures():
-        execute(job, tmp_path / "alone", "errors.runs=1", *MEDIA)
-        stop_after(30)
-        with pytest.raises(Stopped):
-            execute(job, tmp_path / "alone", "errors.runs=5", *MEDIA)
-        stop_after(10**6)
-        found = execute(job, tmp_path / "alone", "errors.runs=5", *MEDIA)
+    execute(job, tmp_path / "alone", "errors.runs=1", *MEDIA)
+    stop_after(30)
+    with pytest.raises(Stopped):
+        execute(job, tmp_path / "alone", "errors.runs=5", *MEDIA)
+    stop_after(10**6)
+    found = execute(job, tmp_path / "alone", "errors.runs=5", *MEDIA)
     assert results(tmp_path / "alone") == results(tmp_path / "ranks")
     assert found["trust"]["verdict"] == "unresolved" and found["variance_reduction"] > 0
     with h5py.File(tmp_path / "alone" / "result.h5") as file:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import obspy
 import pytest
-from support import edit, execute, needs_mpi, no_figures, parinv, relative_error, results
+from support import drawing, edit, execute, needs_mpi, parinv, relative_error, results
 from test_wavelet import FRAME, PLANE, write_job, write_model
 
 from parinv.errors import InputError, Stopped
@@ -79,7 +79,8 @@ def inverted(tmp_path_factory):
     """The job, its folder and its summary."""
     root = tmp_path_factory.mktemp("inverted")
     job = write_inversion(root / "job")
-    return job, root / "run", execute(job, root / "run")
+    with drawing():
+        return job, root / "run", execute(job, root / "run")
 
 
 @pytest.fixture(scope="module")
@@ -277,10 +278,9 @@ def test_offsets_alone_with_missing_components_and_steps(inverted, tmp_path, alg
     (job.parent / "gps.csv").write_text(
         "\n".join(["code,latitude,longitude,east_m,north_m", *rows])
     )
-    with no_figures():
-        found = execute(
-            job, tmp_path / "run", f"search.algorithm='{algorithm}'", "search.generations=40"
-        )
+    found = execute(
+        job, tmp_path / "run", f"search.algorithm='{algorithm}'", "search.generations=40"
+    )
     assert found["variance_reduction"] > 0.98 and found["unknowns"] == 12
     assert found["moment_nm"] == pytest.approx(inverted[2]["moment_nm"], rel=0.15)
     slip = np.genfromtxt(tmp_path / "run" / "model.csv", delimiter=",", names=True)["slip_m"]
@@ -289,13 +289,12 @@ def test_offsets_alone_with_missing_components_and_steps(inverted, tmp_path, alg
 
 def test_stops_and_a_larger_budget_give_the_same_bytes(inverted, tmp_path, stop_after):
     job, folder, _ = inverted
-    with no_figures():
-        for count in (15, 30, 30):
-            stop_after(count)
-            with pytest.raises(Stopped):
-                execute(job, tmp_path / "run", "search.generations=30")
-        stop_after(10**6)
-        execute(job, tmp_path / "run")
+    for count in (15, 30, 30):
+        stop_after(count)
+        with pytest.raises(Stopped):
+            execute(job, tmp_path / "run", "search.generations=30")
+    stop_after(10**6)
+    execute(job, tmp_path / "run")
     assert results(tmp_path / "run") == results(folder)
 
 

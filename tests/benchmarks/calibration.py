@@ -17,7 +17,7 @@ import h5py
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from support import execute, no_figures
+from support import execute
 
 from parinv.earth.coordinates import Frame
 
@@ -143,7 +143,6 @@ def solve(root, seed):
     folder = root / str(seed)
     problem = write_problem(seed, folder)
     with (
-        no_figures(),
         contextlib.redirect_stdout(io.StringIO()),
         contextlib.redirect_stderr(io.StringIO()),
     ):
