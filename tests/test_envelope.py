@@ -200,6 +200,7 @@ def test_n_and_c_come_from_a_spectral_ratio(held):
 def test_blocks_of_any_size_share_out_the_elements(setup, along, down):
     layout = Layout(setup.fault, ((along, down), (2, 3)))
     sizes = np.bincount(layout.blocks)
+    assert Layout(setup.fault, ((1, 1), (1, 1))).checkerboard().tolist() == [1, 0]
     assert len(sizes) == layout.size and sizes[: along * down].sum() == 80
     assert (10 // along) * (8 // down) <= sizes[: along * down].min()
     assert sizes[: along * down].max() <= -(-10 // along) * -(-8 // down)
@@ -306,6 +307,20 @@ def test_a_small_event_with_files_of_its_own_and_a_missing_channel(recorded, tmp
     assert relative_error(100 * own, other) < 1e-5
 
 
+def test_a_late_pick_moves_the_small_events_too(recorded, setup, tmp_path):
+    job = shutil.copytree(recorded.parent, tmp_path / "job") / "job.toml"
+    table = (job.parent / "stations.csv").read_text().splitlines()
+    table[0] += ",s_arrival_s"
+    table[1:] = [
+        f"{row},{start + 1.4}" for row, start in zip(table[1:], setup.windows.starts, strict=True)
+    ]
+    (job.parent / "stations.csv").write_text("\n".join(table))
+    late, plain = (
+        from_job(each, [], "run").setup.events[0].records["S1"] for each in (job, recorded)
+    )
+    assert relative_error(late[:, 15:70], plain[:, 25:80]) < 0.02
+
+
 def test_n_and_c_are_estimated_from_records(recorded, tmp_path):
     job = shutil.copytree(recorded.parent, tmp_path / "job") / "job.toml"
     for line in ("elements = [10, 8]\n", "elements = [8, 8]\n"):
@@ -323,6 +338,7 @@ def test_n_and_c_are_estimated_from_records(recorded, tmp_path):
         ("small_events[0].stations=['S11']", "no station 'S11'"),
         ("summation.radiation_correction=true", "needs its mechanism"),
         ("records.window_s=3", "twice rms_window_s"),
+        ("records={window_s=7, start='origin'}", "before S has reached S2"),
         ("synthetic.medium='x'", "stand for the medium"),
         ("small_events[0].magnitude=4", "either moment_nm or magnitude"),
     ],

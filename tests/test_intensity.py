@@ -158,7 +158,7 @@ def test_longitude_180_changes_nothing(setup):
 def search(session, setup, source, seed):
     sites = setup.model(slice(None))
     problem = IntensityProblem(setup.space, sites, sites(source).intensity[0])
-    return driver._search(TaskSession(session, seed), setup, problem)
+    return driver.search(TaskSession(session, seed), setup, problem)
 
 
 def test_the_mechanism_comes_back_in_8_of_10_seeds(session):

@@ -86,7 +86,7 @@ def test_the_spread_of_angles_does_not_depend_on_where_north_is(turn):
 
 
 def test_error_runs_give_the_known_error_of_a_mean(session):
-    def invert(own, rng):
+    def invert(own, rng, _):
         data = rng.normal(1, 2, 25)
 
         class Mean:
@@ -99,5 +99,5 @@ def test_error_runs_give_the_known_error_of_a_mean(session):
             "mean": evolve(own, "search", Mean(), GeneticAlgorithm(16), 1, 10, Migration()).model[0]
         }
 
-    means = error_runs(session, "errors", 150, invert, 1).stack("mean")
+    means = error_runs(session, "errors", 150, invert, 1, {}).stack("mean")
     assert standard_deviation(means) == pytest.approx(2 / 5, rel=0.15)

@@ -24,7 +24,7 @@ from parinv.trust.assessment import assess
 from parinv.trust.cautions import cautions
 from parinv.trust.runs import kept_stations
 from parinv.trust.rupture import measures
-from parinv.trust.subject import Group, Solution, Subject, Trials, at_limits
+from parinv.trust.subject import Group, Solution, Subject, Trials, at_limits, slip_at_limits
 
 CELLS = Fault([Segment(0, 90, 0, 6e3, 2e3, (0, 0, 1e3), (0, 1e3))], [(6, 2)], 2e3)
 TRUTH = np.array([1, 2, 4, 3, 1, 0.5, 0.5, 1, 3, 4, 2, 1])
@@ -130,7 +130,7 @@ def test_each_station_is_left_out_once_a_round(stations, seed):
 def test_noise_has_the_residuals_spectrum_and_not_their_shape():
     left, rng = np.sin(np.arange(101.0) ** 1.3)[None] * [[1], [5]], np.random.default_rng(0)
     drawn = noise.like_series(Group(np.arange(2), left + 7, 7 + 0 * left, None), rng)
-    assert np.abs(np.fft.rfft(drawn))[:, 1:] == pytest.approx(np.abs(np.fft.rfft(left))[:, 1:])
+    assert np.abs(np.fft.rfft(drawn)) == pytest.approx(np.abs(np.fft.rfft(left)))
     assert abs(np.corrcoef(drawn[0], left[0])[0, 1]) < 0.4
 
 
@@ -146,7 +146,9 @@ def test_each_warning_has_its_cause():
     poor = replace(subject.answer, left=subject.sizes / 2)
     falling = replace(SETTLED, history=np.linspace(1, 0.5, 6))
     changes = {
-        "at a limit of its range for 50%": {"pinned": {"rake": at_limits(np.array([1, 9]), 0, 9)}},
+        "at a limit of its range for 50%": {
+            "pinned": {"rake": np.float64(at_limits(np.array([1, 9]), 0, 9))}
+        },
         "no better than a mean": {"trivial": subject.answer.left},
         "rules the fit": {"sizes": subject.sizes * [1, 1, 50, 1, 1, 1]},
         "Raise search.polish_it": {
@@ -158,6 +160,17 @@ def test_each_warning_has_its_cause():
     assert not list(cautions(subject))
     for text, change in changes.items():
         assert [text in each for each in cautions(replace(subject, **change))] == [True]
+
+
+def test_only_a_lower_limit_of_zero_is_none():
+    shares = [slip_at_limits(np.array([low, 3.0]), low, 4, np.ones(2)) for low in (0, 1.5)]
+    assert shares == [0, 0.5]
+
+
+def test_stations_without_weight_make_no_fold():
+    subject, trials = linear(6, 1.0)
+    subject = replace(subject, sizes=subject.sizes * [0, 1, 0, 0, 1, 0])
+    assert all(kept_stations(0, subject, trials, run)[[1, 4]].sum() == 1 for run in range(8))
 
 
 def test_perturbed_media_have_the_spread_asked_for():

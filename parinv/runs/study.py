@@ -78,7 +78,8 @@ def for_recovery(
         raise file.error(cause, "method")
     model, inputs = None, Inputs(path.parent)
     if kept:
-        inputs, known = _kept_inputs(kept, path), model_path or _own_result(path)
+        _kept_inputs(kept, path)  # only to check them: another job may not need them all
+        inputs, known = kept.copies(path), model_path or _own_result(path)
         model = f"{known.resolve().parent.name}/{known.name}"
         inputs.sources[model] = Source(
             str(known), model, read_bytes(known, "--model"), inputs.notes
@@ -101,13 +102,13 @@ def _own_result(folder: Path) -> Path:
 
 
 def _kept_inputs(manifest: Manifest, folder: Path) -> Inputs:
-    """Checked, but not yet read, since another job may not need them all."""
+    """All are read, so that files which the resolved job no longer names stay on record."""
     copies = manifest.copies(folder)
     for key, entry in manifest.inputs.items():
         copy = copies.read(key, f"The copy of {key}")
         if hashlib.sha256(copy.data).hexdigest() != entry["sha256"]:
             raise copy.error(f"this copy of {key} has changed. `parinv run` with the job mends it.")
-    return manifest.copies(folder)
+    return copies
 
 
 def kept_study(folder: Path) -> Study:

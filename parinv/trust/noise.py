@@ -9,8 +9,9 @@ from parinv.trust.subject import Group
 def like_series(group: Group, rng: np.random.Generator) -> Array:
     """Each residual along the last axis, with its spectrum kept and its phases drawn anew."""
     spectrum = np.fft.rfft(group.observed - group.predicted)
-    turned = spectrum * np.exp(2j * np.pi * rng.random(spectrum.shape))
-    return np.fft.irfft(turned, group.observed.shape[-1])
+    turns = np.exp(2j * np.pi * rng.random(spectrum.shape))
+    turns[..., 0] = np.sign(turns[..., 0].real)  # the mean has a sign, but no phase
+    return np.fft.irfft(spectrum * turns, group.observed.shape[-1])
 
 
 def like_values(group: Group, rng: np.random.Generator) -> Array:

@@ -29,13 +29,14 @@ class Evidence:
 
 def kept_stations(seed: int, subject: Subject, trials: Trials, run: int) -> Array:
     """Every `FOLDS` runs leave each station out once, and each a like share of every group."""
-    count = len(subject.stations)
-    folds = min(FOLDS, count)
+    count, folds = len(subject.stations), min(FOLDS, subject.counted)
     group = np.zeros(count)
     for number, each in enumerate(trials.groups):
         group[each.owners] = number
+    if subject.counted < count:
+        group[subject.sizes == 0] = np.inf
     order = np.lexsort((random_stream(seed, "folds", run // folds).random(count), group))
-    return (np.argsort(order) % folds != run % folds) | (count == 1)
+    return (np.argsort(order) % folds != run % folds) | (folds == 1)
 
 
 def run_errors(session: Session, subject: Subject, trials: Trials, runs: int) -> Evidence | None:

@@ -65,6 +65,11 @@ class Subject:
     highest: float = 1.0  # that the field can be
     likeness: Callable[[Array, Array], float] = correlation
 
+    @property
+    def counted(self) -> int:
+        """The stations that have any weight."""
+        return int(np.count_nonzero(self.sizes)) if self.cells else len(self.sizes)
+
 
 def at_limits(
     values: Array, low: Array | float, high: Array | float, weights: Array | None = None
@@ -75,6 +80,11 @@ def at_limits(
     return float(
         np.average(near & (margin > 0), weights=None if weights is None else weights + 1e-300)
     )
+
+
+def slip_at_limits(slip: Array, low: Array | float, high: Array | float, weights: Array) -> float:
+    """No slip at all is no limit."""
+    return at_limits(slip, np.where(np.equal(low, 0), -np.asarray(high), low), high, weights)
 
 
 def best_scaled(products: Array) -> Array:

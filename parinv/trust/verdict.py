@@ -70,6 +70,8 @@ def judge(subject: Subject, found: Scores) -> tuple[str, list[str]]:
             ("differently", "only roughly alike", "alike"),
         )
     ]
+    if np.ptp(subject.answer.field) == 0:
+        findings = [(0, f"The {what} is the same everywhere, so it has no pattern to test.")]
     if skill is not None:
         findings.append(
             _graded(
@@ -85,7 +87,7 @@ def judge(subject: Subject, found: Scores) -> tuple[str, list[str]]:
         findings.append(
             _graded(board, CHECKERBOARD, text, ("", "is not recovered", "is recovered"))
         )
-    if (count := len(subject.stations)) < LEAST_STATIONS or skill is None:
+    if (count := subject.counted) < LEAST_STATIONS or skill is None:
         few = f"With {count} station{'s' * (count > 1)}, there is too little to test the answer on."
         findings.append((int(count > 1), few))
     if lacking_budget(subject):

@@ -57,10 +57,12 @@ class Layout:
         return Pattern(pattern.weights[self.blocks], pattern.delays[self.blocks])
 
     def checkerboard(self) -> Array:
-        """0 or 1 for each block."""
-        return np.concatenate(
-            [(np.indices(count[::-1]).sum(axis=0).ravel() + 1) % 2 for count in self.counts]
-        )
+        """0 or 1 for each block. It carries on from one segment to the next."""
+        squares, first = [], 1
+        for along, down in self.counts:
+            squares.append((np.indices((down, along)).sum(axis=0).ravel() + first) % 2)
+            first += along
+        return np.concatenate(squares)
 
 
 def block_counts(fault: Fault, side: float) -> tuple[tuple[int, int], ...]:

@@ -43,6 +43,10 @@ def estimate(setup: Setup, ranks: int) -> Estimate:
     layouts, islands = [setup.layout, *setup.others], setup.job.search.islands or ranks
     sizes = [prod(BlockResponses(setup, each).shape) for each in layouts]
     models = [driver.planned_evaluations(setup, each, islands) for each in layouts]
+    errors, trials = setup.job.errors, setup.job.search.trials
+    models[0] += (
+        errors.runs * driver.planned_evaluations(setup, setup.layout, errors.islands) // trials
+    )
     return Estimate(
         np.dot(sizes, models) * _SECONDS_A_TERM, IDLE_RANK_BYTES + 8 * max(sizes), 4 * sum(sizes)
     )
@@ -65,8 +69,9 @@ def run(session: Session, setup: Setup) -> Summary:
     session.compile("envelope", problem.warm_up)
     inversions = driver.invert(session, setup)
     session.save()
+    search = setup.job.search
     # Trials stand aside from one another, but what tests their best depends on them all.
-    session.depends_on(inversions[0].best.pattern)
+    session.depends_on(inversions[0].best.pattern, search.generations, search.polish_iterations)
     assessment = trust.assess_inversion(session, setup, inversions[0])
     return session.comm.on_master(
         lambda: results.write_inversion(session, setup, inversions, assessment)

@@ -148,6 +148,11 @@ def _check(request: Request, job: EnvelopeJob, stations: list[Station]) -> None:
         raise file.error(
             "it must reach well past lead_s, where S arrives.", "summation", "window_s"
         )
+    reach = partial(direct_arrival, job.event.depth_km * 1e3)
+    span = section.window_s - section.lead_s - section.rms_window_s
+    if late := [s.code for s in stations if reach(s, "s") - reach(s, section.start) > span]:
+        cause = f"it ends before S has reached {', '.join(late[:20])}. Lengthen it."
+        raise file.error(cause, "records", 0, "window_s")
     codes, corrected = [station.code for station in stations], summation.radiation_correction
     for code in corrected if isinstance(corrected, list) else ():
         if code.lower() not in map(str.lower, codes):

@@ -80,6 +80,12 @@ def read_small_event(
             "small events are scaled to one another, so give its magnitude or moment_nm.", *place
         )
     picks = {code.lower(): time for code, time in section.s_arrivals_s.items()}
+    if job.records[0].files and job.event.time and section.time and not section.table:
+        # On one clock, what makes the event's picked S late makes a small event's late too.
+        hypocentre = np.array([0, 0, 1e3 * job.event.depth_km])
+        for each in (each for each in stations if each.s_arrival_s is not None):
+            later = arrival(position, each, "s") - arrival(hypocentre, each, "s")
+            picks.setdefault(each.code.lower(), float(each.s_arrival_s + later))
     stations = [replace(each, s_arrival_s=picks.get(each.code.lower())) for each in stations]
     summation = job.summation
     cut = {

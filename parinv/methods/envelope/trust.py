@@ -6,6 +6,8 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.job.errors import perturbed_media
+from parinv.job.records import direct_arrival
+from parinv.job.stations import Station
 from parinv.methods.envelope import driver
 from parinv.methods.envelope.blocks import Pattern
 from parinv.methods.envelope.prepare import Setup
@@ -16,7 +18,27 @@ from parinv.signal.envelopes import envelopes
 from parinv.trust import noise
 from parinv.trust.assessment import Assessment, assess
 from parinv.trust.rupture import measures
-from parinv.trust.subject import Data, Group, Solution, Subject, Trials, at_limits, best_scaled
+from parinv.trust.subject import (
+    Data,
+    Group,
+    Solution,
+    Subject,
+    Trials,
+    at_limits,
+    best_scaled,
+    slip_at_limits,
+)
+
+
+def _in_medium(setup: Setup, stations: list[Station]) -> Setup:
+    """The windows move with the hypocentre's S, since the small events share that error."""
+    depth, windows = setup.job.event.depth_km * 1e3, setup.windows
+    before, after = (
+        np.array([direct_arrival(depth, own[n], "s") for n in windows.stations])
+        for own in (setup.stations, stations)
+    )
+    moved = replace(windows, starts=windows.starts + after - before)
+    return replace(setup, stations=stations, windows=moved)
 
 
 def assess_inversion(session: Session, setup: Setup, inversion: driver.Inversion) -> Assessment:
@@ -67,7 +89,7 @@ def assess_inversion(session: Session, setup: Setup, inversion: driver.Inversion
             solve,
             driver.planned_evaluations(setup, layout, job.errors.islands) / job.search.trials,
             (board.weights[layout.blocks], [predict(board)]),
-            [[predict(best.pattern, replace(setup, stations=stations))] for _, stations in media],
+            [[predict(best.pattern, _in_medium(setup, stations))] for _, stations in media],
         )
 
     uniform, weights, highest = (
@@ -76,7 +98,7 @@ def assess_inversion(session: Session, setup: Setup, inversion: driver.Inversion
         job.source.weight[1],
     )
     pinned = {
-        "weight": at_limits(weights, 2 * job.source.weight[0] - highest, highest, weights),
+        "weight": slip_at_limits(weights, *job.source.weight, weights),
         "delay_s": at_limits(best.pattern.delays, *job.source.delay_s, weights),
     }
     subject = Subject(
@@ -86,7 +108,7 @@ def assess_inversion(session: Session, setup: Setup, inversion: driver.Inversion
         best_scaled(uniform),
         "a uniform source",
         "pattern of radiation",
-        (best.searched, best.polished),
+        (best.searched,),  # the polish leaves the delays as they are
         pinned,
         fault,
         "Weight of high-frequency radiation",

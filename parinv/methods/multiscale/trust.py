@@ -18,7 +18,16 @@ from parinv.sources.subfaults import Fault
 from parinv.trust import noise
 from parinv.trust.assessment import Assessment, assess
 from parinv.trust.rupture import measures
-from parinv.trust.subject import Data, Group, Solution, Subject, Trials, at_limits, best_scaled
+from parinv.trust.subject import (
+    Data,
+    Group,
+    Solution,
+    Subject,
+    Trials,
+    at_limits,
+    best_scaled,
+    slip_at_limits,
+)
 
 _CELLS = 1000  # about, of the maps
 
@@ -68,8 +77,7 @@ def assess_inversion(
     answer, fields = judge.solution(model), stage.layout.unpack(model[None])
     slip = fields["slip"].ravel()
     pinned = {
-        "slip_m": at_limits(slip, -ranges.slip[1], ranges.slip[1], slip)
-        * (np.ptp(ranges.slip) > 0),
+        "slip_m": slip_at_limits(slip, *ranges.slip, slip),
         "rupture_velocity_km_s": at_limits(fields["speed"].ravel(), *ranges.speed, slip),
         "rise_time_s": at_limits(fields["rise_time"], *ranges.rise_time),
     }

@@ -1,6 +1,7 @@
 """The files and the summary of a wavelet job."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,55 +22,17 @@ from parinv.methods.result import (
     write_result,
     write_synthetics,
 )
-from parinv.methods.wavelet import fit_figures, measures, source_figures
+from parinv.methods.wavelet import fit_figures, fits, measures, source_figures
 from parinv.methods.wavelet.channels import without_margins
 from parinv.methods.wavelet.driver import Inversion
 from parinv.methods.wavelet.prepare import Setup
 from parinv.methods.wavelet.synthesis import Prediction
-from parinv.methods.wavelet.terms import best_ramp, sigmas
+from parinv.methods.wavelet.terms import best_ramp
 from parinv.methods.wavelet.unknowns import SLIP
 from parinv.parallel.session import Session
 from parinv.signal.filters import SI_UNITS
 from parinv.sources.subfaults import Slip
 from parinv.trust.assessment import Assessment
-
-
-def _explained(data: Array, found: Array) -> float | None:
-    """The variance reduction. NaN is no datum."""
-    energy = np.nansum(data**2)
-    return float(1 - np.nansum((data - found) ** 2) / energy) if energy else None
-
-
-def _mean(values: list[float | None], sections: list[Any]) -> float | None:
-    pairs = [
-        (value, each.weight)
-        for value, each in zip(values, sections, strict=True)
-        if value is not None
-    ]
-    total = sum(weight for _, weight in pairs)
-    return sum(value * weight for value, weight in pairs) / total if total else None
-
-
-def _fits(
-    setup: Setup, groups: list[Windows], traces: list[Array], offsets: list[Array]
-) -> Summary:
-    """Groups and tables differ in units and size, so each counts by its weight alone."""
-    records = [
-        None if g.data is None else _explained(*(x * g.weights()[..., None] for x in (g.data, own)))
-        for g, own in zip(groups, traces, strict=True)
-    ]
-    tables = [
-        _explained(sites.values, own) for sites, own in zip(setup.offsets, offsets, strict=True)
-    ]
-    means = {
-        "variance_reduction": _mean(records, setup.job.records),
-        "offset_variance_reduction": _mean(tables, setup.job.offsets),
-    }
-    return {
-        **{key: value for key, value in means.items() if value is not None},
-        "records": [{"variance_reduction": value} for value in records],
-        "offsets": [{"variance_reduction": value} for value in tables],
-    }
 
 
 def _write_source(
@@ -122,7 +85,7 @@ def write_forward(session: Session, setup: Setup, slip: Slip, found: Prediction)
     ]
     lags = [np.zeros(len(group.stations)) for group in groups]
     summary, arrays = _write_source(session, setup, slip, groups, found, lags)
-    summary |= _fits(setup, setup.groups, found.fitted, found.offsets)
+    summary |= fits.variance_reductions(setup, setup.groups, found.fitted, found.offsets)
     write_result(session, arrays, summary)
     waveforms.draw_groups(session.folder / "figures", setup.stations, groups, found.written, lags)
     return summary
@@ -132,16 +95,13 @@ def write_inversion(
     session: Session, setup: Setup, inversion: Inversion, found: Prediction, assessment: Assessment
 ) -> Summary:
     """On the master. `found` is the best model's, in the fitted windows without lags."""
-    model, problem, fault = inversion.best.model, inversion.problem, setup.fault
+    model, problem = inversion.best.model, inversion.problem
     slip, numbers = setup.unknowns.slip(model), setup.unknowns.lag_numbers(model)
     lags = [channels.lags_s[own] for channels, own in zip(setup.fitted, numbers, strict=True)]
     groups = [without_margins(*pair) for pair in zip(setup.groups, lags, strict=True)]
-    tables = list(zip(setup.job.offsets, setup.offsets, found.offsets, strict=True))
-    ramps = [best_ramp(*table) for table in tables]
-    found = replace(
-        found, offsets=[own + ramp for own, ramp in zip(found.offsets, ramps, strict=True)]
-    )
-    summary, arrays = _write_source(session, setup, slip, groups, found, lags)
+    ramps = list(map(best_ramp, setup.job.offsets, setup.offsets, found.offsets))
+    tilted = replace(found, offsets=list(map(np.add, found.offsets, ramps)))
+    summary, arrays = _write_source(session, setup, slip, groups, tilted, lags)
 
     # From here on, waveforms are on the axes that were fitted.
     turned = [
@@ -152,26 +112,8 @@ def write_inversion(
         [channels.turned(own) for channels, own in zip(setup.fitted, traces, strict=True)]
         for traces in (found.fitted, found.written)
     )
-    level = [
-        replace(s, values=s.values - ramp) for s, ramp in zip(setup.offsets, ramps, strict=True)
-    ]
-    plain = [own for *_, own in tables]  # a ramp is no signal, so it counts on neither side
-    summary |= _fits(replace(setup, offsets=level), turned, fitted, plain)
-    summary.setdefault("variance_reduction", summary.get("offset_variance_reduction"))
+    summary |= fits.of_inversion(setup, turned, fitted, lags, found.offsets, ramps)
     for n, (group, channels) in enumerate(zip(turned, setup.fitted, strict=True)):
-        summary["records"][n] |= {
-            "scales_s": channels.basis.scales_s,
-            "stations": [
-                {
-                    "code": setup.stations[k].code,
-                    "lag_s": lag,
-                    "variance_reduction": _explained(*pair),
-                }
-                for k, lag, *pair in zip(
-                    group.stations, lags[n], group.records, fitted[n], strict=True
-                )
-            ],
-        }
         unit = SI_UNITS[group.quantity]
         arrays["records"][str(n + 1)] |= {
             "lag": Measured(lags[n], "s"),
@@ -180,12 +122,10 @@ def write_inversion(
             "channel_data": Measured(group.records[channels.used], unit),
             "channel_synthetics": Measured(fitted[n][channels.used], unit),
         }
-    for n, (sites, own) in enumerate(zip(level, plain, strict=True)):
-        weighted = _explained(sites.values / sigmas(sites), own / sigmas(sites))
-        summary["offsets"][n]["weighted_variance_reduction"] = weighted
-        arrays["offsets"][str(n + 1)] |= {
-            "data": Measured(setup.offsets[n].values, "m"),
-            "ramp": Measured(ramps[n], "m"),
+    for n, (sites, ramp) in enumerate(zip(setup.offsets, ramps, strict=True), 1):
+        arrays["offsets"][str(n)] |= {
+            "data": Measured(sites.values, "m"),
+            "ramp": Measured(ramp, "m"),
         }
 
     searched, polished = inversion.searched, inversion.polished
@@ -215,7 +155,25 @@ def write_inversion(
     _warn(session, setup, inversion, lags)
     write_result(session, arrays, summary)
 
-    folder, ruptures = session.folder, fault.ruptures(slip)
+    _write_models(session.folder, setup, slip, assessment, summary["moment_nm"])
+    pictures, names = (
+        session.folder / "figures",
+        [channels.axis_names() for channels in setup.fitted],
+    )
+    label = "Synthetic record" if setup.known else "Record"
+    waveforms.draw_groups(pictures, setup.stations, turned, written, lags, label, names)
+    for n, parts in enumerate(zip(setup.fitted, turned, fitted, strict=True)):
+        fit_figures.draw_scales(pictures / ("scales" + f"-{n + 1}" * bool(n) + ".png"), *parts)
+    assessment.draw(pictures)
+    convergence.draw(pictures / "convergence.png", searched, polished)
+    return summary
+
+
+def _write_models(
+    folder: Path, setup: Setup, slip: Slip, assessment: Assessment, moment: float
+) -> None:
+    fault, groups = setup.fault, setup.groups
+    ruptures = fault.ruptures(slip)
     extra = {"rupture_velocity_km_s": fault.split(1e-3 / slip.slowness)}
     for key, name in (
         {"std": "slip_std_m", "resolved": "resolved"}.items() if assessment.maps else ()
@@ -234,16 +192,8 @@ def write_inversion(
         speed,
         band,
         "cosine",
-        summary["moment_nm"],
+        moment,
     )
-    pictures, names = folder / "figures", [channels.axis_names() for channels in setup.fitted]
-    label = "Synthetic record" if setup.known else "Record"
-    waveforms.draw_groups(pictures, setup.stations, turned, written, lags, label, names)
-    for n, parts in enumerate(zip(setup.fitted, turned, fitted, strict=True)):
-        fit_figures.draw_scales(pictures / ("scales" + f"-{n + 1}" * bool(n) + ".png"), *parts)
-    assessment.draw(pictures)
-    convergence.draw(pictures / "convergence.png", searched, polished)
-    return summary
 
 
 def _warn(session: Session, setup: Setup, inversion: Inversion, lags: list[Array]) -> None:

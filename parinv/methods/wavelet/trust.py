@@ -18,7 +18,16 @@ from parinv.sources.subfaults import Slip
 from parinv.trust import noise
 from parinv.trust.assessment import Assessment, assess
 from parinv.trust.rupture import measures
-from parinv.trust.subject import Data, Group, Solution, Subject, Trials, at_limits, best_scaled
+from parinv.trust.subject import (
+    Data,
+    Group,
+    Solution,
+    Subject,
+    Trials,
+    at_limits,
+    best_scaled,
+    slip_at_limits,
+)
 
 _PATCHES = 3  # each way: neighbours in an interferogram are too alike to be left out singly
 
@@ -99,10 +108,11 @@ def assess_inversion(
     problem, ranges, model = inversion.problem, setup.unknowns.ranges, inversion.best.model
     judge, fields = _Judge(setup, problem), setup.unknowns.fields(model)
     uniform = judge.products(problem.adjusted(problem.bounds.upper[None] / 2)[0])
-    lower, moments = ranges.lower.copy(), fields[:, SLIP] * ranges.moments
-    lower[:, SLIP] = 2 * lower[:, SLIP] - ranges.upper[:, SLIP]  # no slip is no limit
+    moments = fields[:, SLIP] * ranges.moments
     pinned = {
-        key: at_limits(fields[:, n], lower[:, n], ranges.upper[:, n], moments)
+        key: (slip_at_limits if n == SLIP else at_limits)(
+            fields[:, n], ranges.lower[:, n], ranges.upper[:, n], moments
+        )
         for n, key in enumerate(FIELDS)
     }
     if ranges.moment:
