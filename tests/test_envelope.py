@@ -338,7 +338,7 @@ def test_n_and_c_are_estimated_from_records(recorded, tmp_path):
         ("small_events[0].stations=['S11']", "no station 'S11'"),
         ("summation.radiation_correction=true", "needs its mechanism"),
         ("records.window_s=3", "twice rms_window_s"),
-        ("records={window_s=7, start='origin'}", "before S has reached S2"),
+        ("records=[{window_s=7, start='origin'}]", "before S has reached S"),
         ("synthetic.medium='x'", "stand for the medium"),
         ("small_events[0].magnitude=4", "either moment_nm or magnitude"),
     ],

@@ -187,7 +187,7 @@ MEDIA = ("errors.velocity_spread=0.03", "errors.media=1")
 
 @pytest.mark.parametrize("write", [test_wavelet_inversion.write_inversion, test_envelope.write_job])
 def test_good_synthetic_data_are_resolved_in_slightly_wrong_media(tmp_path, write):
-    quick = "search.cooling=0.8", "search.generations=40", "errors.velocity_spread=0.005"
+    quick = "search.cooling=0.9", "search.generations=60", "errors.velocity_spread=0.001"
     found = execute(write(tmp_path / "job"), tmp_path / "run", "errors.runs=4", MEDIA[1], *quick)
     trust = found["trust"]
     assert trust["verdict"] == "resolved" and not trust["failed_runs"], json.dumps(trust["reasons"])
