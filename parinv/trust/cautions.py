@@ -14,7 +14,7 @@ _STILL_GAINING = 0.05  # of the misfit, in the last fifth of the last phase
 def cautions(subject: Subject) -> Iterator[str]:
     for key, share in subject.pinned.items():
         if share > _MOST_PINNED:
-            where = f" for {share:.0%} of the source" * (share < 1)
+            where = f" for {share:.0%} of the source" if share < 1 else ""
             yield f"source.{key} is at a limit of its range{where}. Widen it, or check the set-up."
     left, sizes = subject.answer.left, subject.sizes
     if left.sum() >= 0.98 * subject.trivial.sum():
