@@ -2,7 +2,10 @@
 
 import os
 import signal
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 
@@ -25,6 +28,24 @@ def listen() -> None:
     """From now on these signals ask for a stop."""
     for number in SIGNALS:
         signal.signal(number, _note)
+
+
+@contextmanager
+def listening() -> Iterator[None]:
+    """Listen inside only: then the program has its own handlers back, and no request stands."""
+    global _asked_at
+    if threading.current_thread() is not threading.main_thread():  # only that may set handlers
+        yield
+        return
+    before = {number: signal.getsignal(number) for number in SIGNALS}
+    listen()
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            # None is a handler that was set outside Python, which cannot put it back.
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        _asked_at = None
 
 
 def requested() -> bool:

@@ -105,17 +105,34 @@ def refuse_strangers(folder: Path) -> None:
 
 
 def compare(old: Manifest, new: Manifest, budgets: Sequence[str]) -> tuple[list[str], ...]:
+    """As `compare_jobs`, with the inputs too."""
+    breaking, raised, lowered = compare_jobs(old.job, new.job, budgets)
+    before, after = old.hashes(), new.hashes()
+    changed = [key for key in after if before.get(key, after[key]) != after[key]]
+    if any(key.startswith(LISTING) for key in changed):
+        moved = sorted(key for key in before.keys() ^ after.keys() if not key.startswith(LISTING))
+        breaking += [f"the file {key} is {'new' if key in after else 'gone'}" for key in moved]
+    breaking += [
+        f"the {key} have changed" if key.startswith(LISTING) else f"the file {key} has changed"
+        for key in changed
+    ]
+    return breaking, raised, lowered
+
+
+def compare_jobs(
+    old: dict[str, Any], new: dict[str, Any], budgets: Sequence[str]
+) -> tuple[list[str], ...]:
     """The changes that make it another job, the budgets raised, and those lowered."""
     breaking: list[str] = []
     raised: list[str] = []
     lowered: list[str] = []
-    for location, before, after in _differences(old.job, new.job, ()):
+    for location, before, after in _differences(old, new, ()):
         name = key_name(location)
         if location[0] in FREE_SECTIONS:
             continue
         if name.endswith("].generations"):  # a stage without its own has the search's
-            before = old.job["search"]["generations"] if before is None else before
-            after = new.job["search"]["generations"] if after is None else after
+            before = old["search"]["generations"] if before is None else before
+            after = new["search"]["generations"] if after is None else after
             if before == after:
                 continue
         if isinstance(before, list) and before and isinstance(before[0], dict):
@@ -126,15 +143,6 @@ def compare(old: Manifest, new: Manifest, budgets: Sequence[str]) -> tuple[list[
             (raised if after > (before or 0) else lowered).append(change)
         else:
             breaking.append(change)
-    before, after = old.hashes(), new.hashes()
-    changed = [key for key in after if before.get(key, after[key]) != after[key]]
-    if any(key.startswith(LISTING) for key in changed):
-        moved = sorted(key for key in before.keys() ^ after.keys() if not key.startswith(LISTING))
-        breaking += [f"the file {key} is {'new' if key in after else 'gone'}" for key in moved]
-    breaking += [
-        f"the {key} have changed" if key.startswith(LISTING) else f"the file {key} has changed"
-        for key in changed
-    ]
     return breaking, raised, lowered
 
 

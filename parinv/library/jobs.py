@@ -1,0 +1,86 @@
+"""Loading and running job files, as the commands do."""
+
+from collections.abc import Mapping
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, Literal
+
+import tomli_w
+
+from parinv.errors import InputError
+from parinv.library.ranks import all_ranks
+from parinv.library.results import Result, open_result
+from parinv.methods.result import plain
+from parinv.runs import flow, study
+
+
+def load_job(
+    job: str | PathLike[str], *, settings: Mapping[str, object] | None = None
+) -> dict[str, Any]:
+    """Check a job and all its inputs, and return it with its defaults. Nothing is written."""
+    return study.from_job(Path(job), _as_flags(settings), "check").manifest.job
+
+
+def run(
+    job: str | PathLike[str],
+    folder: str | PathLike[str] | None = None,
+    *,
+    settings: Mapping[str, object] | None = None,
+) -> Result:
+    """`parinv run`: to the end, going on from the folder's checkpoint. Every rank calls this."""
+    return _execute("run", Path(job), folder, settings)
+
+
+def forward(
+    job: str | PathLike[str],
+    folder: str | PathLike[str] | None = None,
+    *,
+    settings: Mapping[str, object] | None = None,
+    model: str | PathLike[str] | None = None,
+    realization: int | None = None,
+) -> Result:
+    """`parinv forward`: the prediction for one given source. Every rank calls this."""
+    if realization is not None and realization < 1:
+        raise InputError(f"realization is {realization}, but ruptures are counted from 1.")
+    model_path = None if model is None else Path(model)
+    return _execute("forward", Path(job), folder, settings, model_path, realization)
+
+
+def _execute(
+    purpose: Literal["forward", "run"],
+    job: Path,
+    folder: str | PathLike[str] | None,
+    settings: Mapping[str, object] | None,
+    model: Path | None = None,
+    realization: int | None = None,
+) -> Result:
+    target = study.default_folder(job, purpose) if folder is None else Path(folder)
+    flags = _as_flags(settings)
+    with all_ranks() as comm:
+        flow.execute(
+            comm, lambda: study.from_job(job, flags, purpose, model, realization), target, purpose
+        )
+        # Other nodes may not see the master's files at once.
+        return comm.on_master(lambda: open_result(target))
+
+
+def _as_flags(settings: Mapping[str, object] | None) -> list[str]:
+    """As `--set` takes them."""
+    flags = []
+    for key, value in (settings or {}).items():
+        try:
+            flags.append(f"{key}={_inline_toml(plain(value))}")
+        except TypeError:
+            raise InputError(f"settings, {key}: a job file cannot hold {value!r}.") from None
+    return flags
+
+
+def _inline_toml(value: object) -> str:
+    # tomli_w would write tables under headings.
+    if isinstance(value, dict):
+        pairs = (f"{_inline_toml(key)} = {_inline_toml(each)}" for key, each in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline_toml, value))}]"
+    value = fspath(value) if isinstance(value, PathLike) else value
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()

@@ -1,0 +1,54 @@
+"""problem.json: which of the user's own problems a folder's checkpoint belongs to."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parinv import files
+from parinv.arrays import Array
+from parinv.errors import InputError
+from parinv.runs.manifest import MANIFEST, compare_jobs, refuse_strangers
+
+FORMAT_VERSION = 1
+_BUDGETS = ("search.generations", "search.polish_iterations")
+_ROUNDING = 1e-5  # by which another processor's misfits may differ, in single precision
+
+
+def register_problem(folder: Path, settings: dict[str, Any], probes: Array) -> None:
+    """Make the folder this problem's, or refuse it. The caller holds its claim.
+
+    A function cannot be compared, so `probes`, its misfits of a few fixed models, stand for it.
+    """
+    path, probes = folder / "problem.json", np.nan_to_num(probes)
+    if path.exists():
+        old_settings, old_probes = _read(path)
+        breaking, _, lowered = compare_jobs(old_settings, settings, _BUDGETS)
+        if not breaking and not np.allclose(old_probes, probes, rtol=_ROUNDING, atol=0):
+            breaking = ["the misfit function gives other values than it did"]
+        if breaking or lowered:
+            what = "another search" if breaking else "this search with a larger budget"
+            raise InputError(
+                f"{folder} holds {what}, and is left as it is: {'; '.join(breaking + lowered)}. "
+                "Choose another folder, or delete this one."
+            )
+    elif (folder / MANIFEST).exists():
+        raise InputError(f"{folder} is a job's run folder. Choose another.")
+    else:
+        refuse_strangers(folder)
+    content = {"format_version": FORMAT_VERSION, "settings": settings, "probes": probes.tolist()}
+    files.write_json(path, content)
+
+
+def _read(path: Path) -> tuple[dict[str, Any], list[float]]:
+    try:
+        content = json.loads(path.read_bytes())
+        files.check_version(path, content["format_version"], FORMAT_VERSION)
+        return content["settings"], content["probes"]
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path} is damaged, or is not parinv's. Restore it, or choose another folder."
+        ) from None
