@@ -81,9 +81,9 @@ def test_a_result_gives_all_its_arrays_and_names_what_it_lacks(documented):
         result.array("model/slips")
     with pytest.raises(parinv.InputError, match="no table 'sites'"):
         result.table("sites")
-    (result.folder / "sites.csv").write_text("code,kf\n007,\n8,1.5\n")
+    (result.folder / "sites.csv").write_text("code,kf\n007,\n'-8,1.5\n")
     sites = result.table("sites")
-    assert list(sites["code"]) == ["007", "8"] and np.isnan(sites["kf"][0])
+    assert list(sites["code"]) == ["007", "-8"] and np.isnan(sites["kf"][0])
 
 
 def test_unfinished_and_newer_results_are_refused(documented, tmp_path):

@@ -1,6 +1,7 @@
 """Reading a finished run."""
 
 import csv
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -71,7 +72,8 @@ def open_result(folder: str | PathLike[str]) -> Result:
 
 
 def _column(heading: str, cells: Sequence[str]) -> Array:
-    if heading != "code":  # "007" is a name
+    if heading not in ("code", "name"):  # where "007" is no number
         with suppress(ValueError):
             return np.array([cell or "nan" for cell in cells], float)
-    return np.array(cells)
+    # The apostrophe that keeps a spreadsheet from running a text is no part of it.
+    return np.array([re.sub(r"^'(?=[=+\-@\t\r])", "", cell) for cell in cells])
