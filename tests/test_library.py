@@ -14,7 +14,7 @@ from contextlib import chdir
 import h5py
 import numpy as np
 import pytest
-from support import ROOT, Rosenbrock, finish, needs_mpi, no_figures, start, write_small_job
+from support import ROOT, Rosenbrock, finish, needs_mpi, start, write_small_job
 
 import parinv
 from parinv.parallel import launch, stop
@@ -38,7 +38,7 @@ def minimize(folder, misfit=VALLEY.misfits, bounds=BOUNDS, search=None, **option
 def documented(tmp_path_factory):
     """The folder in which every snippet has run, and the names that they left."""
     folder, names = write_small_job(tmp_path_factory.mktemp("snippets")).parent, {}
-    with chdir(folder), no_figures():
+    with chdir(folder):
         for page in PAGES:
             for snippet in snippets(page):
                 exec(snippet, own := {})

@@ -35,8 +35,9 @@ def doubts(
             abs(station.medium.rigidity(places[:, 2]).mean() / rigidity - 1) > _RIGIDITY_TOLERANCE
         )
 
+    lowest = f"{lowest_hz:g} Hz" if lowest_hz else "the longest periods"
     kinds = {
-        is_near: f"Most of the fault is within a wavelength, at {lowest_hz:g} Hz, of {{}}. The "
+        is_near: f"Most of the fault is within a wavelength, at {lowest}, of {{}}. The "
         "near field matters there, and the synthetics have none.",
         is_refracted: "A head wave arrives before direct S at {}. The synthetics have none, and "
         "s_arrival_s must be the time of direct S.",
