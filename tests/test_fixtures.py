@@ -1,0 +1,50 @@
+"""Run folders as each format version wrote them. They are never written again."""
+
+import json
+import shutil
+
+import h5py
+import pytest
+from support import ROOT, summary
+
+import parinv
+from parinv.greens.store import Contents, open_store
+from parinv.methods.multiscale.problem import WaveformProblem
+from parinv.parallel.comm import Comm
+from parinv.runs import flow, study
+
+
+@pytest.fixture(params=sorted(path.name for path in (ROOT / "tests" / "fixtures").iterdir()))
+def old(request, tmp_path):
+    return shutil.copytree(ROOT / "tests" / "fixtures" / request.param, tmp_path / "run")
+
+
+def resume(folder, *settings):
+    flow.execute(Comm(), lambda: study.from_folder(folder, settings), folder, "run")
+    return summary(folder)
+
+
+def test_a_result_opens_whole(old):
+    result = parinv.open_result(old)
+    assert result.summary == json.loads((old / "summary.json").read_text())
+    assert result.array("model/slip").ravel() == pytest.approx(result.table()["slip_m"])
+    assert len([result.array(name) for name in result.units]) > 30
+
+
+def test_a_store_opens_whole(old, session):
+    """By its own key, since a job's key for it may differ in a last bit on another processor."""
+    with h5py.File(old / "greens.h5") as file:
+        key, values = file.attrs["key"], file["greens"][()]
+    contents = Contents(key, values.shape, lambda _: pytest.fail("computed again"), {}, {})
+    assert (open_store(session, old / "greens.h5", contents) == values).all()
+
+
+def test_a_run_goes_on_from_its_checkpoint(old, monkeypatch):
+    before = summary(old)
+    (old / "summary.json").unlink()
+    scored, misfits = [], WaveformProblem.misfits
+    monkeypatch.setattr(WaveformProblem, "misfits", lambda *a: scored.append(1) or misfits(*a))
+    found = resume(old)
+    assert len(scored) == 1  # to compile the kernels
+    assert found["misfit"] == before["misfit"] and found["trust"]["runs"] == 4
+    assert resume(old, "search.generations=7")["evaluations"] > before["evaluations"]
