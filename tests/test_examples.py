@@ -1,5 +1,7 @@
 """Whole examples against their stated answers. `pytest -m slow -s` prints what they give."""
 
+import shutil
+
 import numpy as np
 import pytest
 from support import ROOT, SHARED, drawing, needs_mpi, needs_shared, parinv, real_job, summary
@@ -14,6 +16,16 @@ def run(command, job, folder, *options):
     keys = "variance_reduction", "moment_nm", "recovery", "misfit", "uniform_misfit"
     print(job, *options, {key: found[key] for key in (*keys, "compute_cpu_s") if key in found})
     return found
+
+
+def test_sixteen_stations_resolve_the_slip_and_two_do_not(tmp_path):
+    job = shutil.copytree(ROOT / "jobs" / "loma-prieta-synthetic", tmp_path / "job") / "job.toml"
+    many = run("run", job, tmp_path / "many", "--set", "errors.runs=4")
+    table = job.parent / "stations.csv"
+    table.write_text("\n".join(table.read_text().splitlines()[:-14]))
+    few = run("run", job, tmp_path / "few", "--set", "errors.runs=4")
+    assert many["trust"]["verdict"] == "resolved" != few["trust"]["verdict"]
+    assert len(few["trust"]["stations"]) == 2 and few["variance_reduction"] > 0.95
 
 
 def test_hector_mine_in_the_wrong_medium(tmp_path):

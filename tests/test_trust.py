@@ -215,5 +215,6 @@ def test_noise_is_unresolved_to_the_same_bytes_on_ranks_and_after_stops(job, tmp
     found = execute(job, tmp_path / "alone", "errors.runs=5", *MEDIA)
     assert results(tmp_path / "alone") == results(tmp_path / "ranks")
     assert found["trust"]["verdict"] == "unresolved" and found["variance_reduction"] > 0
+    assert found["trust"]["intervals"]["moment_nm"]["best"] == found["moment_nm"]
     with h5py.File(tmp_path / "alone" / "result.h5") as file:
         assert file["trust/1/p95"].attrs["units"] == "m" and not file["trust/1/resolved"][()].any()

@@ -24,7 +24,7 @@ from parinv.methods.multiscale.resolution import accurate_cell
 from parinv.methods.multiscale.ruptures import Layout, Ranges
 from parinv.methods.multiscale.schema import MultiscaleJob, StageSection
 from parinv.methods.multiscale.validity import doubts
-from parinv.sources.points import Points, graded_points, regular_points
+from parinv.sources.points import Points, cell_count, graded_points, regular_points
 from parinv.sources.rupture import Rupture, moment_per_slip
 
 Cell = tuple[float, float]  # m along strike and down dip
@@ -68,6 +68,12 @@ class Setup:
     @property
     def replaces_records(self) -> bool:
         return bool(self.job.synthetic) and any(each.has_data for each in self.job.records)
+
+    @property
+    def cells(self) -> Points:
+        """The equal cells on which results are given."""
+        sizes = zip((self.segment.length, self.segment.width), self.grid.cell, strict=True)
+        return regular_points(self.segment, *(cell_count(*pair) for pair in sizes))
 
     @property
     def paths(self) -> list[Path]:

@@ -26,7 +26,7 @@ from parinv.methods.result import (
 )
 from parinv.parallel.session import Session
 from parinv.signal.filters import SI_UNITS
-from parinv.sources.points import Points, cell_count, regular_points
+from parinv.sources.points import Points
 from parinv.sources.rupture import Rupture, resample
 from parinv.trust.assessment import Assessment
 
@@ -45,10 +45,7 @@ def write_inversion(
     session: Session, setup: Setup, rays: Array, inversion: Inversion, assessment: Assessment
 ) -> Summary:
     """On the master."""
-    folder, segment, cell = session.folder, setup.segment, setup.grid.cell
-    cells = regular_points(
-        segment, cell_count(segment.length, cell[0]), cell_count(segment.width, cell[1])
-    )
+    folder, segment, cell, cells = session.folder, setup.segment, setup.grid.cell, setup.cells
     chosen = inversion.stages[inversion.selected]
     problem = WaveformProblem(setup, rays, chosen.layout)
     homogeneous = problem.scores(homogeneous_model(setup, chosen.layout)[None])

@@ -41,6 +41,7 @@ class _Judge:
         counts = max(2, round(segment.length / side)), max(2, round(segment.width / side))
         self.cells = Fault([segment], [counts], setup.job.event.depth_km * 1e3)
         self.moments = self.cells.moments(setup.medium)
+        self.fine = Ruptures(stage.layout, setup.cells, setup.medium, min(setup.grid.cell))
         self.problem = WaveformProblem(setup, rays, stage.layout)
         self.ruptures = Ruptures(
             stage.layout, self.cells.grids[0], setup.medium, min(setup.grid.cell)
@@ -64,6 +65,7 @@ class _Judge:
             each.ravel() for each in (rupture.slip, rupture.time, rupture.rise_time)
         )
         found = measures(self.cells, slip * self.moments, time, rise_time)
+        found["moment_nm"] = self.fine.rupture(model).moment(self.fine.rigidity)  # as reported
         return Solution(slip, found, [1, -2, 1] @ self.products(model))
 
 
