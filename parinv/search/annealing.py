@@ -154,7 +154,7 @@ class HeatBath:
 
     def receive(self, state: Part, number: int, shown: list[Part], score: Scorer) -> Part:
         """A chain goes on from another's best state, if that beats its own."""
-        other = shown[number - 1] if self.ring else min(shown, key=lambda s: s["misfits"][0])
+        other = min(shown, key=lambda s: s["misfits"][0])
         if other["misfits"][0] < state["misfits"][0]:
             return {**state, **other, "current": other["models"][0]}
         return state

@@ -12,6 +12,8 @@ from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session, random_stream
 from parinv.search.problem import Outcome, Problem, Scorer
 
+_RING_TAG = 5
+
 
 class Algorithm(Protocol):
     """What happens on one island.
@@ -39,11 +41,15 @@ class Exchange(Protocol):
     @property
     def migrants(self) -> int: ...
 
+    @property
+    def ring(self) -> bool:
+        """Whether an island is shown only the one before it, and not all."""
+
     def closing_rounds(self, islands: int) -> int:
         """How many more exchanges settle the result after the last step."""
 
     def receive(self, state: Part, number: int, shown: list[Part], score: Scorer) -> Part:
-        """The new state of island `number`."""
+        """The new state of island `number`, from the best of the islands shown to it."""
 
 
 @dataclass(frozen=True)
@@ -54,12 +60,16 @@ class Migration:
     migrants: int = 2
     topology: Literal["ring", "all"] = "ring"
 
+    @property
+    def ring(self) -> bool:
+        return self.topology == "ring"
+
     def closing_rounds(self, islands: int) -> int:
         return 0
 
     def receive(self, state: Part, number: int, shown: list[Part], score: Scorer) -> Part:
-        arriving = shown[number - 1]
-        if self.topology == "all":
+        arriving = shown[0]
+        if not self.ring:
             arriving = _fittest(shown[:number] + shown[number + 1 :], self.migrants)
         return {**state, **_fittest([state, arriving], len(state["misfits"]))}
 
@@ -81,8 +91,8 @@ class _Island:
     state: Part
     history: list[float]
 
-    def saved(self) -> Part:
-        return {**self.state, "history": self.history[:], "evaluations": self.score.evaluations}
+    def record(self) -> Part:
+        return {"history": self.history[:], "evaluations": self.score.evaluations}
 
 
 def evolve(
@@ -124,13 +134,19 @@ def evolve(
 
     def meet() -> None:
         if islands > 1 and exchange.migrants:
-            shown = survey(lambda island: _best(island.state, exchange.migrants))
-            for island in mine:
-                island.state = exchange.receive(island.state, island.number, shown, island.score)
+            if exchange.ring:
+                bests = {each.number: _best(each.state, exchange.migrants) for each in led}
+                shown = [[each] for each in team.broadcast(_pass_on(comm, islands, bests))]
+            else:
+                shown = [survey(lambda island: _best(island.state, exchange.migrants))] * len(mine)
+            for island, own in zip(mine, shown, strict=True):
+                island.state = exchange.receive(island.state, island.number, own, island.score)
 
     def put_state() -> None:
         for island in led:
-            session.checkpoint.put(f"{name}.island-{island.number}", key, island.saved())
+            session.checkpoint.put(
+                f"{name}.island-{island.number}", key, island.state | island.record()
+            )
 
     if on_start:
         on_start(survey(lambda i: {k: v for k, v in i.state.items() if np.ndim(v) == 0}))
@@ -157,7 +173,7 @@ def evolve(
         meet()
     team.close()
 
-    ends = survey(lambda island: {**island.saved(), **_best(island.state, 1)})
+    ends = survey(lambda island: {**island.record(), **_best(island.state, 1)})
     bests = ((end["models"][0], float(end["misfits"][0])) for end in ends)
     leaders = tuple(sorted(bests, key=lambda leader: leader[1]))
     return Outcome(
@@ -166,6 +182,18 @@ def evolve(
         np.column_stack([end["history"] for end in ends]),
         leaders,
     )
+
+
+def _pass_on(comm: Comm, islands: int, bests: dict[int, Part]) -> list[Part]:
+    """What each of this rank's islands gets from the one before it. Only neighbours talk."""
+    for number, best in bests.items():
+        if (rank := (number + 1) % islands % comm.size) != comm.rank:
+            comm.post(best, rank, _RING_TAG)
+    sources, arrived = [(number - 1) % islands for number in bests], dict(bests)
+    for source in sorted(set(sources) - set(bests)):  # in the order that they were sent
+        arrived[source] = comm.receive(source % comm.size, _RING_TAG)
+    comm.flush()
+    return [arrived[source] for source in sources]
 
 
 def _best(state: Part, count: int) -> Part:

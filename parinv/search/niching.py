@@ -40,6 +40,7 @@ class NichingAlgorithm:
     radius: float = 0.09
     interval: int = 10
     migrants: int = 1
+    ring = False  # a deme must know every better one
 
     @property
     def cost(self) -> int:
