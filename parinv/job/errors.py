@@ -7,11 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from parinv.earth.medium import Medium
-from parinv.job.sections import NonNegative, Section, Whole
+from parinv.job.sections import NonNegative, Runs, Section, Whole
 from parinv.job.stations import Station
 from parinv.parallel.session import random_stream
-
-Runs = Annotated[Whole, Field(ge=0, le=100_000)]
 
 
 class ErrorsSection(Section):

@@ -7,6 +7,7 @@ from pydantic import Field, StrictBool, model_validator
 from parinv.job.errors import ErrorsSection
 from parinv.job.sections import (
     FIXED_OR_RANGE,
+    Count,
     Event,
     Generations,
     Job,
@@ -26,7 +27,6 @@ from parinv.job.sections import (
 )
 from parinv.job.synthetic import SyntheticSection
 
-Count = Annotated[Whole, Field(ge=1, le=1000)]
 Weight = Annotated[NonNegative, Field(le=1e4)]
 Delay = Annotated[Number, Field(ge=-100, le=100)]
 Angle = Annotated[Number, Field(ge=-360, le=360)]

@@ -16,6 +16,7 @@ from parinv.job.sections import (
     Number,
     Population,
     Positive,
+    Runs,
     SearchSection,
     Section,
     Share,
@@ -37,7 +38,6 @@ ShearSpeed = Annotated[Number, Field(ge=0.5, le=10)]
 Mach = Annotated[Number, Field(ge=0.1, le=0.999)]
 Moment = Annotated[Number, Field(ge=1e10, le=1e23)]
 Length = Annotated[Positive, Field(le=2000)]
-Runs = Annotated[Whole, Field(ge=0, le=100_000)]
 Around = Annotated[tuple[Angle, Angle], *FIXED_OR_RANGE, BeforeValidator(_around)]
 
 

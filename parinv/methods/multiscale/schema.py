@@ -20,12 +20,12 @@ from parinv.job.sections import (
     Section,
     SegmentSection,
     Share,
+    Slip,
     Speed,
     Whole,
 )
 from parinv.job.synthetic import SyntheticSection
 
-Slip = Annotated[NonNegative, Field(le=200)]
 ControlCount = Annotated[Whole, Field(ge=1, le=100)]
 
 

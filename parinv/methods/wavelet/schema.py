@@ -8,6 +8,7 @@ from parinv.job.errors import ErrorsSection
 from parinv.job.offsets import OffsetsSection
 from parinv.job.sections import (
     FIXED_OR_RANGE,
+    Count,
     Event,
     Generations,
     Job,
@@ -21,13 +22,12 @@ from parinv.job.sections import (
     Section,
     SegmentSection,
     Share,
+    Slip,
     Speed,
     Whole,
 )
 from parinv.job.synthetic import SyntheticSection
 
-Count = Annotated[Whole, Field(ge=1, le=1000)]
-Slip = Annotated[NonNegative, Field(le=200)]
 Rake = Annotated[Number, Field(ge=-360, le=360)]
 
 
