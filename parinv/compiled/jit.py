@@ -6,12 +6,13 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -63,17 +64,28 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
 
 
+class _Announcer(event.Listener):
+    """Speaks once, when numba misses its cache: as after a new install, or on another processor."""
+
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce = cache(announce)
+
+    def on_start(self, event: event.Event) -> None:
+        self._announce()
+
+    def on_end(self, event: event.Event) -> None:
+        pass
+
+
 @contextmanager
 def compiling(name: str, announce: Callable[[str], None]) -> Iterator[None]:
     """Hold the cache against other runs while the kernels of `name` are compiled or loaded."""
-    folder = cache_folder()
-    if folder is None or not (folder / name).exists():
-        announce("Compiling kernels for this machine; later runs reuse them.")
-    if folder is None:
+    message = f"Compiling kernels for this machine ({name}); later runs reuse them."
+    with ExitStack() as stack:
+        if folder := cache_folder():
+            lock = stack.enter_context((folder / "lock").open("w"))
+            with suppress(OSError):  # some network file systems have no locks
+                fcntl.flock(lock, fcntl.LOCK_EX)
+        announcer = _Announcer(lambda: announce(message))
+        stack.enter_context(event.install_listener("numba:compile", announcer))
         yield
-        return
-    with (folder / "lock").open("w") as lock:
-        with suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
-        (folder / name).touch()
