@@ -16,6 +16,10 @@ class InputError(ParinvError, ValueError):
     exit_status = 2
 
 
+class MissingFile(InputError):
+    """A file that was named is not there."""
+
+
 class Stopped(ParinvError):
     """The run was asked to stop, and can go on from where it is."""
 

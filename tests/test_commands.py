@@ -10,9 +10,10 @@ import pytest
 from support import PARINV, finish, parinv, start
 
 from parinv import __version__
+from parinv.cli.init import examples
 from parinv.errors import InputError, ParinvError
 from parinv.parallel import slurm
-from parinv.runs import status
+from parinv.runs import status, study
 from parinv.runs.submission import submit_job
 
 NASTY = "a b'c\"d $(touch pwned) `touch pwned` #e\\f"
@@ -36,6 +37,22 @@ def test_an_example_is_copied_checked_and_not_overwritten(tmp_path):
     assert "Did you mean" in parinv("init", "loma-prieta-synth", status=2).stderr
 
 
+def test_jobs_whose_data_are_fetched_are_listed_apart_and_say_so(tmp_path):
+    ready, real = parinv("init"), parinv("init", "--real")
+    ready_names, real_names = (
+        [line.split()[0] for line in each.stdout.splitlines()] for each in (ready, real)
+    )
+    assert sorted(ready_names + real_names) == sorted(examples()) and "illapel" in real_names
+    assert "--real" in ready.stderr and not any(name in ready.stderr for name in examples())
+    for name in real_names:  # tests/test_examples.py runs the others
+        told = parinv("init", name, cwd=tmp_path).stdout
+        assert "without its data" in told and "https://" in told and "beside this file" in told
+        with pytest.raises(InputError, match=rf"top of \S+{name}/job\.toml say what to fetch"):
+            study.from_job(tmp_path / name / "job.toml", [], "run")
+    assert "what to fetch" in parinv("run", "illapel/job.toml", cwd=tmp_path, status=2).stderr
+    assert not (tmp_path / "illapel" / "job-run").exists()
+
+
 def test_one_process_needs_no_mpi_and_shows_a_bar_on_a_terminal(job):
     ours, theirs = pty.openpty()
     no_mpi = {"MPI4PY_LIBMPI": "/nowhere/libmpi.so", "TERM": "xterm"}
@@ -52,6 +69,24 @@ def test_the_kernel_cache_is_never_in_the_install_and_survives_a_read_only_home(
     program = "from parinv.compiled import fft; fft.transform(fft.plan(4))"
     done = finish(start(sys.executable, "-c", program, env={**places, "TMPDIR": str(tmp_path)}))
     assert done.returncode == 0 and list(tmp_path.glob("parinv-*/**/*.nbi")), done.stderr
+
+
+def test_compiling_is_announced_whenever_it_happens(tmp_path):
+    program = """
+from parinv.compiled.jit import compiling, kernel
+with compiling("sums", print):
+    kernel(lambda x: x + 1)(1)
+"""
+
+    def announcements(script):
+        done = finish(start(sys.executable, script, env={"PARINV_CACHE_DIR": str(tmp_path)}))
+        assert done.returncode == 0, done.stderr
+        return done.stdout.count("Compiling kernels")
+
+    first, second = tmp_path / "first.py", tmp_path / "second.py"  # as in two installs
+    first.write_text(program)
+    second.write_text(program)
+    assert [announcements(each) for each in (first, first, second)] == [1, 0, 1]
 
 
 @pytest.fixture

@@ -1,12 +1,14 @@
 """parinv init"""
 
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from parinv.errors import InputError, suggest
+from parinv.job import header
 
 
 def examples() -> dict[str, Path]:
@@ -21,13 +23,15 @@ def init(
     folder: Annotated[
         Path | None, typer.Argument(metavar="[DIR]", help="By default, the example's name.")
     ] = None,
+    real: Annotated[
+        bool,
+        typer.Option("--real", help="List the jobs of real earthquakes, whose data you fetch."),
+    ] = False,
 ) -> None:
     """Copy an example job, or list the examples."""
     known = examples()
     if example is None:
-        for name, source in known.items():
-            title = (source / "job.toml").read_text("utf-8").split("\n")[0].lstrip("# ")
-            print(f"{name:24}{title}")
+        _list(known, real)
         return
     if example not in known:
         raise InputError(f"There is no example '{example}'. {suggest(example, known)}")
@@ -45,6 +49,21 @@ def init(
     folder.mkdir(parents=True, exist_ok=True)
     for path, content in copies.items():
         path.write_bytes(content)
-    print(
-        f"Copied {example} to {folder}. Next: parinv check {shlex.quote(str(folder / 'job.toml'))}"
-    )
+    job, text = shlex.quote(str(folder / "job.toml")), _text(known[example])
+    if header.needs_fetching(text):
+        print(f"Copied {example} to {folder}, without its data. Its job.toml says:\n")
+        print(f"{header.comments(text)}\n\nWith the data in place: parinv check {job}")
+    else:
+        print(f"Copied {example} to {folder}. Next: parinv run {job}")
+
+
+def _text(example: Path) -> str:
+    return (example / "job.toml").read_text("utf-8")
+
+
+def _list(known: dict[str, Path], real: bool) -> None:
+    for name, source in known.items():
+        if header.needs_fetching(text := _text(source)) == real:
+            print(f"{name:23} {header.title(text)}", flush=True)
+    if not real:
+        print("`parinv init --real` lists jobs whose data you must fetch.", file=sys.stderr)

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from parinv.errors import InputError, suggest
+from parinv.errors import InputError, MissingFile, suggest
 from parinv.formats.text import Source
 
 Parsed = TypeVar("Parsed")
@@ -30,7 +30,7 @@ def read_bytes(path: Path, place: str) -> bytes:
         if path.parent.is_dir():
             near = suggest(path.name, (each.name for each in path.parent.iterdir()))
         mend = near if near.startswith("Did") else "A path is relative to the file that holds it."
-        raise InputError(f"{place}: the file {path} does not exist. {mend}") from None
+        raise MissingFile(f"{place}: the file {path} does not exist. {mend}") from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{place}: {path} cannot be read: {cause}.") from None
@@ -114,7 +114,7 @@ class Inputs:
             return read_bytes(self._copies[LISTING + pattern], place)
         names = [] if "\0" in pattern else _matches(self.folder, pattern)
         if not names:
-            raise InputError(
+            raise MissingFile(
                 f"{place}: no file matches {self.folder / pattern}. A pattern is relative to the "
                 "job file, minds letter case, and names files, as raw/*.sac does."
             )

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from parinv.errors import InputError, suggest
+from parinv.errors import InputError, MissingFile, suggest
 from parinv.formats.text import Source
+from parinv.job.header import needs_fetching
 from parinv.job.inputs import Inputs, read_bytes
 from parinv.job.load import JobFile, apply_flags, apply_settings, read_job
 from parinv.job.references import expand_references
@@ -149,7 +150,15 @@ def _prepare(request: Request, job_path: str) -> Study:
         raise request.file.error("--realization is for ensemble jobs.", "method")
     request = replace(request, file=expand_references(request.file, method.schema, request.inputs))
     job = request.file.validate(method.schema)
-    setup = method.prepare(job, request)
+    try:
+        setup = method.prepare(job, request)
+    except MissingFile as error:
+        if not needs_fetching(request.file.text):
+            raise
+        raise MissingFile(
+            f"{error}\nThis job's data do not come with parinv. The comments at the top of "
+            f"{request.file.path} say what to fetch, and where to put it."
+        ) from None
     purpose = "forward" if request.purpose == "forward" else "run"
     resolved = job.model_dump(mode="json")
     manifest = Manifest(purpose, job_path, resolved, describe_inputs(request.inputs))
