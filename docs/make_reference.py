@@ -42,6 +42,7 @@ EXPLAINED = {
     "segments": "job.md#segments",
     "media": "job.md#media",
     "records": "job.md#records records.md#keys",
+    "offsets": "offsets.md#keys",
     "search": "search.md",
     "errors": "trust.md",
     "synthetic": "job.md#synthetic",

@@ -17,12 +17,13 @@ from parinv.cli.app import app
 from parinv.earth.coordinates import Frame
 from parinv.errors import InputError, Stopped
 from parinv.figures import maps, page
+from parinv.figures.captions import SHARED
 from parinv.figures.scale_bar import ScaleBar
+from parinv.methods import load_method
 from parinv.methods.intensity.problem import IntensityProblem
 from parinv.methods.multiscale.problem import WaveformProblem
 from parinv.report import page as report_page
 from parinv.report import wording
-from parinv.report.captions import CAPTIONS
 from parinv.runs import study
 from parinv.runs.manifest import Manifest
 
@@ -71,8 +72,9 @@ def drawn(monkeypatch):
 
 
 def assert_fit_for_a_paper(figures, folder):
+    captions = load_method(summary(folder)["method"]).wording.captions
     for path in folder.glob("figures/*.png"):
-        assert re.sub(r"-\d+$", "", path.stem) in CAPTIONS
+        assert re.sub(r"-\d+$", "", path.stem) in captions
     for axes in (axes for figure in figures for axes in figure.axes if axes.axison):
         for label in filter(None, (axes.get_xlabel(), axes.get_ylabel())):
             assert re.search(r"\(.+\)|^(Misfit|Intensity|Generation|Models|Stations)", label)
@@ -136,7 +138,7 @@ def test_the_page_keeps_to_its_size(folder, monkeypatch):
     (folder / "summary.json").write_text(json.dumps(content))
     parinv("report", folder)
     assert (folder / "report.html").stat().st_size < 900_000
-    for text in ("Shrunk", "Not in this page", "4800 more rows", CAPTIONS["convergence"][1]):
+    for text in ("Shrunk", "Not in this page", "4800 more rows", SHARED["convergence"][1]):
         assert text in Page(folder).text
 
 

@@ -45,22 +45,25 @@ class Earthquake:
 
 
 def earthquake_of(run: Run) -> Earthquake | None:
-    """None for a scenario of intensities, which has many."""
-    if run.method == "intensity":
-        line = run.summary.get("best") or run.summary.get("source")
-        return _line_source(run, line) if line else None
+    """By what the run holds, whatever its method. None if that is no one source."""
+    line = run.summary.get("best") or run.summary.get("source") or {}
+    if "along_fraction" in line:
+        return _line_source(run, line)
+    if not (run.job.get("event") and run.job.get("segments")):
+        return None
     event, file = _section(Event, run.job["event"]), JobFile(run.path, run.job)
     sections = [_section(SegmentSection, each) for each in run.job["segments"]]
     segments = build_segments(file, sections, event, np.inf)
     time = event.time and event.time.replace(tzinfo=event.time.tzinfo or UTC).astimezone(UTC)
     frame, moment = Frame(event.latitude, event.longitude), run.summary.get("moment_nm")
     bare = Earthquake(frame, event.depth_km * 1e3, time, moment, segments)
-    if run.method == "envelope":
+    if "model/segment_shapes" in run.arrays:
         return replace(bare, cells=_elements(run))
-    if "model" not in run.arrays:
+    by_segment = "model/1/slip" in run.arrays
+    if not (by_segment or "model/slip" in run.arrays):
         return bare
     media = build_media(file, [_section(MediumSection, each) for each in run.job["media"]])
-    read = _subfaults if run.method == "wavelet" else _single_plane
+    read = _subfaults if by_segment else _single_plane
     slip = read(run, segments, next(iter(media.values())))
     cells = [_cell_fields(rupture, slip.timed) for rupture in slip.ruptures]
     if "slip_std" in run.arrays["model"]:
@@ -92,7 +95,7 @@ def _subfaults(run: Run, segments: list[Segment], medium: Medium) -> SlipModel:
         rows = [segment.strip(down - width / 2, down + width / 2) for down in rupture.points.down]
         moments = np.array([moment_per_slip(row, medium) for row in rows])
         rigidities.append(moments / (width * segment.length))
-    return SlipModel(ruptures, rigidities, medium, "cosine", timed=bool(run.job["records"]))
+    return SlipModel(ruptures, rigidities, medium, "cosine", timed=bool(run.job.get("records")))
 
 
 def _single_plane(run: Run, segments: list[Segment], medium: Medium) -> SlipModel:

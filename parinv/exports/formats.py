@@ -43,7 +43,7 @@ def export(folder: Path, word: str, output: Path | None, force: bool) -> list[st
         if name not in writers:
             offers = ", ".join(each for each in _FORMATS if each in writers)
             hint = ""
-            if run.method == "ensemble":
+            if run.has_motions:
                 hint = " For one rupture, export the folder of `parinv forward --realization N`."
             raise InputError(
                 f"{folder}: {name} needs {need}, which this {run.method} run lacks. "
@@ -64,13 +64,13 @@ def _format_named(word: str) -> str:
 
 def _writers(run: Run, quake: Earthquake | None) -> dict[str, Writer]:
     writers: dict[str, Writer] = {"geojson": lambda path: export_geojson(path, run, quake)}
-    if run.method == "ensemble":
+    if run.has_motions:
         writers["openquake"] = lambda path: export_openquake(path, run)
     if quake is None:
         return writers
     writers["shakemap"] = lambda path: export_shakemap(path, run, quake)
-    # An envelope's weights are of high-frequency radiation, which is not slip.
-    if quake.moment and run.method != "envelope":
+    # A moment alone gives no tensor: an envelope's weights are of radiation, which is not slip.
+    if quake.moment and (quake.slip or quake.line or run.has_motions):
         writers["cmtsolution"] = lambda path: export_cmtsolution(path, run, quake)
         writers["quakeml"] = lambda path: export_quakeml(path, run, quake)
     if quake.moment and quake.slip:

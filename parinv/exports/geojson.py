@@ -81,7 +81,7 @@ def _sites(run: Run) -> Iterator[Feature]:
     }
     if "rupture_distance" in columns:
         columns["rupture_distance_km"] = columns.pop("rupture_distance") / 1e3
-    for measure in ("pga", "pgv") if run.method == "ensemble" else ():
+    for measure in ("pga", "pgv") if run.has_motions else ():
         group = run.arrays["statistics"][measure]
         unit = group["mean"].attrs["units"].replace("/", "_")
         for name, values in group.items():

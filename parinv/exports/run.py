@@ -26,6 +26,11 @@ class Run:
     def method(self) -> str:
         return self.job["method"]
 
+    @property
+    def has_motions(self) -> bool:
+        """Whether it holds peak motions and spectra at sites, as an ensemble does."""
+        return "statistics/pga" in self.arrays
+
 
 @contextmanager
 def open_run(folder: Path) -> Iterator[Run]:

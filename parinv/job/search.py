@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 from parinv.arrays import Array
 from parinv.job.sections import SearchSection
+from parinv.parallel.session import Session
 from parinv.search.annealing import HeatBath
 from parinv.search.ga import GeneticAlgorithm
-from parinv.search.islands import Algorithm, Exchange, Migration
+from parinv.search.islands import Algorithm, Exchange, Migration, evolve
 from parinv.search.niching import NichingAlgorithm
+from parinv.search.problem import Outcome, Problem
 
 
 def configure(
@@ -28,3 +30,11 @@ def configure(
         niching = NichingAlgorithm(genetic, search.niche_radius, search.migration_interval)
         return niching, niching
     return genetic, Migration(search.migration_interval, search.migrants, search.topology)
+
+
+def search_islands(
+    session: Session, name: str, problem: Problem, search: SearchSection, islands: int
+) -> Outcome:
+    """From random starts, with the section's own population and generations."""
+    algorithm, exchange = configure(search, search.population, len(problem.bounds.names))
+    return evolve(session, name, problem, algorithm, islands, search.generations, exchange)

@@ -1,10 +1,11 @@
 """What a method gives the rest of parinv."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, Literal, TypeVar
 
+from parinv.figures.captions import Captions
 from parinv.formats.text import Source
 from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile
@@ -43,6 +44,27 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class Ensemble:
+    """A job that has `section` draws many sources, and inverts nothing."""
+
+    section: str
+    title: str
+    spread: list[str]  # what it covers and what not, in place of a verdict
+
+
+@dataclass(frozen=True)
+class Wording:
+    """What the report says of a method's runs."""
+
+    found: str = "The result of the run"  # the page's title
+    predicted: str = "The prediction"  # "of one given source" follows, in forward's title
+    default_source: str = "a test pattern"  # of synthetic data, where the job names no model
+    ensemble: Ensemble | None = None
+    # In the page's order, the answer first. Other figures follow.
+    captions: Captions = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Method(Generic[J, S]):
     """`prepare` reads and checks everything on the master, and every rank gets its setup.
 
@@ -58,6 +80,7 @@ class Method(Generic[J, S]):
     greens: Callable[[Session, S], object]
     forward: Callable[[Session, S], Summary]
     run: Callable[[Session, S], Summary]
+    wording: Wording = field(default_factory=Wording)
     # Keys, without indices, that may grow to extend a run; a list among them may get entries.
     budgets: tuple[str, ...] = ()
     has_realizations: bool = False  # whether forward takes --realization

@@ -5,13 +5,6 @@ from typing import NamedTuple
 from parinv.report import wording
 from parinv.report.run import Run
 
-_SUBJECTS = {
-    "multiscale": ("Slip and rupture velocity from near-source waveforms", "Near-source waveforms"),
-    "wavelet": ("Finite-fault slip from waveforms or offsets", "Waveforms or offsets"),
-    "envelope": ("High-frequency radiation from envelopes", "High-frequency envelopes"),
-    "intensity": ("The source from macroseismic intensities", "Intensities"),
-    "ensemble": ("Ground motion of an ensemble of ruptures", "Ground motion"),
-}
 _FACTS = (
     *("magnitude", "moment_nm", "strike", "dip", "rake", "latitude", "longitude", "depth_km"),
     *("peak_slip_m", "mean_slip_m", "mean_rake", "mean_rupture_velocity_km_s"),
@@ -19,20 +12,6 @@ _FACTS = (
     *("variance_reduction", "offset_variance_reduction", "homogeneous_variance_reduction"),
     *("misfit", "uniform_misfit", "plain_decay_misfit"),
 )
-_SPREADS = {
-    "ensemble": [
-        "The spread covers the ruptures that were drawn: their slip and, where the job lets them "
-        "vary, their nucleation point and rupture velocity.",
-        "It does not cover the moment, the fault's place and mechanism, the layered medium or "
-        "attenuation, which are fixed, nor basins, topography and nonlinear soil, which are not "
-        "modelled. Real motions scatter more widely.",
-    ],
-    "intensity": [
-        "The spread covers sources drawn evenly from the job's ranges.",
-        "It does not cover the scatter of intensities about the regression, site effects, or "
-        "sources outside those ranges. Real intensities scatter more widely.",
-    ],
-}
 
 
 class Fact(NamedTuple):
@@ -48,20 +27,19 @@ class Verdict(NamedTuple):
 
 
 def title(run: Run) -> str:
-    found, predicted = _SUBJECTS[run.method]
-    if run.kind == "forward":
-        return f"{predicted} of one given source"
-    return "Intensities of an ensemble of sources" if run.job.get("scenario") else found
+    if run.purpose == "forward":
+        return f"{run.wording.predicted} of one given source"
+    return run.ensemble.title if run.ensemble else run.wording.found
 
 
 def synthetic_notice(run: Run) -> str | None:
-    if run.kind != "inversion":
+    if run.purpose == "forward" or run.ensemble:
         return "These results are synthetic. Only what is marked as observed or a record is real."
     if (section := run.job.get("synthetic")) is None:
         invented = run.summary.get("synthetic_small_events")
         return "The small events' records are synthetic, not recorded." if invented else None
-    default = "a default source" if run.method == "intensity" else "a test pattern"
-    source = f"the source in {section['model']}" if section.get("model") else default
+    model = section.get("model")
+    source = f"the source in {model}" if model else run.wording.default_source
     noise = f"{100 * section['noise']:g} % noise" if section.get("noise") else "no noise"
     return (
         f"The data are synthetic, made from {source} with {noise}. This page tests the method "
@@ -91,9 +69,9 @@ def facts(run: Run) -> list[Fact]:
 
 
 def verdict(run: Run) -> Verdict:
-    if run.kind == "ensemble":
-        return Verdict("No verdict: an ensemble fits no data", "none", _SPREADS[run.method])
-    if run.kind == "forward":
+    if run.ensemble:
+        return Verdict("No verdict: an ensemble fits no data", "none", run.ensemble.spread)
+    if run.purpose == "forward":
         reason = "The source was given, not found. The prediction is as good as it and the medium."
         return Verdict("No verdict: nothing was inverted", "none", [reason])
     word = run.trust.get("verdict", "not assessed")

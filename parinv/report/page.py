@@ -62,4 +62,4 @@ def render(run: Run) -> bytes:
 
     # The template bounds every text and list, and the figures get the room that is left.
     room = MOST_BYTES - len(page([])) - _FIGURE_MARKUP_BYTES * shown
-    return page(pictures.embed(figures, max(room, 0)))
+    return page(pictures.embed(figures, run.captions, max(room, 0)))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from parinv.report.captions import CAPTIONS
+from parinv.figures.captions import Captions
 from parinv.report.run import Run
 
 MOST_FIGURES = 100
@@ -32,19 +32,17 @@ def _kind_and_page(path: Path) -> tuple[str, int]:
 
 def paths(run: Run) -> list[Path]:
     """In the page's order. Until a run ends, any but the set-up are an earlier result's."""
-    ranks = {kind: rank for rank, kind in enumerate(CAPTIONS)}
-    if run.method == "ensemble":  # its slip is only a sample of what went in
-        ranks["slip"] = len(ranks)
+    ranks = {kind: rank for rank, kind in enumerate(run.captions)}
 
     def place(path: Path) -> tuple[int, str, int]:
         kind, page = _kind_and_page(path)
-        return ranks.get(kind, len(ranks) + 1), kind, page
+        return ranks.get(kind, len(ranks)), kind, page
 
     found = run.folder.glob("figures/*.png")
     return sorted((p for p in found if (p.stem == "setup") != bool(run.summary)), key=place)
 
 
-def embed(figures: list[Path], room_bytes: int) -> list[Picture]:
+def embed(figures: list[Path], captions: Captions, room_bytes: int) -> list[Picture]:
     """If all do not fit, each that takes over its share is shrunk, and the last are linked."""
     room = room_bytes * 3 // 4  # base64 writes four bytes for three
     crowded = sum(path.stat().st_size for path in figures) > room
@@ -56,7 +54,7 @@ def embed(figures: list[Path], room_bytes: int) -> list[Picture]:
         data, width = _load(path, shrink)
         data = data if len(data) <= room else b""
         room -= len(data)
-        pictures[path] = _picture(path, data, width, shrink and bool(data))
+        pictures[path] = _picture(path, captions, data, width, shrink and bool(data))
     return [pictures[path] for path in figures if path in pictures]
 
 
@@ -74,9 +72,9 @@ def _load(path: Path, shrink: bool) -> tuple[bytes, int]:
     return buffer.getvalue(), small.width
 
 
-def _picture(path: Path, data: bytes, width: int, shrunk: bool) -> Picture:
+def _picture(path: Path, captions: Captions, data: bytes, width: int, shrunk: bool) -> Picture:
     kind, page = _kind_and_page(path)
-    title, caption = CAPTIONS.get(kind, (kind.replace("-", " ").capitalize(), ""))
+    title, caption = captions.get(kind, (kind.replace("-", " ").capitalize(), ""))
     if page > 1:
         title, caption = f"{title}, {page}", f"Read it as \u201c{title}\u201d above."
     formats = (path.with_suffix(suffix) for suffix in (".png", ".pdf", ".svg"))

@@ -26,7 +26,8 @@ def command(run: Run) -> str:
     if realization := run.summary.get("realization"):
         words += ["--realization", str(realization)]
     # Left open, their number follows the ranks, and the result follows it.
-    if (islands := run.summary.get("islands")) and not run.job["search"].get("islands"):
+    search = run.job.get("search")
+    if (islands := run.summary.get("islands")) and search and not search.get("islands"):
         words += ["--set", f"search.islands={islands}"]
     return shlex.join(words)
 

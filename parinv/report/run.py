@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-Kind = Literal["inversion", "ensemble", "forward"]
+from parinv.figures.captions import SHARED, Captions
+from parinv.methods import NAMES, load_method
+from parinv.methods.base import Ensemble, Wording
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,20 @@ class Run:
         return str(self.job["method"])
 
     @property
-    def kind(self) -> Kind:
-        if self.purpose == "forward":
-            return "forward"
-        return "ensemble" if self.method == "ensemble" or self.job.get("scenario") else "inversion"
+    def wording(self) -> Wording:
+        """Plain words for a method that this parinv does not have."""
+        return load_method(self.method).wording if self.method in NAMES else Wording()
+
+    @property
+    def ensemble(self) -> Ensemble | None:
+        """If this is the run of one."""
+        own = self.wording.ensemble
+        return own if own and self.purpose == "run" and self.job.get(own.section) else None
+
+    @property
+    def captions(self) -> Captions:
+        own = self.wording.captions
+        return own | {name: caption for name, caption in SHARED.items() if name not in own}
 
     @property
     def trust(self) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from parinv.methods.ensemble.prepare import Setup, prepare
 from parinv.methods.ensemble.realizations import Realizations
 from parinv.methods.ensemble.schema import EnsembleJob
 from parinv.methods.ensemble.shaking import Shaker
+from parinv.methods.ensemble.wording import WORDING
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.farm import farm
 from parinv.parallel.session import Session
@@ -132,6 +133,7 @@ METHOD = Method(
     greens=greens,
     forward=forward,
     run=run,
+    wording=WORDING,
     budgets=("ensemble.realizations",),
     has_realizations=True,
 )

@@ -7,7 +7,7 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.greens.store import open_store
-from parinv.job.search import configure
+from parinv.job.search import configure, search_islands
 from parinv.job.synthetic import checkerboard, noisy_records
 from parinv.job.windows import Windows
 from parinv.methods.envelope.blocks import Layout, Pattern
@@ -15,7 +15,6 @@ from parinv.methods.envelope.prepare import Setup
 from parinv.methods.envelope.problem import EnvelopeProblem, misfit_of, problem_of
 from parinv.methods.envelope.responses import BlockResponses, waveforms
 from parinv.parallel.session import Session, random_stream
-from parinv.search.islands import evolve
 from parinv.search.polish import polish
 from parinv.search.problem import Outcome
 
@@ -88,8 +87,7 @@ def search(
     session: Session, setup: Setup, problem: EnvelopeProblem, name: str, islands: int
 ) -> Trial:
     settings, polished = setup.job.search, None
-    algorithm, exchange = configure(settings, settings.population, len(problem.bounds.names))
-    searched = evolve(session, name, problem, algorithm, islands, settings.generations, exchange)
+    searched = search_islands(session, name, problem, settings, islands)
     if settings.polish:
         polished = polish(session, f"{name} polish", problem, searched, settings.polish_iterations)
     return Trial(searched, polished, problem.pattern((polished or searched).model))

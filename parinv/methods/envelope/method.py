@@ -11,6 +11,7 @@ from parinv.methods.envelope.blocks import Pattern
 from parinv.methods.envelope.prepare import Setup, prepare
 from parinv.methods.envelope.responses import BlockResponses
 from parinv.methods.envelope.schema import EnvelopeJob
+from parinv.methods.envelope.wording import WORDING
 from parinv.parallel.session import Session
 
 _SECONDS_A_TERM = 2e-11  # of a model's sum; measured by the benchmark on an AMD EPYC
@@ -87,5 +88,6 @@ METHOD = Method(
     greens=greens,
     forward=forward,
     run=run,
+    wording=WORDING,
     budgets=("search.generations", "search.polish_iterations", "search.trials", "errors.runs"),
 )

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.job.search import configure
+from parinv.job.search import search_islands
 from parinv.methods.intensity.model import HIGHEST
 from parinv.methods.intensity.prepare import Setup
 from parinv.methods.intensity.problem import IntensityProblem, Space
@@ -14,7 +14,6 @@ from parinv.methods.intensity.randomization import randomize
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.farm import Harvest, farm
 from parinv.parallel.session import Session, random_stream
-from parinv.search.islands import evolve
 from parinv.search.monte_carlo import error_runs
 from parinv.search.problem import Outcome
 
@@ -54,9 +53,9 @@ def repeat_counts(setup: Setup) -> dict[str, int]:
 
 def search(session: Session, setup: Setup, problem: IntensityProblem) -> Outcome:
     settings = setup.job.search
-    algorithm, exchange = configure(settings, settings.population, len(problem.bounds.names))
-    islands = settings.islands or session.first_ranks
-    return evolve(session, "search", problem, algorithm, islands, settings.generations, exchange)
+    return search_islands(
+        session, "search", problem, settings, settings.islands or session.first_ranks
+    )
 
 
 def invert(session: Session, setup: Setup) -> Inversion:

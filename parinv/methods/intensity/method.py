@@ -6,6 +6,7 @@ from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
 from parinv.methods.intensity import driver, figures, results, trust
 from parinv.methods.intensity.prepare import Setup, prepare
 from parinv.methods.intensity.schema import IntensityJob
+from parinv.methods.intensity.wording import WORDING
 from parinv.parallel.session import Session
 
 # Measured by the speed benchmark on an AMD EPYC.
@@ -90,5 +91,6 @@ METHOD = Method(
     greens=greens,
     forward=forward,
     run=run,
+    wording=WORDING,
     budgets=("search.generations", "errors.runs", "errors.drop_runs"),
 )

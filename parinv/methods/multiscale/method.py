@@ -17,6 +17,7 @@ from parinv.methods.multiscale.prepare import Grid, Setup, prepare
 from parinv.methods.multiscale.problem import WaveformProblem
 from parinv.methods.multiscale.ruptures import Layout, Ranges
 from parinv.methods.multiscale.schema import MultiscaleJob
+from parinv.methods.multiscale.wording import WORDING
 from parinv.methods.result import rupture_arrays, window_arrays, write_result, write_synthetics
 from parinv.parallel.session import Session
 from parinv.sources.points import regular_points
@@ -168,6 +169,7 @@ METHOD = Method(
     greens=greens,
     forward=forward,
     run=run,
+    wording=WORDING,
     budgets=(
         "stages",
         "stages.generations",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.job.search import configure
+from parinv.job.search import configure, search_islands
 from parinv.job.sections import SearchSection
 from parinv.methods.wavelet import misfit
 from parinv.methods.wavelet.prepare import Setup
@@ -60,12 +60,11 @@ def invert(
     session: Session, setup: Setup, spectra: Array | None, statics: list[Array]
 ) -> Inversion:
     """Every rank calls this."""
-    search, size = settled_search(setup), len(setup.unknowns.bounds.names)
+    search = settled_search(setup)
     islands = search.islands or session.first_ranks
     session.progress.expected_work = planned_evaluations(setup, islands)
     problem, trials = _normalised(session, setup, spectra, statics)
-    algorithm, exchange = configure(search, search.population, size)
-    searched = evolve(session, "search", problem, algorithm, islands, search.generations, exchange)
+    searched = search_islands(session, "search", problem, search, islands)
     polished = None
     if setup.polishes:
         polished = polish(session, "polish", problem, searched, search.polish_iterations)

@@ -25,6 +25,7 @@ from parinv.methods.wavelet.schema import WaveletJob
 from parinv.methods.wavelet.synthetic import with_synthetic_data
 from parinv.methods.wavelet.unknowns import FIELDS
 from parinv.methods.wavelet.waves import first_arrival
+from parinv.methods.wavelet.wording import WORDING
 from parinv.parallel.session import Session
 from parinv.sources.interpolation import Stencil
 
@@ -152,6 +153,7 @@ METHOD = Method(
     greens=greens,
     forward=forward,
     run=run,
+    wording=WORDING,
     budgets=("search.generations", "search.polish_iterations", "errors.runs"),
     arrival=first_arrival,
 )

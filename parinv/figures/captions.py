@@ -1,0 +1,41 @@
+"""The title of each figure that several methods draw, and how to read it."""
+
+Captions = dict[str, tuple[str, str]]  # by the file's name, without its page number and ending
+
+SHARED: Captions = {
+    "slip": (
+        "Slip",
+        "The fault seen from the hanging wall. Darker is more slip, the star is the hypocentre, "
+        "and any blue lines are the rupture front, in seconds after the origin.",
+    ),
+    "uncertainty": (
+        "What the error runs agree on",
+        "The answer beside their mean, spread and percentiles. A patch that is still there in "
+        "the 5th percentile is robust. Hatched parts are not resolved: do not interpret them.",
+    ),
+    "left-out": (
+        "Stations left out",
+        "Lower is better. Red diamonds are from inversions that did not see the station. If the "
+        "source is right they lie near the blue dots, and well below the grey trivial model.",
+    ),
+    "stations": (
+        "Fault and stations",
+        "Seen from above. Parts of the fault far from any station, or seen from one side only, "
+        "are the least certain.",
+    ),
+    "setup": ("The set-up", "The job's sites, as `parinv check` drew them."),
+    "waveforms": (
+        "Waveforms",
+        "Synthetics are red, and any records black. Each row is scaled to its own peak, given "
+        "under the station's name. Look for pulses that are missed, or early or late.",
+    ),
+    "convergence": (
+        "Convergence",
+        "The best misfit of each island as the search went on. Lines still falling at the end "
+        "call for more generations.",
+    ),
+}
+
+
+def shared(*names: str) -> Captions:
+    return {name: SHARED[name] for name in names}
