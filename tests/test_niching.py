@@ -69,7 +69,7 @@ def test_angles_wrap_and_values_keep_to_their_steps(session):
 
 
 def test_crowding_keeps_a_deme_from_becoming_one_model():
-    genetic, problem = GeneticAlgorithm(50, mutation_rate=0), Himmelblau()
+    genetic, problem = GeneticAlgorithm(50, mutation_rate=0, elite_fraction=0.1), Himmelblau()
     varieties = []
     for algorithm in (genetic, NichingAlgorithm(genetic)):
         score, rng = Scorer(problem, Comm()), np.random.default_rng(0)

@@ -30,6 +30,31 @@ def test_islands_find_the_lowest_of_many_minima(session):
     assert (np.diff(found.history, axis=0) <= 0).all()
 
 
+class Schwefel:
+    """Each parameter's best minimum is far from its second best."""
+
+    batch = 64
+    bounds = Bounds(tuple("abcdefghijkl"), np.full(12, -500.0), np.full(12, 500.0))
+
+    def misfits(self, models):
+        return np.sum(418.9829 - models * np.sin(np.sqrt(np.abs(models))), axis=1)
+
+
+def test_a_parameter_leaves_a_minimum_that_every_member_shares(session):
+    assert (
+        evolve(session, "search", Schwefel(), GeneticAlgorithm(32), 2, 300, Migration()).misfit < 1
+    )
+
+
+def test_a_narrow_slanting_valley_is_followed(session):
+    class Valley(Rastrigin):
+        def misfits(self, models):
+            return 100 * np.var(models, axis=1) + (models.mean(axis=1) - 6) ** 2
+
+    found = evolve(session, "search", Valley(), GeneticAlgorithm(64), 1, 150, Migration())
+    assert found.model == pytest.approx(6, abs=0.01)
+
+
 @pytest.mark.parametrize(("topology", "steps"), [("ring", 3), ("all", 1)])
 def test_the_best_model_migrates_to_every_island(session, topology, steps):
     frozen = GeneticAlgorithm(8, crossover_rate=0, mutation_rate=0)

@@ -173,7 +173,7 @@ class SearchSection(Section):
     polish_iterations: Annotated[Whole, Field(ge=1, le=100_000)] = 40
     crossover_rate: Share = 0.9
     mutation_rate: Share | None = None
-    elite_fraction: Annotated[Share, Field(lt=1)] = 0.1
+    elite_fraction: Annotated[Share, Field(lt=1)] = 0.3
     migration_interval: Annotated[Whole, Field(ge=1)] = 10
     migrants: Annotated[Whole, Field(ge=0)] = 2
     topology: Literal["ring", "all"] = "ring"

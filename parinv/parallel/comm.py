@@ -4,7 +4,8 @@ import os
 import pickle
 import sys
 import time
-from collections.abc import Callable
+from array import array
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
@@ -56,6 +57,17 @@ class Comm:
 
     def allgather(self, value: T) -> list[T]:
         return [value]
+
+    def least(self, *values: float) -> tuple[float, ...]:
+        """The least of each over the ranks. Its traffic does not grow with their number."""
+        return values
+
+    def unanimous(self, vote: bool) -> bool:
+        """Whether all vote yes. Who votes no knows the answer, and goes on without waiting.
+
+        Call `least` before the group ends, which settles the votes that nobody waited for.
+        """
+        return vote
 
     def split(self, group: int) -> "Comm":
         """The ranks that name the same group. Close it after use."""
@@ -122,6 +134,7 @@ class MpiComm(Comm):
         self.rank, self.size = mpi.rank, mpi.size
         self._sending: list[Any] = []
         self._receiving: list[tuple[int, int, Any]] = []
+        self._reducing: list[Any] = []
 
     def barrier(self) -> None:
         wait_until(self.mpi.Ibarrier().Test)
@@ -155,6 +168,29 @@ class MpiComm(Comm):
 
     def allgather(self, value: T) -> list[T]:
         return self._gather(value, everywhere=True)
+
+    def _start_least(self, values: tuple[float, ...]) -> Sequence[float]:
+        from mpi4py import MPI
+
+        result = array("d", values)
+        self._reducing.append(self.mpi.Iallreduce(MPI.IN_PLACE, result, MPI.MIN))
+        return result
+
+    def _all_reduced(self) -> bool:
+        self._reducing = [request for request in self._reducing if not request.Test()]
+        return not self._reducing
+
+    def least(self, *values: float) -> tuple[float, ...]:
+        result = self._start_least(values)
+        wait_until(self._all_reduced)
+        return tuple(result)
+
+    def unanimous(self, vote: bool) -> bool:
+        if vote:
+            return bool(self.least(vote)[0])
+        self._start_least((vote,))
+        self._all_reduced()
+        return False
 
     def split(self, group: int) -> Comm:
         self.barrier()

@@ -8,6 +8,7 @@ import ctypes
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from parinv.parallel.progress import Progress
 
 _PARTS_TAG = 1
 _CPU_PART = "cpu"
+_ASKED_AHEAD = 4
 
 
 def random_stream(seed: int, name: str, *numbers: int) -> np.random.Generator:
@@ -29,10 +31,14 @@ def random_stream(seed: int, name: str, *numbers: int) -> np.random.Generator:
 
     No state passes from stream to stream, so none is saved, and none depends on a rank.
     """
-    label = int(fingerprint(name)[:8], 16)
     return np.random.Generator(
-        np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(label, *numbers)))
+        np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(_label(name), *numbers)))
     )
+
+
+@lru_cache
+def _label(name: str) -> int:
+    return int(fingerprint(name)[:8], 16)
 
 
 def _release_free_memory() -> None:
@@ -59,7 +65,7 @@ class Session:
         self.checkpoint = Checkpoint(folder)
         self.warnings: list[str] = []
         self.provenance: dict[str, object] = {}  # what results say of their job and inputs
-        self._every_s = every_s
+        self.every_s = every_s
         self._saved_at = time.monotonic()
         self._save_error: str | None = None
         self._lineage = ""
@@ -112,7 +118,7 @@ class Session:
         return found if self.comm.is_master else self.comm.receive(0, _PARTS_TAG)
 
     def save_is_due(self) -> bool:
-        return time.monotonic() - self._saved_at >= self._every_s
+        return time.monotonic() - self._saved_at >= self.every_s
 
     def pause(self, put_state: Callable[[], None] | None = None, stopping: bool = False) -> None:
         """A point where the run can be saved, and ended if any rank was asked to stop.
@@ -121,9 +127,9 @@ class Session:
         state to lose, and nothing is saved.
         """
         due = self.comm.is_master and self.save_is_due()
-        votes = self.comm.allgather((stopping or stop.requested(), due))
-        stopping = any(vote[0] for vote in votes)
-        if put_state and (stopping or votes[0][1]):
+        going_on, can_wait = self.comm.least(not (stopping or stop.requested()), not due)
+        stopping = not going_on
+        if put_state and (stopping or not can_wait):
             put_state()
             if not self.save() and stopping:
                 message = f"Stopped, but {self._save_error}. The checkpoint before still holds."
@@ -137,7 +143,7 @@ class Session:
         seconds = self.cpu_seconds()
         if comm.is_master:
             self.checkpoint.put(_CPU_PART, "", {"seconds": seconds})
-            others = (self._ask_for_parts(rank) for rank in range(1, comm.size))
+            others = self._others_parts()
             self.save_on_master(others)
             for _ in others:  # after a failure, the ranks not yet asked are still waiting
                 pass
@@ -156,10 +162,13 @@ class Session:
         holding = self.comm.allgather(bool(self.checkpoint.unsaved))
         return not any(holding[1:]) or self.save()
 
-    def _ask_for_parts(self, rank: int) -> Keyed:
-        # One rank at a time, so that the master never holds more than one rank's state.
-        self.comm.post(None, rank, _PARTS_TAG)
-        return self.comm.receive(rank, _PARTS_TAG)
+    def _others_parts(self) -> Iterator[Keyed]:
+        """A few ranks are asked ahead, so that the master neither waits nor holds all state."""
+        for rank in range(1 - _ASKED_AHEAD, self.comm.size):
+            if 0 < rank + _ASKED_AHEAD < self.comm.size:
+                self.comm.post(None, rank + _ASKED_AHEAD, _PARTS_TAG)
+            if rank > 0:
+                yield self.comm.receive(rank, _PARTS_TAG)
 
     def save_on_master(self, others: Iterator[Keyed] | None = None) -> bool:
         """Write the master's parts; only the master calls this, after `hand_over`."""

@@ -1,4 +1,4 @@
-"""A real-coded genetic algorithm: tournaments, blend crossover, Gaussian mutation and elitism."""
+"""A real-coded genetic algorithm: tournaments, two crossovers, mutation and elitism."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,8 @@ from parinv.search.islands import best_first
 from parinv.search.problem import Bounds, Problem, Scorer, random_models
 
 _TOURNAMENT = 3
-_BLEND = 0.5  # how far a child may lie outside its parents, as a share of their difference
+_STEP = (0.3, 1.2)  # times the difference of two members
+_DRAWN_ANEW = 0.3  # of the mutations
 _MUTATION_STEPS = (0.003, 0.3)  # of a parameter's range
 _START_SPREADS = (0.02, 0.4)  # likewise
 ADMISSION_ROUNDS = 20
@@ -28,8 +29,8 @@ class GeneticAlgorithm:
 
     population: int
     crossover_rate: float = 0.9
-    mutation_rate: float | None = None  # of each parameter; by default two a model
-    elite_fraction: float = 0.1
+    mutation_rate: float | None = None  # of each parameter; by default one a model
+    elite_fraction: float = 0.3
     centre: Array | None = None
     admit: Callable[[Array], Array] | None = None
 
@@ -58,7 +59,7 @@ class GeneticAlgorithm:
         if self.centre is None:
             return random_models(problem, self.population, rng)
         bounds, shape = problem.bounds, (self.population, len(self.centre))
-        spread = _log_uniform(rng, _START_SPREADS, (self.population, 1))
+        spread = _log_spaced(_START_SPREADS, rng.random((self.population, 1)))
         return bounds.clip(self.centre + bounds.span * spread * rng.standard_normal(shape))
 
     def step(self, state: Part, score: Scorer, rng: np.random.Generator) -> Part:
@@ -72,29 +73,43 @@ class GeneticAlgorithm:
         return models, np.concatenate([state["misfits"][:elite], score(children)])
 
     def breed(self, parents: Array, bounds: Bounds, rng: np.random.Generator) -> Array:
-        """As many children as there are parents, which are sorted with the best first."""
-        count, size = parents.shape
-        # A tournament's winner is then its lowest index.
-        mothers, fathers = parents[rng.integers(count, size=(_TOURNAMENT, 2, count)).min(axis=0)]
-        blend = rng.uniform(-_BLEND, 1 + _BLEND, parents.shape)
-        blend[rng.random(count) >= self.crossover_rate] = 0
-        children = mothers + blend * bounds.difference(fathers, mothers)
+        """As many children as there are parents, which are sorted with the best first.
 
-        rate = min(0.5, 2 / size) if self.mutation_rate is None else self.mutation_rate
-        rows, genes = np.nonzero(rng.random(parents.shape, np.float32) < rate)
-        mutate(children, rows, genes, bounds, rng)
+        Each crossover suits another kind of problem, and selection decides between them.
+        """
+        count, size = parents.shape
+        draws = rng.random((4, count))
+        # The least of a tournament's places is its winner, so one draw can stand for all of it.
+        draws[:2] = 1 - (1 - draws[:2]) ** (1 / _TOURNAMENT)
+        children, fathers, strangers = parents.take((draws[:3] * count).astype(np.intp), axis=0)
+        crossed = rng.binomial(count, self.crossover_rate)
+        stepped = rng.binomial(crossed, 0.5)
+
+        # The difference of two members points along the valley that they lie in.
+        lengths = _STEP[0] + (_STEP[1] - _STEP[0]) * draws[3, :stepped, None]
+        steps = lengths * bounds.difference(fathers[:stepped], strangers[:stepped])
+        children[:stepped] = bounds.moved(children[:stepped], steps)
+        # A swap of parameters joins what each parent has got right.
+        swaps = rng.random((crossed - stepped, size)) < 0.5
+        np.copyto(children[stepped:crossed], fathers[stepped:crossed], where=swaps)
+
+        # A mutation would mostly spoil a step, so those children are spared.
+        rate = min(0.5, 1 / size) if self.mutation_rate is None else self.mutation_rate
+        rows, genes = (rng.random((count - stepped, size)) < rate).nonzero()
+        mutate(children[stepped:], rows, genes, bounds, rng)
         return bounds.clip(children)
 
 
 def mutate(
     models: Array, rows: Array, genes: Array, bounds: Bounds, rng: np.random.Generator
 ) -> None:
-    """Move these entries by Gaussian steps of many sizes."""
-    steps = _log_uniform(rng, _MUTATION_STEPS, rows.shape) * rng.standard_normal(len(rows))
-    models[rows, genes] += steps * bounds.span[genes]
+    """Move these entries by Gaussian steps of many sizes, or draw them anew from their ranges."""
+    kinds, draws = rng.random((2, len(rows)))
+    span = bounds.span[genes]
+    steps = _log_spaced(_MUTATION_STEPS, draws) * rng.standard_normal(len(rows))
+    anew, moved = bounds.lower[genes] + draws * span, models[rows, genes] + steps * span
+    models[rows, genes] = np.where(kinds < _DRAWN_ANEW, anew, moved)
 
 
-def _log_uniform(
-    rng: np.random.Generator, limits: tuple[float, float], shape: tuple[int, ...]
-) -> Array:
-    return limits[0] * (limits[1] / limits[0]) ** rng.random(shape)
+def _log_spaced(limits: tuple[float, float], shares: Array) -> Array:
+    return limits[0] * (limits[1] / limits[0]) ** shares

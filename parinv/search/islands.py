@@ -9,6 +9,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.comm import Comm
+from parinv.parallel.pace import Pace
 from parinv.parallel.session import Session, random_stream
 from parinv.search.problem import Outcome, Problem, Scorer
 
@@ -80,8 +81,8 @@ def planned_steps(algorithm: Algorithm, generations: int) -> int:
 
 
 def best_first(models: Array, misfits: Array, keep: int | None = None) -> Part:
-    order = np.argsort(misfits, kind="stable")[:keep]
-    return {"models": models[order], "misfits": misfits[order]}
+    order = misfits.argsort(kind="stable")[:keep]
+    return {"models": models.take(order, axis=0), "misfits": misfits[order]}
 
 
 @dataclass
@@ -153,11 +154,14 @@ def evolve(
     done = len(mine[0].history) - 1
     can_finish = "finished" in mine[0].state
     expected = planned_steps(algorithm, generations)
+    pace, lowest = Pace(session, done, exchange.interval), np.inf
     with session.progress.phase(name, expected, done, islands * algorithm.cost):
         for generation in range(done + 1, generations + 1):
-            if can_finish and all(comm.allgather(all(each.state["finished"] for each in mine))):
+            if can_finish and comm.unanimous(all(each.state["finished"] for each in mine)):
                 break
-            session.pause(put_state)
+            if pace.pauses_after(generation - 1):
+                (lowest,) = comm.least(lowest)
+                session.pause(put_state)
             for island in mine:
                 rng = random_stream(session.seed, name, island.number, generation)
                 island.state = algorithm.step(island.state, island.score, rng)
@@ -165,8 +169,9 @@ def evolve(
                 meet()
             for island in mine:
                 island.history.append(island.state["misfits"][0])
-            lowest = comm.gather(float(min(island.history[-1] for island in mine)))
-            session.progress.advance(generation, min(lowest, default=None))
+                lowest = min(lowest, float(island.history[-1]))
+            session.progress.advance(generation, lowest)
+        session.progress.advance(len(mine[0].history) - 1, *comm.least(lowest))
     put_state()
     # After the state is put: a larger budget must go on as if the search had never ended.
     for _ in range(exchange.closing_rounds(islands)):

@@ -55,7 +55,7 @@ class NichingAlgorithm:
         children = self.genetic.breed(state["models"], bounds, rng)
         if (niche_distance(bounds, state["taken"], state["models"][0]) < 1.2 * self.radius).any():
             # The deme leans on another's niche, and has no minimum of its own: look elsewhere too.
-            scouts = children[: len(children) // 4]
+            scouts = children[3::4]
             scouts[:] = bounds.clip(bounds.lower + bounds.span * rng.random(scouts.shape))
         children = _uncrowded(children, state["models"], bounds, rng)
         return self._ranked(state, *self.genetic.with_elite(state, children, score), score.problem)

@@ -33,7 +33,16 @@ class Bounds:
             steps = np.where(self.steps > 0, self.steps, 1)
             models = np.where(self.steps > 0, np.rint(models / steps) * steps, models)
         models = self._wrapped(models, self.lower)
-        return np.clip(models, self.lower, self.upper)
+        return np.minimum(np.maximum(models, self.lower), self.upper)  # np.clip is slow to call
+
+    def moved(self, models: Array, steps: Array) -> Array:
+        """`models + steps`, but half way to a bound that this would pass.
+
+        Clipping would pile a population up on the bound, where its members no longer differ.
+        """
+        wanted = self._wrapped(models + steps, self.lower)
+        allowed = np.minimum(np.maximum(wanted, self.lower), self.upper)
+        return np.where(allowed == wanted, wanted, (models + allowed) / 2)
 
     def difference(self, models: Array, others: Array) -> Array:
         """`models - others`, the short way around."""

@@ -71,9 +71,38 @@ def test_a_search_stopped_by_one_rank_ends_as_on_one_process(
     for pauses in (4, 7):
         stop_after(pauses if comm.rank == comm.size - 1 else 1000)
         with pytest.raises(Stopped):
-            search(Session(comm, mpi_tmp_path))
+            search(Session(comm, mpi_tmp_path, every_s=0))
     stop_after(1000)
-    assert search(Session(comm, mpi_tmp_path, every_s=0)) == wanted
+    assert search(Session(comm, mpi_tmp_path)) == wanted
+
+
+def test_ranks_meet_seldom_yet_stop_at_one_generation(comm, mpi_tmp_path, tmp_path, stop_after):
+    def search(session):
+        session.recover()
+        islands = comm.size, 600, Migration(7)
+        return evolve(session, "s", Rosenbrock(), GeneticAlgorithm(8), *islands).history.tolist()
+
+    wanted = search(Session(Comm(), tmp_path))
+    stop_after(3 if comm.rank == 1 else 1000)
+    with pytest.raises(Stopped):
+        search(Session(comm, mpi_tmp_path))
+    with h5py.File(mpi_tmp_path / "checkpoint.h5", locking=False) as file:
+        assert len({len(file[f"s.island-{n}/history"]) for n in range(comm.size)}) == 1
+    stop_after(300)  # fewer than a pause a generation would need
+    assert search(Session(comm, mpi_tmp_path)) == wanted
+
+
+def test_who_votes_no_does_not_wait(comm):
+    if comm.is_master:
+        assert not comm.unanimous(False)
+        comm.post(None, 1, 99)  # the other votes only after this
+    else:
+        if comm.rank == 1:
+            comm.receive(0, 99)
+        assert not comm.unanimous(True)
+    assert comm.unanimous(True)
+    assert comm.least(comm.rank, -comm.rank) == (0, 1 - comm.size)
+    comm.flush()
 
 
 @pytest.mark.parametrize(("stopper", "size"), [(0, 3), (1, 100_000)])

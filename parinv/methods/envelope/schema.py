@@ -21,7 +21,6 @@ from parinv.job.sections import (
     SearchSection,
     Section,
     SegmentSection,
-    Share,
     Speed,
     Whole,
 )
@@ -86,10 +85,8 @@ class SourceSection(Section):
 class EnvelopeSearch(SearchSection):
     generations: Generations = 400
     migration_interval: Annotated[Whole, Field(ge=1)] = 50
-    mutation_rate: Share | None = 0.03
     cooling: Annotated[Number, Field(gt=0, le=1)] = 0.96
     candidates: Annotated[Whole, Field(ge=2, le=1000)] = 16
-    elite_fraction: Annotated[Share, Field(lt=1)] = 0.3
     polish_iterations: Annotated[Whole, Field(ge=1, le=100_000)] = 10
     trials: Annotated[Whole, Field(ge=1, le=100)] = 3
 
