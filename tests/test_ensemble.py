@@ -184,6 +184,10 @@ def test_a_records_spectrum_is_that_of_its_file(job, tmp_path, finished):
     assert float(row["observed_psa_m_s2"]) == pytest.approx(float(row["psa_mean_m_s2"]), rel=0.01)
 
 
+def test_check_takes_an_ensemble_with_records(job):
+    assert "3 with records" in parinv("check", job, "--set", OPTIONS[2]).stdout
+
+
 def test_a_realization_comes_back_from_its_number_and_from_its_model_file(job, tmp_path, finished):
     execute(job, tmp_path / "one", purpose="forward", realization=18)
     name = "synthetics/CCC.Z.sac"

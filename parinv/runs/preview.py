@@ -11,7 +11,7 @@ from parinv.earth.coordinates import Frame
 from parinv.figures.records import MOST_ROWS, draw_records
 from parinv.job.geometry import build_media
 from parinv.job.inputs import Inputs
-from parinv.job.load import read_job
+from parinv.job.load import read_job, section_of
 from parinv.job.previews import Preview, preview_group
 from parinv.job.references import expand_references
 from parinv.job.sections import RecordsSection
@@ -38,7 +38,9 @@ def read_previews(path: Path, settings: Sequence[str], inputs: Inputs) -> list[G
     """Of the groups that have data."""
     file = read_job(path, settings)
     method = method_of(file)
-    if "records" not in method.schema.model_fields:
+    field = method.schema.model_fields.get("records")
+    kind = field and section_of(field.annotation)
+    if not (kind and issubclass(kind, RecordsSection)):  # an ensemble's have no windows
         return []
     file = expand_references(file, method.schema, inputs)
     job: Any = file.validate(method.schema)

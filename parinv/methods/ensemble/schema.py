@@ -69,7 +69,7 @@ class EnsembleSection(Section):
     waveforms: Literal["none", "stations", "all"] = "none"
 
 
-class RecordsSection(Section):
+class EnsembleRecords(Section):
     table: str
 
 
@@ -81,4 +81,4 @@ class EnsembleJob(Job):
     source: SourceSection = SourceSection()
     ensemble: EnsembleSection = EnsembleSection()
     grid: GridSection | None = None
-    records: list[RecordsSection] = Field(default_factory=list)
+    records: list[EnsembleRecords] = Field(default_factory=list)
