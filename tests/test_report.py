@@ -22,8 +22,9 @@ from parinv.figures.scale_bar import ScaleBar
 from parinv.methods import load_method
 from parinv.methods.intensity.problem import IntensityProblem
 from parinv.methods.multiscale.problem import WaveformProblem
+from parinv.report import answer, wording
 from parinv.report import page as report_page
-from parinv.report import wording
+from parinv.report.run import Run
 from parinv.runs import study
 from parinv.runs.manifest import Manifest
 
@@ -200,6 +201,24 @@ def test_an_ensemble_has_no_verdict(tmp_path, drawn):
     assert_fit_for_a_paper(drawn, run)
 
 
+@pytest.mark.parametrize(
+    "example", sorted(ROOT.glob("jobs/*/job.toml")), ids=lambda p: p.parent.name
+)
+def test_an_example_that_calls_its_data_synthetic_has_the_notice(example):
+    text = example.read_text("utf-8")
+    inputs = {path.name: {"copy": path.name} for path in example.parent.glob("*.csv")}
+    run = Run(example.parent, "run", example.name, tomllib.loads(text), inputs, {}, [])
+    notice = answer.synthetic_notice(run) or ""
+    assert ("The data are synthetic" in notice) == ("synthetic" in text.splitlines()[0])
+
+
+def test_forward_does_not_call_real_records_synthetic(job, tmp_path, drawn):
+    fixed = "source.slip_m=0.5", "source.rupture_velocity_km_s=2.5"
+    execute(job, tmp_path / "run", *fixed, "synthetic.noise=0.1", purpose="forward")
+    labels = {line.get_label() for each in drawn for axes in each.axes for line in axes.lines}
+    assert "Record" in labels and "Synthetic record" not in labels
+
+
 def test_a_run_folder_recovers_its_own_result(folder):
     parinv("recover", folder, "--noise", 0.05)
     again = folder.with_name("run-recover")
@@ -223,6 +242,7 @@ def test_intensities_of_a_known_source(tmp_path, drawn):
         setup("scenario={}", "errors.runs=0")
 
     first = execute(INTENSITY, tmp_path / "run", *BRIEF)
+    assert "synthetic, as intensities.csv says" in Page(tmp_path / "run").text
     parinv("recover", tmp_path / "run")
     found = summary(tmp_path / "run-recover")
     assert found["known_source"] == first["best"] and found["recovery"]["slip_correlation"] is None

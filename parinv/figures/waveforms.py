@@ -17,17 +17,21 @@ _NAMES = ("North", "East", "Up")
 Curves = dict[str, tuple[Array, Array]]  # by name: times, and [station, component, time]
 
 
+def data_label(synthetic: bool) -> str:
+    return "Synthetic record" if synthetic else "Record"
+
+
 def draw_groups(
     folder: Path,
     stations: Sequence[Station],
     groups: list[Windows],
     traces: list[Array],
     lags_s: list[Array],
-    label: str = "Record",
+    synthetic_data: bool = False,
     titles: Sequence[Sequence[str]] = (),
 ) -> None:
     """As waveforms.png, waveforms-2.png and so on. `titles` name each group's components."""
-    paths = _paths(folder, "waveforms")
+    paths, label = _paths(folder, "waveforms"), data_label(synthetic_data)
     for n, (windows, own, lags) in enumerate(zip(groups, traces, lags_s, strict=True)):
         curves = {"Synthetic": (windows.output_dt * np.arange(own.shape[-1]), own)}
         if windows.data is not None:

@@ -1,5 +1,6 @@
 """The top of the page: what was found, and what kind of finding it is."""
 
+import re
 from typing import NamedTuple
 
 from parinv.report import wording
@@ -12,6 +13,10 @@ _FACTS = (
     *("variance_reduction", "offset_variance_reduction", "homogeneous_variance_reduction"),
     *("misfit", "uniform_misfit", "plain_decay_misfit"),
 )
+_ONLY_A_TEST = (
+    "This page tests the method and the stations. It does not describe a real earthquake."
+)
+_MARK = re.compile(r"#\s*synthetic:", re.IGNORECASE)
 
 
 class Fact(NamedTuple):
@@ -36,15 +41,23 @@ def synthetic_notice(run: Run) -> str | None:
     if run.purpose == "forward" or run.ensemble:
         return "These results are synthetic. Only what is marked as observed or a record is real."
     if (section := run.job.get("synthetic")) is None:
+        if names := [name for name, entry in run.inputs.items() if _is_marked(run, entry["copy"])]:
+            return f"The data are synthetic, as {names[0]} says. {_ONLY_A_TEST}"
         invented = run.summary.get("synthetic_small_events")
         return "The small events' records are synthetic, not recorded." if invented else None
     model = section.get("model")
     source = f"the source in {model}" if model else run.wording.default_source
     noise = f"{100 * section['noise']:g} % noise" if section.get("noise") else "no noise"
-    return (
-        f"The data are synthetic, made from {source} with {noise}. This page tests the method "
-        "and the stations. It does not describe a real earthquake."
-    )
+    return f"The data are synthetic, made from {source} with {noise}. {_ONLY_A_TEST}"
+
+
+def _is_marked(run: Run, copy: str) -> bool:
+    """Whether an input's first line says that it is made up."""
+    try:
+        with (run.folder / copy).open(encoding="utf-8-sig", errors="replace") as file:
+            return _MARK.match(file.readline(100)) is not None
+    except OSError:
+        return False
 
 
 def facts(run: Run) -> list[Fact]:

@@ -31,7 +31,7 @@ RESOLVED = 0.85  # the correlation of weights at which a layout counts as resolv
 
 
 def _write_motion(
-    session: Session, setup: Setup, windows: Windows, pattern: Pattern
+    session: Session, setup: Setup, windows: Windows, pattern: Pattern, synthetic_data: bool
 ) -> tuple[Summary, dict[str, Any]]:
     """What a prediction and an inversion share, for a pattern on the elements."""
     motion, small = responses.waveforms(setup, pattern), setup.job.small_events[0].moment
@@ -73,10 +73,7 @@ def _write_motion(
         for entry, value in zip(summary["stations"], 1 - left / size, strict=True):
             entry["variance_reduction"] = value
         records["observed_envelopes"] = Measured(observed, unit)
-        curves = {
-            "Synthetic record" if setup.job.synthetic else "Record": (times, observed),
-            **curves,
-        }
+        curves = {waveforms.data_label(synthetic_data): (times, observed), **curves}
 
     pictures = session.folder / "figures"
     waveforms.draw_envelopes(pictures, setup.stations, windows, curves)
@@ -90,7 +87,7 @@ def _write_motion(
 
 def write_forward(session: Session, setup: Setup, pattern: Pattern) -> Summary:
     """On the master."""
-    summary, arrays = _write_motion(session, setup, setup.windows, pattern)
+    summary, arrays = _write_motion(session, setup, setup.windows, pattern, False)
     write_result(session, arrays, summary)
     figures.draw_source(session.folder / "figures", setup, {"Given": pattern})
     return summary
@@ -131,7 +128,7 @@ def write_inversion(
     """On the master."""
     own, layout, pictures = inversions[0], setup.layout, session.folder / "figures"
     best = layout.on_elements(own.best.pattern)
-    summary, arrays = _write_motion(session, setup, own.windows, best)
+    summary, arrays = _write_motion(session, setup, own.windows, best, own.known is not None)
     weights = np.array([trial.pattern.weights for trial in own.trials])
     pairs = [recovery(*pair, 1)["slip_correlation"] for pair in combinations(weights, 2)]
     summary |= {

@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.figures import fault, maps, page, waveforms
-from parinv.job.windows import Windows
+from parinv.figures import fault, maps, page
 from parinv.methods.multiscale.driver import Inversion
 from parinv.methods.multiscale.prepare import Setup
 from parinv.sources.points import Points
@@ -92,10 +91,3 @@ def draw_convergence(path: Path, setup: Setup, inversion: Inversion) -> None:
         axes.set_title("Convergence, stage by stage", pad=16)
         lines = {line.get_label(): line for line in axes.get_legend_handles_labels()[0]}
         axes.legend(lines.values(), lines, frameon=False)
-
-
-def draw_fits(
-    folder: Path, setup: Setup, groups: list[Windows], traces: list[Array], lags_s: list[Array]
-) -> None:
-    label = "Synthetic record" if setup.job.synthetic else "Record"
-    waveforms.draw_groups(folder, setup.stations, groups, traces, lags_s, label)

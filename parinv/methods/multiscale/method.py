@@ -7,6 +7,7 @@ import numpy as np
 
 from parinv.compiled.simd import LANES
 from parinv.earth.fault import magnitude
+from parinv.figures import waveforms
 from parinv.greens import ray_store
 from parinv.greens.ray import COLUMNS
 from parinv.job.synthetic import SyntheticSection, checker_side
@@ -139,7 +140,7 @@ def forward(session: Session, setup: Setup) -> Summary:
         write_result(session, {"model": rupture_arrays(rupture), "records": records}, summary)
         pictures = session.folder / "figures"
         figures.draw_slip(pictures / "slip.png", setup, rupture)
-        figures.draw_fits(pictures, setup, groups, traces, lags)
+        waveforms.draw_groups(pictures, setup.stations, groups, traces, lags)
         figures.draw_setup(setup, pictures / "stations.png")
         return summary
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.earth.fault import magnitude
+from parinv.figures import waveforms
 from parinv.formats.fsp import write_fsp
 from parinv.formats.model import write_model
 from parinv.job.synthetic import recovery
@@ -70,9 +71,8 @@ def write_inversion(
     band, speed = setup.groups[0].band_hz, float(solution.speed.mean())
     write_fsp(folder / "model.fsp", [rupture], [segment], setup.frame, setup.medium, speed, band)
     traces = [fit.synthetics(fit.windows.output_dt) for fit in fits]
-    write_synthetics(
-        folder, setup.job.event, setup.stations, setup.groups, traces, [fit.lags_s for fit in fits]
-    )
+    lags = [fit.lags_s for fit in fits]
+    write_synthetics(folder, setup.job.event, setup.stations, setup.groups, traces, lags)
 
     summary = {
         "islands": inversion.islands,
@@ -123,7 +123,7 @@ def write_inversion(
     figures.draw_errors(pictures / "errors.png", setup, cells, solution.speed, errors)
     figures.draw_stages(pictures / "stages.png", setup, inversion, [s.rupture for s in solutions])
     figures.draw_convergence(pictures / "convergence.png", setup, inversion)
-    figures.draw_fits(pictures, setup, setup.groups, traces, [fit.lags_s for fit in fits])
+    waveforms.draw_groups(pictures, setup.stations, setup.groups, traces, lags, known is not None)
     figures.draw_setup(setup, pictures / "stations.png")
     return summary
 

@@ -160,8 +160,7 @@ def write_inversion(
         session.folder / "figures",
         [channels.axis_names() for channels in setup.fitted],
     )
-    label = "Synthetic record" if setup.known else "Record"
-    waveforms.draw_groups(pictures, setup.stations, turned, written, lags, label, names)
+    waveforms.draw_groups(pictures, setup.stations, turned, written, lags, bool(setup.known), names)
     for n, parts in enumerate(zip(setup.fitted, turned, fitted, strict=True)):
         fit_figures.draw_scales(pictures / ("scales" + f"-{n + 1}" * bool(n) + ".png"), *parts)
     assessment.draw(pictures)
