@@ -33,6 +33,18 @@ class Segment:
     corner: tuple[float, float, float]  # north, east and depth of the top edge's start
     hypocenter: tuple[float, float]  # along, down
 
+    @property
+    def area(self) -> float:
+        return self.length * self.width
+
+    def extent_text(self) -> str:
+        top, bottom = self.depth([0, self.width]) / 1e3
+        return f"{self.length / 1e3:g} x {self.width / 1e3:g} km, {top:.1f} to {bottom:.1f} km deep"
+
+    def squares(self, side: float, least: int = 1) -> tuple[int, int]:
+        """How many of about this side tile it, along strike and down dip."""
+        return max(least, round(self.length / side)), max(least, round(self.width / side))
+
     def position(self, along: ArrayLike, down: ArrayLike) -> Array:
         """North, east and depth, on a new last axis."""
         along_axis, down_axis = plane_axes(self.strike, self.dip)

@@ -44,7 +44,7 @@ def export_shakemap(path: Path, run: Run, quake: Earthquake) -> None:
 
 def _rake(quake: Earthquake) -> float:
     """The direction of all slip; without a model of that, the segments' rakes by their areas."""
-    parts = [([each.rake], [each.length * each.width]) for each in quake.segments]
+    parts = [([each.rake], [each.area]) for each in quake.segments]
     ruptures = quake.slip.ruptures if quake.slip else []
     cells = [(each.rake.ravel(), np.ravel(each.slip * each.points.areas)) for each in ruptures]
     return mean_rake(*np.hstack(cells or parts))

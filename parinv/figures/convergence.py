@@ -11,7 +11,7 @@ from parinv.search.problem import Outcome
 def draw(path: Path, searched: Outcome, polished: Outcome | None) -> None:
     with page.figure(path, 6.5, 3.6) as figure:
         axes = figure.subplots()
-        axes.plot(searched.history, color="#2b8cbe", lw=0.9)[0].set_label("An island's best")
+        axes.plot(searched.history, color=page.BLUE, lw=0.9)[0].set_label("An island's best")
         if polished:
             steps = len(searched.history) - 1 + np.arange(len(polished.history))
             axes.plot(steps, polished.history, ".-", color=page.RED, label="Polish")

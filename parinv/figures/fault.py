@@ -103,5 +103,5 @@ def draw_fronts(axes: Any, rupture: Rupture) -> None:
     points = rupture.points
     if min(points.shape) > 1 and np.ptp(rupture.time) > 0:
         place = points.along / 1e3, points.down / 1e3
-        fronts = axes.contour(*place, rupture.time, 10, colors="#2b8cbe", linewidths=0.8)
+        fronts = axes.contour(*place, rupture.time, 10, colors=page.BLUE, linewidths=0.8)
         axes.clabel(fronts, fmt="%g", fontsize=8)

@@ -5,6 +5,7 @@ from typing import Any
 
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
+from parinv.figures import page
 from parinv.figures.fault import STAR
 from parinv.job.stations import Station
 
@@ -37,7 +38,7 @@ def label_axes(axes: Any, frame: Frame) -> None:
 
 def draw_stations(axes: Any, stations: Sequence[Station]) -> None:
     places = [(station.receiver.east / 1e3, station.receiver.north / 1e3) for station in stations]
-    axes.plot(*zip(*places, strict=True), "^", mfc="#2b8cbe", mec="black", ms=7, label="Station")
+    axes.plot(*zip(*places, strict=True), "^", mfc=page.BLUE, mec="black", ms=7, label="Station")
     if len(stations) <= _MOST_LABELS:
         for station, place in zip(stations, places, strict=True):
             axes.annotate(station.code, place, (5, 4), textcoords="offset points", fontsize=8)

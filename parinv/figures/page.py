@@ -9,6 +9,7 @@ from typing import Any
 
 from parinv import files
 
+BLUE = "#2b8cbe"
 RED = "#d7301f"  # of what a model predicts
 _STYLE = {
     "font.size": 9,

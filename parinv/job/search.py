@@ -1,6 +1,9 @@
-"""From a job's `[search]` to the engine's parts."""
+"""From a job's `[search]` to the engine's parts, and what they find."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
 
 from parinv.arrays import Array
 from parinv.job.sections import SearchSection
@@ -10,6 +13,28 @@ from parinv.search.ga import GeneticAlgorithm
 from parinv.search.islands import Algorithm, Exchange, Migration, evolve
 from parinv.search.niching import NichingAlgorithm
 from parinv.search.problem import Outcome, Problem
+
+
+@dataclass(frozen=True)
+class Phases:
+    """A search on islands, and any polish of its best model."""
+
+    searched: Outcome
+    polished: Outcome | None
+
+    @property
+    def best(self) -> Outcome:
+        return self.polished or self.searched
+
+    @property
+    def evaluations(self) -> int:
+        return self.searched.evaluations + (self.polished.evaluations if self.polished else 0)
+
+    def histories(self) -> dict[str, Array]:
+        return {
+            "search_history": self.searched.history,
+            "polish_history": self.polished.history if self.polished else np.empty(0),
+        }
 
 
 def configure(

@@ -55,6 +55,8 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=360)]
+Angle = Annotated[Number, Field(ge=-360, le=360)]
+Dip = Annotated[Number, Field(ge=0, le=90)]
 Depth = Annotated[Number, Field(ge=0, le=800)]
 Speed = Annotated[Number, Field(ge=0.1, le=1000)]
 RiseTime = Annotated[NonNegative, Field(le=100)]
@@ -82,9 +84,9 @@ class Event(Section):
 
 
 class SegmentSection(Section):
-    strike: Annotated[Number, Field(ge=-360, le=360)]
-    dip: Annotated[Number, Field(ge=0, le=90)]
-    rake: Annotated[Number, Field(ge=-360, le=360)]
+    strike: Angle
+    dip: Dip
+    rake: Angle
     length_km: Annotated[Positive, Field(le=2000)]
     width_km: Annotated[Positive, Field(le=1000)]
     hypocenter_km: tuple[Number, Number] | None = None

@@ -18,6 +18,7 @@ from parinv.job.windows import Windows
 from parinv.parallel.session import Session, random_stream
 from parinv.signal import filters
 from parinv.sources.points import Points
+from parinv.sources.subfaults import Fault
 
 _DEFAULT_SQUARES = 8.5  # between 4 x 2 and 3 x 3
 
@@ -45,7 +46,7 @@ def checker_side(section: SyntheticSection, segments: Sequence[Segment]) -> floa
     """In m."""
     if section.checker_km:
         return section.checker_km * 1e3
-    return float(np.sqrt(sum(each.length * each.width for each in segments) / _DEFAULT_SQUARES))
+    return float(np.sqrt(sum(each.area for each in segments) / _DEFAULT_SQUARES))
 
 
 def checkerboard(segment: Segment, points: Points, side_m: float) -> Array:
@@ -63,6 +64,12 @@ def checkerboard(segment: Segment, points: Points, side_m: float) -> Array:
         for places, count, extent in zip((points.down, points.along), counts, extents, strict=True)
     )
     return (down[:, None] + along + 1) % 2
+
+
+def fault_checkerboard(fault: Fault, side_m: float) -> Array:
+    """One value a subfault."""
+    pairs = zip(fault.segments, fault.grids, strict=True)
+    return np.concatenate([checkerboard(*pair, side_m).ravel() for pair in pairs])
 
 
 def noisy_records(

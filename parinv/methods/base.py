@@ -33,6 +33,12 @@ class Request:
     model: Source | None = None
     realization: int | None = None
 
+    def given_model(self, known: str | None) -> Source | None:
+        """The file of --model, or else the one that `synthetic.model` names as `known`."""
+        if self.model is None and known:
+            return self.inputs.read(known, self.file.place("synthetic", "model"))
+        return self.model
+
 
 @dataclass(frozen=True)
 class Estimate:

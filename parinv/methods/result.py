@@ -1,8 +1,8 @@
 """What every method writes alike: result.h5, which can repeat the run, and traces."""
 
 import json
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 from parinv import __version__, files
 from parinv.arrays import Array
 from parinv.formats.sac import file_stem, write_sac
-from parinv.job.sections import Event
+from parinv.job.sections import Event, RecordsSection
 from parinv.job.stations import Station
 from parinv.job.windows import COMPONENTS, Windows
 from parinv.parallel.session import Session
@@ -86,6 +86,24 @@ def write_trace(
     }
     headers |= {"evla": event.latitude, "evlo": event.longitude, "evdp": event.depth_km}
     write_sac(path, samples, station.code, component, quantity, event.time, **headers)
+
+
+def predicted_groups(groups: list[Windows], sections: Sequence[RecordsSection]) -> list[Windows]:
+    """`forward` predicts every component unless the job chooses, whichever the records have."""
+    return [
+        group if section.components else replace(group, fitted=np.ones_like(group.fitted))
+        for group, section in zip(groups, sections, strict=True)
+    ]
+
+
+def warn_of_lags(
+    session: Session, stations: list[Station], groups: list[Windows], lags_s: list[Array]
+) -> None:
+    for group, lags in zip(groups, lags_s, strict=True):
+        limit = group.max_lag_s
+        if (pinned := group.stations[np.abs(lags) > 0.999 * limit]).size:
+            codes = ", ".join(stations[n].code for n in pinned)
+            session.warn(f"The lag is at its limit of {limit:g} s at {codes}. Check the arrival.")
 
 
 def write_synthetics(

@@ -49,7 +49,7 @@ def draw_left_out(path: Path, subject: Subject, stations: list[dict[str, Any]]) 
     count, unit = len(stations), subject.sizes / subject.sizes.mean()
     series = (
         ("trivial_variance_reduction", subject.trivial_name.capitalize(), "s", "0.6"),
-        ("variance_reduction", "The answer, which was fitted to it", "o", "#2b8cbe"),
+        ("variance_reduction", "The answer, which was fitted to it", "o", page.BLUE),
         ("left_out_variance_reduction", "Inversions without it", "D", page.RED),
     )
     with page.figure(path, max(7.5, 0.16 * count * (count <= _MOST_LABELS)), 4.2) as figure:

@@ -87,8 +87,12 @@ def slip_at_limits(slip: Array, low: Array | float, high: Array | float, weights
     return at_limits(slip, np.where(np.equal(low, 0), -np.asarray(high), low), high, weights)
 
 
-def best_scaled(products: Array) -> Array:
-    """A model's `left` at the size that fits best, from each station's sums of data times data,
-    data times synthetics, and synthetics times synthetics."""
-    scale = max(products[1].sum(), 0) / max(products[2].sum(), 1e-300)
+def left_over(products: Array, scale: float = 1.0) -> Array:
+    """The `left` of a model times `scale`, from each station's sums of data times data, data times
+    synthetics, and synthetics times synthetics."""
     return [1, -2 * scale, scale**2] @ products
+
+
+def best_scaled(products: Array) -> Array:
+    """A model's `left` at the size that fits best."""
+    return left_over(products, max(products[1].sum(), 0) / max(products[2].sum(), 1e-300))

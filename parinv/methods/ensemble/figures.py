@@ -12,7 +12,6 @@ from parinv.methods.ensemble.prepare import Setup
 from parinv.methods.ensemble.statistics import Statistics
 from parinv.sources.rupture import Rupture
 
-_BLUE, _RED = "#2b8cbe", "#d7301f"
 _MOST_SPECTRA, _MOST_COMPARED = 8, 60
 
 
@@ -116,9 +115,9 @@ def _draw_distance(path: Path, setup: Setup, pga: Statistics, observed: Array, t
     with page.figure(path, 6.5, 4.8) as figure:
         axes = figure.subplots()
         axes.vlines(distance, amounts["min"], amounts["max"], "0.85", lw=0.8, label="Range")
-        axes.plot(distance, amounts["mean"], "o", c=_BLUE, ms=3, label="Mean at a site")
+        axes.plot(distance, amounts["mean"], "o", c=page.BLUE, ms=3, label="Mean at a site")
         if not np.isnan(observed).all():
-            axes.plot(distance, observed, "D", c=_RED, ms=5, label="Observed")
+            axes.plot(distance, observed, "D", c=page.RED, ms=5, label="Observed")
         axes.set(xlabel="Distance to the fault (km)", ylabel="PGA (m/s\u00b2)", title=title)
         _logarithmic(axes)
         axes.legend(frameon=False, loc="lower left")
@@ -133,10 +132,15 @@ def _draw_observed(path: Path, setup: Setup, pga: Statistics, observed: Array, t
         low = np.maximum(amounts["mean"] - amounts["std"], amounts["min"])
         axes.vlines(at, amounts["min"], amounts["max"], "0.5", lw=1, label="Range")
         axes.vlines(
-            at, low, amounts["mean"] + amounts["std"], _BLUE, lw=7, label="Mean \u00b1 deviation"
+            at,
+            low,
+            amounts["mean"] + amounts["std"],
+            page.BLUE,
+            lw=7,
+            label="Mean \u00b1 deviation",
         )
         axes.plot(at, amounts["mean"], "_", c="black", ms=12, label="Mean")
-        axes.plot(at, observed[sites], "D", c=_RED, label="Observed")
+        axes.plot(at, observed[sites], "D", c=page.RED, label="Observed")
         if len(sites) <= _MOST_COMPARED:
             axes.set_xticks(
                 at, [setup.sites[n].code for n in sites], rotation=90 * (len(sites) > 10)
@@ -175,9 +179,9 @@ def _draw_spectra(
                     color="#a6cee3",
                     label="Mean \u00b1 deviation",
                 )
-                axes.plot(at, own["mean"], ".-", c=_BLUE, label="Mean")
+                axes.plot(at, own["mean"], ".-", c=page.BLUE, label="Mean")
                 if not np.isnan(recorded[site, 0]):
-                    axes.plot(at, (recorded[site] * scale)[order], ".-", c=_RED, label="Record")
+                    axes.plot(at, (recorded[site] * scale)[order], ".-", c=page.RED, label="Record")
                 axes.set(
                     title=setup.sites[site].code,
                     xlabel="Period (s)",

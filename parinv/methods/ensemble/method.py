@@ -29,13 +29,11 @@ _SECONDS_A_CELL_AND_SITE = 5e-9
 
 def describe(setup: Setup) -> list[str]:
     segment, settings, (down, along) = setup.segment, setup.job.ensemble, setup.cells.shape
-    top, bottom = segment.depth([0, segment.width]) / 1e3
     slip = (setup.job.source.moment_nm or 0.0) / moment_per_slip(segment, setup.medium)
     distances = setup.distances() / 1e3
     return [
-        f"Fault: {segment.length / 1e3:g} x {segment.width / 1e3:g} km, {top:.1f} to {bottom:.1f} "
-        f"km deep, in {along} x {down} cells of {setup.cells.lengths[0]:.0f} m; "
-        f"mean slip {slip:.2f} m.",
+        f"Fault: {segment.extent_text()}, in {along} x {down} cells of "
+        f"{setup.cells.lengths[0]:.0f} m; mean slip {slip:.2f} m.",
         f"Sites: {setup.named} stations ({len(setup.recorded)} with records) and "
         f"{len(setup.sites) - setup.named} on the grid, {distances.min():.1f} to "
         f"{distances.max():.1f} km from the fault.",

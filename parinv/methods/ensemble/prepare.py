@@ -185,7 +185,7 @@ def _cells(
 
 def _slip_doubts(moment: float, segment: Segment, medium: Medium) -> list[str]:
     slip = moment / moment_per_slip(segment, medium)
-    stress_drop = 7 / 16 * moment / (segment.length * segment.width / np.pi) ** 1.5
+    stress_drop = 7 / 16 * moment / (segment.area / np.pi) ** 1.5
     if _USUAL_STRESS_DROPS[0] <= stress_drop <= _USUAL_STRESS_DROPS[1]:
         return []
     return [

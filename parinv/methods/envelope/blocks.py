@@ -34,7 +34,7 @@ class Layout:
 
     @property
     def block_km(self) -> float:
-        area = sum(segment.length * segment.width for segment in self.fault.segments)
+        area = sum(segment.area for segment in self.fault.segments)
         return float(np.sqrt(area / self.size) / 1e3)
 
     @cached_property

@@ -7,8 +7,8 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.greens.store import open_store
-from parinv.job.search import configure, search_islands
-from parinv.job.synthetic import checkerboard, noisy_records
+from parinv.job.search import Phases, configure, search_islands
+from parinv.job.synthetic import fault_checkerboard, noisy_records
 from parinv.job.windows import Windows
 from parinv.methods.envelope.blocks import Layout, Pattern
 from parinv.methods.envelope.prepare import Setup
@@ -16,22 +16,15 @@ from parinv.methods.envelope.problem import EnvelopeProblem, misfit_of, problem_
 from parinv.methods.envelope.responses import BlockResponses, waveforms
 from parinv.parallel.session import Session, random_stream
 from parinv.search.polish import polish
-from parinv.search.problem import Outcome
 
 
 @dataclass(frozen=True)
-class Trial:
-    searched: Outcome
-    polished: Outcome | None
+class Trial(Phases):
     pattern: Pattern
 
     @property
     def misfit(self) -> float:
-        return (self.polished or self.searched).misfit
-
-    @property
-    def evaluations(self) -> int:
-        return self.searched.evaluations + (self.polished.evaluations if self.polished else 0)
+        return self.best.misfit
 
 
 @dataclass(frozen=True)
@@ -101,10 +94,7 @@ def _known(session: Session, setup: Setup, layout: Layout) -> Pattern:
         return setup.given
     board = layout.checkerboard()[layout.blocks]
     if section and section.checker_km and layout is setup.layout:
-        pairs = zip(fault.segments, fault.grids, strict=True)
-        board = np.concatenate(
-            [checkerboard(*pair, 1e3 * section.checker_km).ravel() for pair in pairs]
-        )
+        board = fault_checkerboard(fault, 1e3 * section.checker_km)
     shares = random_stream(session.seed, "delays", layout.size).uniform(0.25, 0.75, layout.size)
     return Pattern(
         np.interp(board, [0, 2], source.weight),

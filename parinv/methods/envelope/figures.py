@@ -55,7 +55,7 @@ def draw_source(folder: Path, setup: Setup, patterns: dict[str, Pattern]) -> Non
     delays = {name: each.delays for name, each in patterns.items()}
     most = max(np.abs([*delays.values()]).max(), 0.01)
     _draw_rows(folder / "delays.png", whole, delays, "Delay (s)", "RdBu_r", (-most, most))
-    times = {name: whole.distances / setup.speed + own for name, own in delays.items()}
+    times = {name: setup.front + own for name, own in delays.items()}
     limits = np.min([*times.values()]), np.max([*times.values()])
     _draw_rows(folder / "rupture-times.png", whole, times, "Rupture time (s)", "viridis", limits)
 

@@ -8,9 +8,9 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
-from parinv.errors import suggest
 from parinv.greens.empirical import Scaling
 from parinv.greens.ray import FARTHEST_KM
+from parinv.job.checks import check_codes
 from parinv.job.geometry import build_media, build_segments
 from parinv.job.records import direct_arrival, read_group
 from parinv.job.stations import Station, job_stations
@@ -47,6 +47,11 @@ class Setup:
     layout: Layout
     others: list[Layout]  # of a test of resolution
     given: Pattern | None  # on the elements
+
+    @property
+    def front(self) -> Array:
+        """When each element breaks, without its delay."""
+        return self.fault.distances / self.speed
 
     @property
     def width(self) -> int:
@@ -87,7 +92,7 @@ def prepare(job: EnvelopeJob, request: Request) -> Setup:
         large = read(section.model_copy(update={"band_hz": band}))
         small = small_events.read_small_event(request, job, 0, frame, stations, band)
         del inputs.notes[notes:]  # they would repeat those of the fitted band
-        areas = [each.length * each.width for each in segments]
+        areas = [each.area for each in segments]
         centre = np.average([each.outline().mean(axis=0) for each in segments], 0, areas)
         ratios = scaling.estimate(
             file, job, stations, large, replace(small, snr=events[0].snr), centre
@@ -102,9 +107,7 @@ def prepare(job: EnvelopeJob, request: Request) -> Setup:
     if rise_time is None:
         rise_time = max(segment.width for segment in segments) / (2 * speed)
     layout, others = _layouts(request, job, fault)
-    model = request.model
-    if job.synthetic and job.synthetic.model and model is None:
-        model = inputs.read(job.synthetic.model, file.place("synthetic", "model"))
+    model = request.given_model(job.synthetic.model if job.synthetic else None)
     given = read_pattern(model, fault, speed) if model else None
     sums = Scaling(c, max(1.0, n**3 / fault.size), rise_time)
     return Setup(
@@ -153,11 +156,8 @@ def _check(request: Request, job: EnvelopeJob, stations: list[Station]) -> None:
     if late := [s.code for s in stations if reach(s, "s") - reach(s, section.start) > span]:
         cause = f"it ends before S has reached {', '.join(late[:20])}. Lengthen it."
         raise file.error(cause, "records", 0, "window_s")
-    codes, corrected = [station.code for station in stations], summation.radiation_correction
-    for code in corrected if isinstance(corrected, list) else ():
-        if code.lower() not in map(str.lower, codes):
-            cause = f"there is no station '{code}'. {suggest(code, codes)}"
-            raise file.error(cause, "summation", "radiation_correction")
+    if isinstance(corrected := summation.radiation_correction, list):
+        check_codes(file, corrected, stations, "summation", "radiation_correction")
     for index, event in enumerate(job.small_events):
         if max(event.segments or [1]) > len(job.segments):
             cause = f"the job has {len(job.segments)}, counted from 1."
@@ -196,9 +196,9 @@ def _share_out(
 
 
 def _elements(request: Request, job: EnvelopeJob, segments: list[Segment], n: float) -> Fault:
-    side = np.sqrt(sum(each.length * each.width for each in segments)) / n
+    side = np.sqrt(sum(each.area for each in segments)) / n
     counts = [
-        section.elements or (max(1, round(each.length / side)), max(1, round(each.width / side)))
+        section.elements or each.squares(side)
         for section, each in zip(job.segments, segments, strict=True)
     ]
     if (total := sum(along * down for along, down in counts)) > MOST_ELEMENTS:
@@ -215,7 +215,7 @@ def _elements(request: Request, job: EnvelopeJob, segments: list[Segment], n: fl
 
 def _layouts(request: Request, job: EnvelopeJob, fault: Fault) -> tuple[Layout, list[Layout]]:
     """The job's own; and the others of a test of resolution."""
-    area = sum(each.length * each.width for each in fault.segments)
+    area = sum(each.area for each in fault.segments)
     usual, counts = block_counts(fault, np.sqrt(area / _DEFAULT_BLOCKS)), []
     for index, (section, grid) in enumerate(zip(job.segments, fault.grids, strict=True)):
         counts.append(section.blocks or usual[index])

@@ -22,7 +22,7 @@ def station_copies(setup: Setup, place: int) -> list[Copies]:
     """Of each segment, at one station of the windows: equations 4 and 6."""
     job, fault = setup.job, setup.fault
     station, positions = setup.stations[setup.windows.stations[place]], fault.positions()
-    times = fault.distances / setup.speed + arrival(positions, station, "s") - job.summation.lead_s
+    times = setup.front + arrival(positions, station, "s") - job.summation.lead_s
     corrected, copies = job.summation.radiation_correction, []
     if isinstance(corrected, list):
         corrected = station.code.lower() in map(str.lower, corrected)

@@ -7,7 +7,9 @@ from pydantic import Field, StrictBool, model_validator
 from parinv.job.errors import ErrorsSection
 from parinv.job.sections import (
     FIXED_OR_RANGE,
+    Angle,
     Count,
+    Dip,
     Event,
     Generations,
     Job,
@@ -28,7 +30,6 @@ from parinv.job.synthetic import SyntheticSection
 
 Weight = Annotated[NonNegative, Field(le=1e4)]
 Delay = Annotated[Number, Field(ge=-100, le=100)]
-Angle = Annotated[Number, Field(ge=-360, le=360)]
 
 
 class ElementsSection(SegmentSection):
@@ -49,7 +50,7 @@ class SmallEventSection(Event, RawRecords):
     name: str | None = None
     moment_nm: Positive | None = None
     magnitude: Annotated[Number, Field(ge=-3, le=9)] | None = None
-    mechanism: tuple[Angle, Annotated[Number, Field(ge=0, le=90)], Angle] | None = None
+    mechanism: tuple[Angle, Dip, Angle] | None = None
     segments: Annotated[list[Count], Field(min_length=1)] | None = None
     stations: Annotated[list[str], Field(min_length=1)] | None = None
     s_arrivals_s: dict[str, Number] = Field(default_factory=dict)

@@ -8,8 +8,8 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
-from parinv.errors import suggest
 from parinv.greens.ray import FARTHEST_KM, travel_times
+from parinv.job.checks import check_codes
 from parinv.job.records import read_group
 from parinv.job.sections import RawRecords
 from parinv.job.stations import Station
@@ -63,17 +63,8 @@ def read_small_event(
     )
     if np.hypot(*position[:2]) > FARTHEST_KM * 1e3:
         raise file.error("it is far from the event. Is a sign lost?", *place, "latitude")
-    codes = [station.code.lower() for station in stations]
-    for key, named in (
-        ("stations", section.stations or ()),
-        ("s_arrivals_s", section.s_arrivals_s),
-    ):
-        for code in named:
-            if code.lower() not in codes:
-                known = [station.code for station in stations]
-                raise file.error(
-                    f"there is no station '{code}'. {suggest(code, known)}", *place, key
-                )
+    check_codes(file, section.stations or (), stations, *place, "stations")
+    check_codes(file, section.s_arrivals_s, stations, *place, "s_arrivals_s")
     first, own = job.small_events[0].moment, section.moment
     if len(job.small_events) > 1 and not own:
         raise file.error(

@@ -21,7 +21,6 @@ from parinv.parallel.comm import Comm
 from parinv.search.problem import Outcome, evaluate
 
 _ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
-_BLUE, _RED = "#2b8cbe", "#d7301f"
 _RASTER, _SLICE = 160, 61
 _SLICES = (
     ("strike", "rake"),
@@ -94,7 +93,13 @@ def draw_setup(setup: Setup, path: Path) -> None:
             _degree_bar(figure, axes.add_collection(cells), axes, limits)
             if (outlying := survey.outlying[survey.used]).any():
                 axes.plot(
-                    *places[outlying].T, "o", mfc="none", mec=_BLUE, mew=1.5, ms=9, label="Outlier"
+                    *places[outlying].T,
+                    "o",
+                    mfc="none",
+                    mec=page.BLUE,
+                    mew=1.5,
+                    ms=9,
+                    label="Outlier",
                 )
         title = f"{_data_name(setup)} at {len(places)} sites" if setup.survey else "Sites"
         _frame(axes, setup, places, title)
@@ -112,10 +117,12 @@ def _draw_source(axes: Any, setup: Setup, source: Source) -> None:
     )
     side = down[1::-1] * width_km(source["moment_nm"]) / 2
     corners = np.vstack([line - side, (line + side)[::-1]])
-    axes.fill(*corners.T, fill=False, ec=_BLUE, lw=2, label="The source, seen from above", zorder=3)
+    axes.fill(
+        *corners.T, fill=False, ec=page.BLUE, lw=2, label="The source, seen from above", zorder=3
+    )
     if down[2] > 0.01:
         trace = line - down[1::-1] * source["depth_km"] / down[2]
-        axes.plot(*trace.T, "--", c=_BLUE, lw=2, label="Its plane at the surface")
+        axes.plot(*trace.T, "--", c=page.BLUE, lw=2, label="Its plane at the surface")
     axes.plot(*centre.T, label="Nucleation", **STAR)
     corner = axes.inset_axes(
         (0.01, 0.01, 0.18, 0.18), xlim=(-1.1, 1.1), ylim=(-1.1, 1.1), aspect="equal"
@@ -161,8 +168,8 @@ def draw_residuals(
         right.plot(
             distance, setup.observed, "o", mfc="none", mec="black", ms=5, label=_data_name(setup)
         )
-        right.plot(distance, predicted, "+", c=_RED, ms=5, label="The source")
-        right.plot(distance[order], decay(places)[order], c=_BLUE, label="Plain decay")
+        right.plot(distance, predicted, "+", c=page.RED, ms=5, label="The source")
+        right.plot(distance[order], decay(places)[order], c=page.BLUE, label="Plain decay")
         right.set(xlabel="Distance from the decay's centre (km)", ylabel="Intensity")
         right.set_title(f"A plain decay with distance: misfit {summary['plain_decay_misfit']:.4g}")
         right.legend(frameon=False)
@@ -246,8 +253,8 @@ def draw_slices(path: Path, problem: IntensityProblem, best: Array) -> None:
 def draw_convergence(path: Path, outcome: Outcome, decay_misfit: float) -> None:
     with page.figure(path, 7, 4) as figure:
         axes = figure.subplots()
-        axes.plot(outcome.history, lw=1, c=_BLUE)[0].set_label("Best of each island")
-        axes.axhline(decay_misfit, c=_RED, ls="--", label="Plain decay with distance")
+        axes.plot(outcome.history, lw=1, c=page.BLUE)[0].set_label("Best of each island")
+        axes.axhline(decay_misfit, c=page.RED, ls="--", label="Plain decay with distance")
         axes.set(xlabel="Generation", ylabel="Misfit (sum of squares)", ylim=(0, None))
         axes.legend(frameon=False)
 

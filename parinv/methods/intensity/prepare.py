@@ -49,9 +49,8 @@ class Setup:
 
 def prepare(job: IntensityJob, request: Request) -> Setup:
     file, notes = request.file, request.inputs.notes
-    model, recovers = request.model, job.synthetic and request.purpose != "forward"
-    if job.synthetic and job.synthetic.model and model is None:
-        model = request.inputs.read(job.synthetic.model, file.place("synthetic", "model"))
+    model = request.given_model(job.synthetic.model if job.synthetic else None)
+    recovers = job.synthetic and request.purpose != "forward"
     source = _read_source(model, job.source) if model else job.source
     frame = _centre(job)
     survey, places, observed = None, [], np.empty(0)

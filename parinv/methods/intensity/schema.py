@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 from parinv.job.sections import (
     FIXED_OR_RANGE,
     Depth,
+    Dip,
     Generations,
     GridSection,
     Job,
@@ -32,7 +33,6 @@ def _around(pair: Any) -> Any:
 
 
 Angle = Annotated[Number, Field(ge=-360, le=720)]
-Dip = Annotated[Number, Field(ge=0, le=90)]
 LineDepth = Annotated[Number, Field(ge=0.5, le=200)]
 ShearSpeed = Annotated[Number, Field(ge=0.5, le=10)]
 Mach = Annotated[Number, Field(ge=0.1, le=0.999)]

@@ -1,6 +1,6 @@
 """The inversion: a search and a polish at each stage, the choice among stages, and errors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.greens.ray_store import ray_contents
 from parinv.greens.store import open_store
-from parinv.job.search import configure
+from parinv.job.search import Phases, configure
 from parinv.methods.multiscale import statistics
 from parinv.methods.multiscale.prepare import Setup
 from parinv.methods.multiscale.problem import WaveformProblem
@@ -18,25 +18,14 @@ from parinv.parallel.session import Session
 from parinv.search.ga import ADMISSION_ROUNDS
 from parinv.search.islands import evolve
 from parinv.search.polish import polish, polish_cost
-from parinv.search.problem import Outcome
 from parinv.search.profile import profiles
 from parinv.sources.rupture import moment_per_slip
 
 
 @dataclass(frozen=True)
-class StageResult:
+class StageResult(Phases):
     layout: Layout
-    searched: Outcome
-    polished: Outcome | None
     aicc: float
-
-    @property
-    def best(self) -> Outcome:
-        return self.polished or self.searched
-
-    @property
-    def evaluations(self) -> int:
-        return self.searched.evaluations + (self.polished.evaluations if self.polished else 0)
 
 
 @dataclass(frozen=True)
@@ -106,22 +95,19 @@ def search_stages(session: Session, setup: Setup, rays: Array, islands: int) -> 
         searched = evolve(
             session, name, problem, algorithm, islands, stage.generations, exchange, on_start
         )
-        result = StageResult(stage.layout, searched, None, np.inf)
+        polished = None
         if stage.polish:
             # Narrow ranges focus a random search; they would only hold back a local one.
             problem.bounds = stage.layout.bounds
             polished = polish(
                 session, f"{name} polish", problem, searched, search.polish_iterations
             )
-            result = replace(result, polished=polished)
-        best = result.best
-        result = replace(
-            result, aicc=statistics.aicc(best.misfit, setup.aicc_samples, len(best.model))
-        )
-        results.append(result)
+        best = polished or searched
+        aicc = statistics.aicc(best.misfit, setup.aicc_samples, len(best.model))
+        results.append(StageResult(searched, polished, stage.layout, aicc))
         session.progress.say(
             "Stage {}, {} x {} control points: ".format(index + 1, *stage.layout.control_points)
-            + f"misfit {best.misfit:.5g}, AICc {result.aicc:.1f}."
+            + f"misfit {best.misfit:.5g}, AICc {aicc:.1f}."
         )
         if index + 1 < len(setup.stages):
             finer = setup.stages[index + 1].layout

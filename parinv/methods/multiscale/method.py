@@ -6,8 +6,6 @@ from itertools import compress
 import numpy as np
 
 from parinv.compiled.simd import LANES
-from parinv.earth.fault import magnitude
-from parinv.figures import waveforms
 from parinv.greens import ray_store
 from parinv.greens.ray import COLUMNS
 from parinv.job.synthetic import SyntheticSection, checker_side
@@ -19,7 +17,9 @@ from parinv.methods.multiscale.problem import WaveformProblem
 from parinv.methods.multiscale.ruptures import Layout, Ranges
 from parinv.methods.multiscale.schema import MultiscaleJob
 from parinv.methods.multiscale.wording import WORDING
-from parinv.methods.result import rupture_arrays, window_arrays, write_result, write_synthetics
+from parinv.methods.result import (
+    predicted_groups,
+)
 from parinv.parallel.session import Session
 from parinv.sources.points import regular_points
 
@@ -29,10 +29,8 @@ _SECONDS_A_POINT_AND_STATION = 4.5e-9
 
 def describe(setup: Setup) -> list[str]:
     segment, (down, along) = setup.segment, setup.grid.points.shape
-    top, bottom = segment.depth([0, segment.width]) / 1e3
     lines = [
-        f"Fault: {segment.length / 1e3:g} x {segment.width / 1e3:g} km, {top:.1f} to {bottom:.1f} "
-        f"km deep, in {along} x {down} cells of {setup.grid.cell[0]:.0f} x "
+        f"Fault: {segment.extent_text()}, in {along} x {down} cells of {setup.grid.cell[0]:.0f} x "
         f"{setup.grid.cell[1]:.0f} m."
     ]
     if section := setup.job.synthetic:
@@ -116,33 +114,12 @@ def greens(session: Session, setup: Setup) -> None:
 def forward(session: Session, setup: Setup) -> Summary:
     session.compile("multiscale", lambda: _warm_up(setup))
     rupture, rays = given.given_rays(session, setup, session.folder / "greens.h5")
-    # Every component is predicted unless the job chooses, whichever the records have.
-    groups = [
-        group if section.components else replace(group, fitted=np.ones_like(group.fitted))
-        for group, section in zip(setup.groups, setup.job.records, strict=True)
-    ]
+    groups = predicted_groups(setup.groups, setup.job.records)
 
     def predict_and_write() -> Summary:
         with session.computing():
             traces = [given.predict(group, rays, rupture, group.output_dt) for group in groups]
-        lags = [np.zeros(len(group.stations)) for group in groups]
-        write_synthetics(session.folder, setup.job.event, setup.stations, groups, traces, lags)
-        moment = rupture.moment(setup.medium.rigidity(setup.segment.depth(rupture.points.down)))
-        summary = {
-            "moment_nm": moment,
-            "magnitude": magnitude(moment),
-            "cell_km": [size / 1e3 for size in setup.grid.cell],
-        }
-        records = {
-            str(number): window_arrays(setup.stations, group, trace, group.output_dt)
-            for number, (group, trace) in enumerate(zip(groups, traces, strict=True), 1)
-        }
-        write_result(session, {"model": rupture_arrays(rupture), "records": records}, summary)
-        pictures = session.folder / "figures"
-        figures.draw_slip(pictures / "slip.png", setup, rupture)
-        waveforms.draw_groups(pictures, setup.stations, groups, traces, lags)
-        figures.draw_setup(setup, pictures / "stations.png")
-        return summary
+        return results.write_forward(session, setup, rupture, groups, traces)
 
     return session.comm.on_master(predict_and_write)
 

@@ -11,6 +11,7 @@ from parinv.earth.medium import Medium
 from parinv.formats.model import MOST_CELLS, read_model
 from parinv.greens.ray import FARTHEST_KM
 from parinv.greens.ray_store import Path
+from parinv.job.checks import check_moment
 from parinv.job.geometry import build_media, only_segment
 from parinv.job.load import JobFile
 from parinv.job.records import direct_arrival, read_group
@@ -148,10 +149,8 @@ def prepare(job: MultiscaleJob, request: Request) -> Setup:
 def _given(
     job: MultiscaleJob, request: Request, segment: Segment, medium: Medium, ranges: Ranges
 ) -> Rupture | Checkers | None:
-    file, model, section = request.file, request.model, job.synthetic
-    if section and section.model and model is None:
-        model = request.inputs.read(section.model, file.place("synthetic", "model"))
-    if model is not None:
+    file, section = request.file, job.synthetic
+    if model := request.given_model(section.model if section else None):
         return read_model(model, segment, fixed(ranges.rise_time))
     if request.purpose == "forward":
         return _homogeneous(job, file, segment, medium, ranges)
@@ -161,7 +160,7 @@ def _given(
         cause = "a checkerboard needs a range of slip. Give one, or name a known model."
         raise file.error(cause, "source", "slip_m")
     side = checker_side(section, [segment])
-    if segment.length * segment.width * (_CELLS_A_SQUARE / side) ** 2 > MOST_CELLS:
+    if segment.area * (_CELLS_A_SQUARE / side) ** 2 > MOST_CELLS:
         cause = f"squares so small need over {MOST_CELLS:,} cells, which is the limit."
         raise file.error(cause, "synthetic", "checker_km")
     return Checkers(side, ranges, medium)
@@ -199,12 +198,7 @@ def _ranges(job: MultiscaleJob, file: JobFile, segment: Segment, medium: Medium)
     source, unit = job.source, moment_per_slip(segment, medium)
     moment = source.moment_nm or (0.0, np.inf)
     slip = source.slip_m or (0.0, min(5 * moment[1] / unit, 200.0))
-    if slip[0] * unit > moment[1] * 1.001 or slip[1] * unit < moment[0] * 0.999:
-        raise file.error(
-            f"slip of {slip[0]:g} to {slip[1]:g} m on this fault gives {slip[0] * unit:.3g} to "
-            f"{slip[1] * unit:.3g} N m, so this moment cannot be reached. Is it in dyne cm?",
-            *("source", "moment_nm"),
-        )
+    check_moment(file, moment, slip, unit)
     shear = float(medium.vs[medium.layer_at(segment.depth(segment.width / 2))])
     speed = (0.65 * shear, 0.92 * shear)
     if source.rupture_velocity_km_s:

@@ -11,6 +11,7 @@ from parinv.figures import waveforms
 from parinv.formats.fsp import write_fsp
 from parinv.formats.model import write_model
 from parinv.job.synthetic import recovery
+from parinv.job.windows import Windows
 from parinv.methods.base import Summary
 from parinv.methods.multiscale import figures, statistics
 from parinv.methods.multiscale.driver import Inversion, StageResult, homogeneous_model
@@ -21,6 +22,7 @@ from parinv.methods.result import (
     Measured,
     rupture_arrays,
     trust_arrays,
+    warn_of_lags,
     window_arrays,
     write_result,
     write_synthetics,
@@ -42,6 +44,30 @@ class _Solution:
     row: Summary
 
 
+def write_forward(
+    session: Session, setup: Setup, rupture: Rupture, groups: list[Windows], traces: list[Array]
+) -> Summary:
+    """On the master."""
+    lags = [np.zeros(len(group.stations)) for group in groups]
+    write_synthetics(session.folder, setup.job.event, setup.stations, groups, traces, lags)
+    moment = rupture.moment(setup.medium.rigidity(setup.segment.depth(rupture.points.down)))
+    summary = {
+        "moment_nm": moment,
+        "magnitude": magnitude(moment),
+        "cell_km": [size / 1e3 for size in setup.grid.cell],
+    }
+    records = {
+        str(number): window_arrays(setup.stations, group, trace, group.output_dt)
+        for number, (group, trace) in enumerate(zip(groups, traces, strict=True), 1)
+    }
+    write_result(session, {"model": rupture_arrays(rupture), "records": records}, summary)
+    pictures = session.folder / "figures"
+    figures.draw_slip(pictures / "slip.png", setup, rupture)
+    waveforms.draw_groups(pictures, setup.stations, groups, traces, lags)
+    figures.draw_setup(setup, pictures / "stations.png")
+    return summary
+
+
 def write_inversion(
     session: Session, setup: Setup, rays: Array, inversion: Inversion, assessment: Assessment
 ) -> Summary:
@@ -56,10 +82,11 @@ def write_inversion(
     rupture, row = solution.rupture, solution.row
     problem.scores(chosen.best.model[None])
     fits = problem.fits
+    lags = [fit.lags_s for fit in fits]
 
     assert inversion.errors is not None
     errors = _error_fields(chosen, inversion.errors, solution)
-    _warn(session, setup, inversion, fits)
+    _warn(session, setup, inversion, lags)
     extra = {"rupture_velocity_km_s": [solution.speed / 1e3], "slip_std_m": [errors["slip"]]}
     if assessment.maps and (coarse := assessment.subject.cells):
         spread, resolved = (
@@ -71,7 +98,6 @@ def write_inversion(
     band, speed = setup.groups[0].band_hz, float(solution.speed.mean())
     write_fsp(folder / "model.fsp", [rupture], [segment], setup.frame, setup.medium, speed, band)
     traces = [fit.synthetics(fit.windows.output_dt) for fit in fits]
-    lags = [fit.lags_s for fit in fits]
     write_synthetics(folder, setup.job.event, setup.stations, setup.groups, traces, lags)
 
     summary = {
@@ -171,7 +197,7 @@ def _error_fields(
     }
 
 
-def _warn(session: Session, setup: Setup, inversion: Inversion, fits: list[GroupFit]) -> None:
+def _warn(session: Session, setup: Setup, inversion: Inversion, lags: list[Array]) -> None:
     assert inversion.errors is not None
     if cut := int(inversion.errors.cut_off.sum()):
         session.warn(
@@ -186,12 +212,7 @@ def _warn(session: Session, setup: Setup, inversion: Inversion, fits: list[Group
             f"{setup.aicc_samples:.0f} samples are independent. Counting those, it selects stage "
             f"{strict + 1}: finer detail may be fitted noise."
         )
-    for fit in fits:
-        limit = fit.windows.max_lag_s
-        pinned = fit.windows.stations[np.abs(fit.lags_s) > 0.999 * limit]
-        if pinned.size:
-            codes = ", ".join(setup.stations[n].code for n in pinned)
-            session.warn(f"The lag is at its limit of {limit:g} s at {codes}. Check the S arrival.")
+    warn_of_lags(session, setup.stations, setup.groups, lags)
 
 
 def _stations(setup: Setup, group: int, fit: GroupFit) -> list[Summary]:
@@ -214,8 +235,7 @@ def _stage_arrays(stage: StageResult) -> dict[str, Any]:
     return {
         "parameter_names": list(stage.layout.bounds.names),
         "parameters": stage.best.model,
-        "search_history": stage.searched.history,
-        "polish_history": stage.polished.history if stage.polished else np.empty(0),
+        **stage.histories(),
     }
 
 

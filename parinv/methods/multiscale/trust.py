@@ -26,6 +26,7 @@ from parinv.trust.subject import (
     Trials,
     at_limits,
     best_scaled,
+    left_over,
     slip_at_limits,
 )
 
@@ -37,8 +38,7 @@ class _Judge:
 
     def __init__(self, setup: Setup, rays: Array, stage: driver.StageResult) -> None:
         self.setup, segment = setup, setup.segment
-        side = np.sqrt(segment.length * segment.width / _CELLS)
-        counts = max(2, round(segment.length / side)), max(2, round(segment.width / side))
+        counts = segment.squares(np.sqrt(segment.area / _CELLS), least=2)
         self.cells = Fault([segment], [counts], setup.job.event.depth_km * 1e3)
         self.moments = self.cells.moments(setup.medium)
         self.fine = Ruptures(stage.layout, setup.cells, setup.medium, min(setup.grid.cell))
@@ -66,7 +66,7 @@ class _Judge:
         )
         found = measures(self.cells, slip * self.moments, time, rise_time)
         found["moment_nm"] = self.fine.rupture(model).moment(self.fine.rigidity)  # as reported
-        return Solution(slip, found, [1, -2, 1] @ self.products(model))
+        return Solution(slip, found, left_over(self.products(model)))
 
 
 def assess_inversion(

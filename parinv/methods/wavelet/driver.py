@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.job.search import configure, search_islands
+from parinv.job.search import Phases, configure, search_islands
 from parinv.job.sections import SearchSection
 from parinv.methods.wavelet import misfit
 from parinv.methods.wavelet.prepare import Setup
@@ -23,21 +23,14 @@ _LEAST_IMPROVEMENT = 0.05  # of data that no model fits, lest their weight be en
 
 
 @dataclass(frozen=True)
-class Inversion:
+class Inversion(Phases):
     problem: SlipProblem
     islands: int
     trials: dict[str, Outcome]
-    searched: Outcome
-    polished: Outcome | None
-
-    @property
-    def best(self) -> Outcome:
-        return self.polished or self.searched
 
     @property
     def evaluations(self) -> int:
-        phases = (*self.trials.values(), self.searched, self.polished)
-        return sum(phase.evaluations for phase in phases if phase)
+        return super().evaluations + sum(trial.evaluations for trial in self.trials.values())
 
 
 def settled_search(setup: Setup) -> SearchSection:
@@ -68,7 +61,7 @@ def invert(
     polished = None
     if setup.polishes:
         polished = polish(session, "polish", problem, searched, search.polish_iterations)
-    return Inversion(problem, islands, trials, searched, polished)
+    return Inversion(searched, polished, problem, islands, trials)
 
 
 def _normalised(

@@ -5,7 +5,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.job.load import JobFile
 from parinv.job.sections import fixed
-from parinv.job.synthetic import SyntheticSection, checker_side, checkerboard
+from parinv.job.synthetic import SyntheticSection, checker_side, fault_checkerboard
 from parinv.methods.wavelet.schema import WaveletJob
 from parinv.methods.wavelet.unknowns import SLIP, Ranges, slip_of
 from parinv.sources.subfaults import Fault, Slip
@@ -37,11 +37,7 @@ def homogeneous(file: JobFile, job: WaveletJob, fault: Fault, moments: Array) ->
 
 def checkered(section: SyntheticSection, fault: Fault, ranges: Ranges) -> Slip:
     """All else is in the middle of its range, and so is the moment where the job has one."""
-    side, pairs = (
-        checker_side(section, fault.segments),
-        zip(fault.segments, fault.grids, strict=True),
-    )
-    board = np.concatenate([checkerboard(*pair, side).ravel() for pair in pairs])
+    board = fault_checkerboard(fault, checker_side(section, fault.segments))
     fields, (low, high) = (ranges.lower + ranges.upper) / 2, ranges.limits(SLIP)
     rise = (high - low) / 2
     if ranges.moment:

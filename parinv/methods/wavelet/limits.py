@@ -5,6 +5,7 @@ from math import prod
 import numpy as np
 
 from parinv.greens.store import size_text
+from parinv.job.checks import check_moment
 from parinv.job.offsets import Offsets
 from parinv.methods.base import Request
 from parinv.methods.wavelet.channels import Channels
@@ -42,15 +43,10 @@ def check_data(
             )
     if job.offsets and not any(section.weight for section in job.offsets):
         raise file.error("every table's weight is zero.", "offsets", 0, "weight")
-    least, most = np.array(ranges.limits(SLIP)) * ranges.moments.sum()
-    if not (most and unknowns.free):
+    if not (ranges.limits(SLIP)[1] and unknowns.free):
         raise file.error("there is nothing to search. Give slip_m a range.", "source")
-    if ranges.moment and (least > 1.001 * ranges.moment[1] or most < 0.999 * ranges.moment[0]):
-        raise file.error(
-            f"the range of slip gives {least:.3g} to {most:.3g} N m on this fault, so this moment "
-            "cannot be reached. Is it in dyne cm?",
-            *("source", "moment_nm"),
-        )
+    if ranges.moment:
+        check_moment(file, ranges.moment, ranges.limits(SLIP), ranges.moments.sum())
 
 
 def static_bytes(unknowns: Unknowns, offsets: list[Offsets]) -> int:

@@ -16,7 +16,7 @@ def averages(setup: Setup, slip: Slip) -> Summary:
     """Of the whole fault, and under `segments` of each. Rake and timing are weighted by slip."""
     fault, moments = setup.fault, setup.fault.moments(setup.medium)
     sizes = np.diff(fault.starts)
-    areas = np.repeat([each.length * each.width for each in fault.segments] / sizes, sizes)
+    areas = np.repeat([each.area for each in fault.segments] / sizes, sizes)
     # Each rake is taken within half a turn of the mean direction, so that 179 and -179 agree.
     along, up = slip.components().T @ areas
     mean = np.degrees(np.arctan2(up, along))

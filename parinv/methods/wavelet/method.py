@@ -34,15 +34,12 @@ _SECONDS_A_STORE_BYTE, _SECONDS_A_SAMPLE_OF_A_PACK = 4e-8, 1e-8
 
 
 def describe(setup: Setup) -> list[str]:
-    lines = []
-    for n, (segment, grid) in enumerate(
-        zip(setup.fault.segments, setup.fault.grids, strict=True), 1
-    ):
-        top, bottom = segment.depth([0, segment.width]) / 1e3
-        lines.append(
-            f"Segment {n}: {segment.length / 1e3:g} x {segment.width / 1e3:g} km, {top:.1f} to "
-            f"{bottom:.1f} km deep, in {grid.shape[1]} x {grid.shape[0]} subfaults."
+    lines = [
+        f"Segment {n}: {segment.extent_text()}, in {grid.shape[1]} x {grid.shape[0]} subfaults."
+        for n, (segment, grid) in enumerate(
+            zip(setup.fault.segments, setup.fault.grids, strict=True), 1
         )
+    ]
     for part in setup.parts:
         responses, windows = part.responses, setup.groups[part.group]
         regional = isinstance(responses, finite_regional.RegionalResponses)

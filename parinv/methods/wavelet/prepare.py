@@ -73,9 +73,7 @@ def prepare(job: WaveletJob, request: Request) -> Setup:
         for n, each in enumerate(job.records)
     ]
 
-    model = request.model
-    if job.synthetic and job.synthetic.model and model is None:
-        model = inputs.read(job.synthetic.model, file.place("synthetic", "model"))
+    model = request.given_model(job.synthetic.model if job.synthetic else None)
     ruptures = _read_ruptures(job, model, segments)
     fault = _fault(job, request, segments, None if inverts else ruptures)
     unknowns = Unknowns(fault, choose_ranges(file, job, fault, medium, inverts), [])
@@ -121,10 +119,8 @@ def _fault(
     job: WaveletJob, request: Request, segments: list[Segment], ruptures: list[Rupture] | None
 ) -> Fault:
     """In the job's subfaults; or else the model's own cells; or else about 200 squares in all."""
-    side = np.sqrt(sum(each.length * each.width for each in segments) / _DEFAULT_SUBFAULTS)
-    counts = [
-        (max(1, round(each.length / side)), max(1, round(each.width / side))) for each in segments
-    ]
+    side = np.sqrt(sum(each.area for each in segments) / _DEFAULT_SUBFAULTS)
+    counts = [each.squares(side) for each in segments]
     if ruptures:
         counts = [each.points.shape[::-1] for each in ruptures]
     counts = [

@@ -16,8 +16,10 @@ from parinv.job.windows import Windows
 from parinv.methods.base import Summary
 from parinv.methods.result import (
     Measured,
+    predicted_groups,
     rupture_arrays,
     trust_arrays,
+    warn_of_lags,
     window_arrays,
     write_result,
     write_synthetics,
@@ -78,11 +80,7 @@ def _write_source(
 
 def write_forward(session: Session, setup: Setup, slip: Slip, found: Prediction) -> Summary:
     """On the master."""
-    # Every component is predicted unless the job chooses, whichever the records have.
-    groups = [
-        group if section.components else replace(group, fitted=np.ones_like(group.fitted))
-        for group, section in zip(setup.groups, setup.job.records, strict=True)
-    ]
+    groups = predicted_groups(setup.groups, setup.job.records)
     lags = [np.zeros(len(group.stations)) for group in groups]
     summary, arrays = _write_source(session, setup, slip, groups, found, lags)
     summary |= fits.variance_reductions(setup, setup.groups, found.fitted, found.offsets)
@@ -147,11 +145,7 @@ def write_inversion(
         summary["recovery"] = recovery(slip.slip, setup.known.slip.slip, ratio)
         summary["known_source"] = known
     arrays["trust"] = trust_arrays(assessment, "m")
-    arrays["search"] = {
-        "parameters": model,
-        "search_history": searched.history,
-        "polish_history": polished.history if polished else np.empty(0),
-    }
+    arrays["search"] = {"parameters": model, **inversion.histories()}
     _warn(session, setup, inversion, lags)
     write_result(session, arrays, summary)
 
@@ -196,10 +190,7 @@ def _write_models(
 
 
 def _warn(session: Session, setup: Setup, inversion: Inversion, lags: list[Array]) -> None:
-    for group, own in zip(setup.groups, lags, strict=True):
-        if (pinned := group.stations[np.abs(own) > 0.999 * group.max_lag_s]).size:
-            codes = ", ".join(setup.stations[n].code for n in pinned)
-            session.warn(f"The lag is at its limit of {group.max_lag_s:g} s at {codes}.")
+    warn_of_lags(session, setup.stations, setup.groups, lags)
     ranges, fields = setup.unknowns.ranges, setup.unknowns.fields(inversion.best.model)
     moments = fields[:, SLIP] * ranges.moments
     if moments.sum() < 1e-4 * ranges.upper[:, SLIP] @ ranges.moments:

@@ -8,6 +8,7 @@ from parinv.job.errors import ErrorsSection
 from parinv.job.offsets import OffsetsSection
 from parinv.job.sections import (
     FIXED_OR_RANGE,
+    Angle,
     Count,
     Event,
     Generations,
@@ -27,8 +28,6 @@ from parinv.job.sections import (
     Whole,
 )
 from parinv.job.synthetic import SyntheticSection
-
-Rake = Annotated[Number, Field(ge=-360, le=360)]
 
 
 class SubfaultsSection(SegmentSection):
@@ -65,7 +64,7 @@ class StepsSection(Section):
 
 class SourceSection(Section):
     slip_m: Annotated[tuple[Slip, Slip], *FIXED_OR_RANGE] | None = None
-    rake: Annotated[tuple[Rake, Rake], *FIXED_OR_RANGE] | None = None
+    rake: Annotated[tuple[Angle, Angle], *FIXED_OR_RANGE] | None = None
     rise_time_s: Annotated[tuple[RiseTime, RiseTime], *FIXED_OR_RANGE] | None = None
     rupture_velocity_km_s: Annotated[tuple[Speed, Speed], *FIXED_OR_RANGE] | None = None
     moment_nm: Annotated[tuple[NonNegative, Positive], *FIXED_OR_RANGE] | None = None

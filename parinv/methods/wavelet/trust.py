@@ -26,6 +26,7 @@ from parinv.trust.subject import (
     Trials,
     at_limits,
     best_scaled,
+    left_over,
     slip_at_limits,
 )
 
@@ -94,7 +95,7 @@ class _Judge:
             slip.time if setup.groups else None,
         )
         found = measures(setup.fault, moments, times, slip.rise_time)
-        return Solution(slip.slip, found, [1, -2, 1] @ self.products(model))
+        return Solution(slip.slip, found, left_over(self.products(model)))
 
 
 def assess_inversion(

@@ -37,7 +37,7 @@ def choose_ranges(
     """For a mere prediction, the defaults only size the store."""
     source, moments = job.source, fault.moments(medium)
     # Somerville and others (1999): rupture area in km2 and rise time, from moment in dyne cm.
-    area = sum(segment.length * segment.width for segment in fault.segments) / 1e6
+    area = sum(segment.area for segment in fault.segments) / 1e6
     moment = np.mean(source.moment_nm) if source.moment_nm else (area / 2.23e-15) ** 1.5 / 1e7
     rise_time = 2.03e-9 * (moment * 1e7) ** (1 / 3)
     shear = medium.vs[medium.layer_at(job.event.depth_km * 1e3)] / 1e3

@@ -7,11 +7,11 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.earth.medium import Medium
-from parinv.errors import suggest
 from parinv.greens import teleseismic
 from parinv.greens.finite_regional import RegionalResponses
 from parinv.greens.finite_teleseismic import TeleseismicResponses
 from parinv.greens.ray import FARTHEST_KM, head_wave_time
+from parinv.job.checks import check_codes
 from parinv.job.records import direct_arrival, read_group
 from parinv.job.stations import Station
 from parinv.job.windows import Windows
@@ -102,14 +102,7 @@ def read_windows(
     """An inversion's windows reach `max_lag_s` further each way, for the records to shift in."""
     file, codes = request.file, [station.code for station in stations]
     named = [code.lower() for code in section.stations or codes]
-    for code in section.stations or ():
-        if code.lower() not in map(str.lower, codes):
-            raise file.error(
-                f"there is no station '{code}'. {suggest(code, codes)}",
-                "records",
-                index,
-                "stations",
-            )
+    check_codes(file, section.stations or (), stations, "records", index, "stations")
     chosen = np.array([n for n, code in enumerate(codes) if code.lower() in named])
     own = [stations[n] for n in chosen]
     if depth > teleseismic.DEEPEST and any(map(is_teleseismic, own)):
