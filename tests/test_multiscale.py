@@ -12,8 +12,8 @@ from support import ROOT, SHARED, edit, execute, needs_shared, relative_error, s
 
 from parinv.compiled.fft import one_lane
 from parinv.methods.multiscale import driver, statistics
-from parinv.methods.multiscale.given import with_synthetic_records
 from parinv.methods.multiscale.problem import WaveformProblem
+from parinv.methods.multiscale.synthetic import with_synthetic_records
 from parinv.runs.study import from_job
 
 EXAMPLE = ROOT / "jobs" / "loma-prieta-synthetic" / "job.toml"

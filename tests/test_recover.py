@@ -19,7 +19,7 @@ from parinv.job.synthetic import (
     noisy_records,
     recovery,
 )
-from parinv.methods.multiscale import given
+from parinv.methods.multiscale import synthetic
 from parinv.runs import study
 from parinv.sources.points import regular_points
 
@@ -111,8 +111,8 @@ def test_a_recovery_is_a_run_like_any_other(job, tmp_path, monkeypatch):
         media.update(medium.vs[-1] for medium, _ in arguments[-1])
         return contents(*arguments)
 
-    media, contents = set(), given.ray_contents
-    monkeypatch.setattr(given, "ray_contents", watched)
+    media, contents = set(), synthetic.ray_contents
+    monkeypatch.setattr(synthetic, "ray_contents", watched)
     edit(job, "[[records]]", SOFT + "[[records]]")
     (tmp_path / "elsewhere").mkdir()
     monkeypatch.chdir(tmp_path / "elsewhere")

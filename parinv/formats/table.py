@@ -3,52 +3,34 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import compress
 from pathlib import Path
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 
 from parinv import files
 from parinv.arrays import Array
 from parinv.errors import InputError, suggest
+from parinv.formats.table_text import (
+    Aliases,
+    find_first_row,
+    find_header,
+    folded,
+    match_columns,
+    plain_name,
+    split_rows,
+    with_units,
+)
 from parinv.formats.text import Source, parse_number, shown
 
-_Aliases = Mapping[str, Sequence[str]]
-_DELIMITERS = (",", ";", "\t", "|", " ")
-_HEADER_WITHIN = 200  # lines
-_COMMENTS = ("#", "%", "//")
-_RULER = re.compile(r"[ \t|+]*[-=_]{3}[-=_ \t|+,;]*")
-# A spreadsheet's error in a first cell looks like a comment, but its row is data.
-_FAILED_CELL = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 _BLANKS = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d*,\d+([eE][+-]?\d+)?")
 _DECIMAL_POINT = re.compile(r"[+\-\u2212]?\d*\.\d+([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_UNIT = re.compile(r"([kcm]?m|s|sec|k?g|deg|degrees)(_(s|sec|cc|c?m_?3))?")
-_IN_DEGREES = ("", "_deg", "_degrees", "_dd", "_{}", "_deg_{}")
-_ALIASES = {
-    "latitude": (
-        *(stem + unit.format("n") for stem in ("lat", "latitude") for unit in _IN_DEGREES),
-        *("stla", "station_latitude"),
-    ),
-    "longitude": (
-        *(stem + unit.format("e") for stem in ("lon", "long", "longitude") for unit in _IN_DEGREES),
-        *("lng", "stlo", "station_longitude"),
-    ),
-    "code": ("station", "sta", "station_code", "site", "id", "name"),
-    "station": ("code", "sta", "station_code", "site"),
-    "file": ("filename", "file_name", "path"),
-    "azimuth": ("az", "azimuth_deg", "azimuth_degrees"),
-    "dip": ("dip_deg", "dip_degrees"),
-    "rake": ("rake_deg", "rake_degrees"),
-    "unit": ("units",),
-    "dt_s": ("dt", "delta"),
-}
 
 
 @dataclass(frozen=True)
@@ -81,10 +63,10 @@ class Table:
 
     def choices(self, name: str, valid: Sequence[str], default: str | None = None) -> list[str]:
         """A column whose cells are among `valid`, in any letter case."""
-        by_lower = {_folded(each): each for each in valid}
+        by_lower = {folded(each): each for each in valid}
         exact, chosen = {*valid, default}, []
         for row, cell in enumerate(self.texts(name, default)):
-            match = cell if cell in exact else by_lower.get(_folded(cell))
+            match = cell if cell in exact else by_lower.get(folded(cell))
             if match is None:
                 raise self.error(row, f"{name} {shown(cell)} is unknown. {suggest(cell, valid)}")
             chosen.append(match)
@@ -154,7 +136,7 @@ def read_table(
     required: Sequence[str],
     optional: Sequence[str],
     most_rows: int,
-    aliases: _Aliases | None = None,
+    aliases: Aliases | None = None,
     keep_all: bool = False,
     header: Sequence[str] = (),
 ) -> Table:
@@ -167,18 +149,21 @@ def read_table(
     aliases = aliases or {}
     lines = source.text().split("\n")
     if given := bool(header):
-        header = list(map(_plain, header))
-        start, delimiter = _find_first_row(source, lines, len(header))
+        header = list(map(plain_name, header))
+        start, delimiter = find_first_row(source, lines, len(header))
     else:
-        start, delimiter, header = _find_header(source, lines, required, optional, aliases)
+        start, delimiter, header = find_header(source, lines, required, optional, aliases)
     header_line, names = start + 1 or None, [*required, *optional]
     if not given and (
-        joined := _with_units(header, "".join(lines[start + 1 : start + 2]), delimiter)
+        joined := with_units(header, "".join(lines[start + 1 : start + 2]), delimiter)
     ):
-        if lost := _match(header, names, aliases).keys() - _match(joined, names, aliases).keys():
+        if (
+            lost := match_columns(header, names, aliases).keys()
+            - match_columns(joined, names, aliases).keys()
+        ):
             raise source.error(f"this row gives {min(lost)} a unit that it cannot have.", start + 2)
         start, header = start + 1, joined
-    places = _match(header, names, aliases)
+    places = match_columns(header, names, aliases)
     if missing := [name for name in required if name not in places]:
         raise source.error(f"the columns that the job gives it lack {', '.join(missing)}.")
     for name, place in places.items():
@@ -199,8 +184,8 @@ def read_table(
     columns: dict[str, list[str]] = {name: [] for name in places}
     kept = {name: header.index(name) for name in header if name and keep_all}
     written: dict[str, list[str]] = {name: [] for name in kept}
-    for number, cells in _rows(source, lines, start + 1, delimiter):
-        if _plain(cells[0]) == header[0] and list(map(_plain, cells)) == header:
+    for number, cells in split_rows(source, lines, start + 1, delimiter):
+        if plain_name(cells[0]) == header[0] and list(map(plain_name, cells)) == header:
             continue  # two tables pasted together
         short = len(cells) < len(header) and (delimiter == " " or len(cells) <= max(
             places[name] for name in required
@@ -223,134 +208,6 @@ def read_table(
         raise source.error("there is no row under the header.", header_line)
     headings = {name: header[place] for name, place in places.items()}
     return Table(source, numbers, columns, written, headings)
-
-
-def _rows(
-    source: Source, lines: list[str], start: int, delimiter: str
-) -> Iterator[tuple[int, list[str]]]:
-    kept = ("" if _is_aside(line) else _spaced(line, delimiter) + "\n" for line in lines[start:])
-    reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
-    number = start + 1
-    try:
-        for cells in reader:
-            spanned = lines[number - 1 : start + reader.line_num]
-            if len(spanned) > 1 and (len(cells) == 1 or _runs_on(spanned, delimiter)):
-                raise source.error("a quote is never closed.", number)
-            cells = [cell.replace("\n", " ").strip() for cell in cells]
-            if any(cells):
-                yield number, cells
-            number = start + reader.line_num + 1
-    except csv.Error as error:
-        raise source.error(f"{error}. Is a quote never closed?", number) from None
-
-
-def _is_aside(line: str) -> bool:
-    """Whether it is a comment, or a ruler such as stands under a header."""
-    text = line.lstrip(' \t"')
-    if text.startswith(_COMMENTS):
-        return not _FAILED_CELL.match(text)
-    return _RULER.fullmatch(line) is not None
-
-
-def _runs_on(lines: list[str], delimiter: str) -> bool:
-    """Whether a row of several lines comes of a stray quote, which swallows the rows below."""
-    spaced = (_spaced(line, delimiter) for line in lines)
-    try:
-        next(csv.reader(spaced, delimiter=delimiter, skipinitialspace=True, strict=True))
-    except csv.Error:
-        return True
-    return False
-
-
-def _spaced(line: str, delimiter: str) -> str:
-    return line.replace("\t", " ").replace("\u00a0", " ").strip() if delimiter == " " else line
-
-
-def _folded(text: str) -> str:
-    """The same in any letter case, and however accents and superscripts are encoded."""
-    return normalize("NFKC", text).lower()
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "_", _folded(name)).strip("_")
-
-
-def _with_units(header: list[str], line: str, delimiter: str) -> list[str] | None:
-    """The header's names joined to their units, if `line` is a row of those."""
-    cells = _cells(_spaced(line.lstrip("#% ")[:10_000], delimiter), delimiter)
-    units = list(map(_plain, cells))
-    if len(units) != len(header) or not any(units):
-        return None
-    if not all(map(_UNIT.fullmatch, filter(None, units))):
-        return None
-    return [
-        name if not unit or name.endswith(f"_{unit}") else f"{name}_{unit}"
-        for name, unit in zip(header, units, strict=True)
-    ]
-
-
-def _match(header: list[str], names: Sequence[str], aliases: _Aliases) -> dict[str, int]:
-    places = {}
-    for name in names:
-        spellings = [name, name.replace("_", "")]
-        others = (*_ALIASES.get(name, ()), *aliases.get(name, ()))
-        spellings += [alias for alias in others if alias not in names]
-        if found := [header.index(each) for each in spellings if each in header]:
-            places[name] = found[0]
-    return places
-
-
-def _cells(text: str, delimiter: str) -> list[str]:
-    return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-
-
-def _find_first_row(source: Source, lines: list[str], count: int) -> tuple[int, str]:
-    """The index of the line above the first that holds a number, and the delimiter."""
-    for index, line in enumerate(lines[:_HEADER_WITHIN]):
-        if _is_aside(line) or not line.strip():
-            continue
-        if all(parse_number(word) is None for word in re.split(r'[\s,;|"]+', line)):
-            source.note(f"line {index + 1} holds no number, and is taken for a heading.")
-            continue
-        for delimiter in _DELIMITERS:
-            cells = _cells(_spaced(line[:10_000], delimiter), delimiter)
-            if len(cells) >= count and not any(cells[count:]):
-                return index - 1, delimiter
-        cause = f"the job gives it {count} columns, but this line does not have {count} cells."
-        raise source.error(f"{cause} If it is a title, start it with #.", index + 1)
-    raise source.error("it has no row of numbers.")
-
-
-def _find_header(
-    source: Source,
-    lines: list[str],
-    required: Sequence[str],
-    optional: Sequence[str],
-    aliases: _Aliases,
-) -> tuple[int, str, list[str]]:
-    nearest: tuple[int, int | None, list[str]] = (0, None, list(required))
-    headers = []
-    for index, line in enumerate(lines[:_HEADER_WITHIN]):
-        for delimiter in _DELIMITERS:
-            text = _spaced(line.lstrip("#% ")[:10_000], delimiter)
-            if delimiter == " ":  # a unit in brackets belongs to the name before it
-                text = re.sub(r"(?<=\w) +(?=[(\[])", "", text)
-            header = [_plain(cell) for cell in _cells(text, delimiter)]
-            places = _match(header, [*required, *optional], aliases)
-            missing = [name for name in required if name not in places]
-            if not missing:
-                headers.append((index, delimiter, header))
-                if not line.lstrip().startswith(_COMMENTS):
-                    return headers[-1]
-                break
-            if len(required) - len(missing) > nearest[0]:
-                nearest = (len(required) - len(missing), index + 1, missing)
-    if headers:  # only a comment names the columns
-        return headers[-1]
-    raise source.error(
-        f"the header lacks {', '.join(nearest[2])}. It needs the columns {', '.join(required)}.",
-        nearest[1],
-    )
 
 
 def write_table(path: Path, columns: Mapping[str, Any], digits: int = 7) -> None:

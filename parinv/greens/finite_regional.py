@@ -18,7 +18,8 @@ from parinv.greens.tables import TAPS, DistanceScale, point_geometry
 from parinv.greens.wavenumber import Wavenumbers
 from parinv.signal.damped import DampedClock
 from parinv.sources.interpolation import Stencil
-from parinv.sources.subfaults import Fault, Line
+from parinv.sources.quadrature import Line
+from parinv.sources.subfaults import Fault
 
 _PHYSICS_VERSION = 1  # raise it when the same inputs give other numbers
 _NODES_A_WAVELENGTH = 6

@@ -9,6 +9,7 @@ from parinv.earth.medium import Medium
 from parinv.greens.static import static_table
 from parinv.greens.store import Contents
 from parinv.greens.tables import TAPS, DistanceScale, point_geometry
+from parinv.sources.quadrature import gauss_lines
 from parinv.sources.subfaults import Fault
 
 _PHYSICS_VERSION = 1  # raise it when the same inputs give other numbers
@@ -46,7 +47,9 @@ class StaticResponses:
         )
         plane = self.fault.segments[segment]
         farthest = plane.distance_to(*self.receivers[:, :2].T).max() + plane.length + plane.width
-        for line in self.fault.lines(segment, row, self.medium.top, self.receivers[:, :2], 0.0):
+        for line in gauss_lines(
+            self.fault, segment, row, self.medium.top, self.receivers[:, :2], 0.0
+        ):
             scale = DistanceScale(np.inf, line.depth)
             nodes = np.arange(float(scale.position(farthest)) + TAPS)
             table = static_table(self.medium, line.depth, scale.distances(nodes))

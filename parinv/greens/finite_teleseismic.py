@@ -19,7 +19,8 @@ from parinv.greens.ray import Receiver
 from parinv.greens.store import Contents
 from parinv.greens.tables import north_east_up
 from parinv.signal.damped import DampedClock
-from parinv.sources.subfaults import Fault, Line
+from parinv.sources.quadrature import Line
+from parinv.sources.subfaults import Fault
 
 _PHYSICS_VERSION = 1  # raise it when the same inputs give other numbers
 

@@ -8,7 +8,8 @@ from parinv.arrays import Array
 from parinv.earth.medium import Medium
 from parinv.greens import fundamental
 from parinv.sources.interpolation import Stencil, local_stencil
-from parinv.sources.subfaults import Fault, Line
+from parinv.sources.quadrature import Line
+from parinv.sources.subfaults import Fault
 
 TAPS = 6
 _NODES_A_SCALE = 6  # near the source, where the field changes on the scale of its distance

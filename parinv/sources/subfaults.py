@@ -1,12 +1,10 @@
-"""Segments cut into subfaults, each a sum of point sources, and the distances along them."""
+"""Segments cut into subfaults, the distances along them, and their slip."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import roots_legendre
 
 from parinv.arrays import Array
 from parinv.earth.fault import Segment
@@ -14,21 +12,7 @@ from parinv.earth.medium import Medium
 from parinv.sources.points import regular_points
 from parinv.sources.rupture import SLOWEST_FRONT, Rupture, moment_per_slip
 
-_ERROR = 2e-3  # of one subfault's sum, at its shortest wavelength
-_MOST_NEAR_POINTS = 24  # each way, for a site on top of a subfault
 _CONTACT_SAMPLES = 25  # each way, where segments are searched for their contact
-
-
-@dataclass(frozen=True)
-class Line:
-    """The point sources of one row of subfaults that lie at one depth."""
-
-    segment: int
-    down: float
-    depth: float
-    along: Array
-    areas: Array
-    subfaults: Array  # of each point, counted over the whole fault
 
 
 @dataclass(frozen=True)
@@ -116,48 +100,6 @@ class Fault:
         """Each segment's number with each of its rows of subfaults."""
         return ((n, row) for n, grid in enumerate(self.grids) for row in range(grid.shape[0]))
 
-    def lines(
-        self, segment: int, row: int, interfaces: Array, sites: Array, wavenumber: float
-    ) -> list[Line]:
-        """Gauss points for a row of subfaults, enough for `wavenumber` (radians a metre) and for
-        the near field at `sites[site, north or east]`. An interface cuts the row in two."""
-        plane, grid = self.segments[segment], self.grids[segment]
-        top, width, length = row * grid.widths[0], grid.widths[0], grid.lengths[0]
-        crossings = plane.crossings(interfaces)
-        cuts = [
-            top,
-            *crossings[(crossings > top + 1e-6 * width) & (crossings < top + (1 - 1e-6) * width)],
-            top + width,
-        ]
-        lines = []
-        for upper, lower in pairwise(cuts):
-            nearest = float(np.min(plane.strip(upper, lower).distance_to(*sites.T), initial=np.inf))
-            along, lengths = _gauss(length, wavenumber, nearest)
-            subfaults = self.starts[segment] + row * grid.shape[1] + np.arange(grid.shape[1])
-            places = np.add.outer(grid.along - length / 2, along).ravel()
-            for down, share in zip(*_gauss(lower - upper, wavenumber, nearest), strict=True):
-                areas, depth = (
-                    np.tile(lengths * share, len(subfaults)),
-                    float(plane.depth(upper + down)),
-                )
-                lines.append(
-                    Line(
-                        segment,
-                        upper + down,
-                        depth,
-                        places,
-                        areas,
-                        np.repeat(subfaults, len(along)),
-                    )
-                )
-        return lines
-
-    def delays(self, line: Line, slip: Slip) -> Array:
-        """When the line's points start to slip."""
-        own = line.subfaults
-        farther = self.distance(line.segment, line.along, line.down) - self.distances[own]
-        return slip.time[own] + slip.slowness[own] * farther
-
     def slip_of(self, ruptures: Sequence[Rupture], usual_slowness: float) -> Slip:
         """A model on any grids, averaged over each subfault so that slip times area is kept.
 
@@ -209,22 +151,6 @@ def _overlaps(count: int, others: int) -> Array:
     edges, own = np.arange(count + 1) / count, np.arange(others + 1) / others
     shared = np.minimum.outer(edges[1:], own[1:]) - np.maximum.outer(edges[:-1], own[:-1])
     return np.where(shared > 1e-12, shared, 0) * count
-
-
-def _gauss(extent: float, wavenumber: float, nearest: float) -> tuple[Array, Array]:
-    """Places from 0 to `extent`, and their weights."""
-    # A site is a pole of the near field, and the rule converges by the ellipse through it.
-    count = int(min(np.ceil(4.5 / np.arcsinh(2 * max(nearest, 1e-3) / extent)), _MOST_NEAR_POINTS))
-    half_phase = wavenumber * extent / 2
-    count = max(count, 1, int(half_phase / 2))
-    while True:
-        nodes, weights = roots_legendre(count)
-        if (
-            abs(weights @ np.cos(half_phase * nodes) / 2 - np.sinc(half_phase / np.pi)) < _ERROR
-            and count > half_phase / 2
-        ):
-            return extent * (nodes + 1) / 2, extent * weights / 2
-        count += 1
 
 
 def _entries(segments: list[Segment], first: int) -> list[tuple[Array, Array]]:

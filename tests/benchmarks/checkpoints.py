@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from parinv.methods.multiscale import driver
-from parinv.methods.multiscale.given import with_synthetic_records
+from parinv.methods.multiscale.synthetic import with_synthetic_records
 from parinv.parallel.comm import world
 from parinv.parallel.session import Session
 from parinv.runs.study import from_job

@@ -10,8 +10,8 @@ import skfmm
 
 from parinv.greens.ray import T_STAR, TIME, trace_rays
 from parinv.methods.multiscale import driver
-from parinv.methods.multiscale.given import with_synthetic_records
 from parinv.methods.multiscale.problem import WaveformProblem
+from parinv.methods.multiscale.synthetic import with_synthetic_records
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
 from parinv.runs.study import from_job

@@ -21,6 +21,7 @@ from parinv.methods.envelope.blocks import Layout, Pattern, block_counts
 from parinv.methods.envelope.model_file import read_pattern
 from parinv.methods.envelope.scaling import Ratios
 from parinv.methods.envelope.schema import EnvelopeJob
+from parinv.methods.envelope.sharing import share_out
 from parinv.methods.envelope.small_events import SmallEvent
 from parinv.signal.envelopes import hops
 from parinv.sources.subfaults import Fault
@@ -78,7 +79,7 @@ def prepare(job: EnvelopeJob, request: Request) -> Setup:
         small_events.read_small_event(request, job, index, frame, stations, section.band_hz)
         for index in range(len(job.small_events))
     ]
-    windows, chosen = _share_out(request, job, events, segments, stations, read(section))
+    windows, chosen = share_out(request, job, events, segments, stations, read(section))
 
     (n, c), ratios = scaling.given(job), None
     if n is None or c is None:
@@ -165,34 +166,6 @@ def _check(request: Request, job: EnvelopeJob, stations: list[Station]) -> None:
         if corrected and not event.mechanism:
             cause = "the radiation correction needs its mechanism = [strike, dip, rake]."
             raise file.error(cause, "small_events", index)
-
-
-def _share_out(
-    request: Request,
-    job: EnvelopeJob,
-    events: list[SmallEvent],
-    segments: list[Segment],
-    stations: list[Station],
-    windows: Windows,
-) -> tuple[Windows, Array]:
-    """The windows of the stations that have small events, and those of each."""
-    if idle := [each.code for n, each in enumerate(stations) if n not in windows.stations]:
-        request.inputs.notes.append(f"{', '.join(idle)}: no record of the event, so not used.")
-    shares = {
-        place: share
-        for place, (n, wanted) in enumerate(zip(windows.stations, windows.fitted, strict=True))
-        if (share := small_events.share_out(request, job, events, segments, stations[n], wanted))
-    }
-    if not shares:
-        why = "".join(f"\n  {note}" for note in request.inputs.notes[-20:])
-        raise request.file.error(f"no station has a usable small event.{why}", "small_events")
-    windows, fitted = (
-        windows.at(np.array(list(shares))),
-        np.array([own for _, own in shares.values()]),
-    )
-    data = None if windows.data is None else windows.data * fitted[..., None]
-    windows = replace(windows, fitted=fitted, data=data)
-    return windows, np.array([chosen for chosen, _ in shares.values()])
 
 
 def _elements(request: Request, job: EnvelopeJob, segments: list[Segment], n: float) -> Fault:

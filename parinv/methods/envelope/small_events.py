@@ -1,4 +1,4 @@
-"""The small events' records: cut about their S, judged against the noise, and shared out."""
+"""The small events' records: cut about their S, and judged against the noise."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,13 +7,12 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
-from parinv.earth.fault import Segment
 from parinv.greens.ray import FARTHEST_KM, travel_times
 from parinv.job.checks import check_codes
 from parinv.job.records import read_group
 from parinv.job.sections import RawRecords
 from parinv.job.stations import Station
-from parinv.job.windows import COMPONENTS, SAMPLES_A_PERIOD
+from parinv.job.windows import SAMPLES_A_PERIOD
 from parinv.methods.base import Request
 from parinv.methods.envelope.schema import EnvelopeJob, EnvelopeRecords
 from parinv.parallel.session import random_stream
@@ -163,56 +162,3 @@ def _invent(
         record = stochastic_record(moment, float(distance_to(station, event.position)), time, rng)
         record = np.fft.irfft(np.fft.rfft(record, 2 * len(time)) * response)[:, : len(time)]
         event.records[station.code], event.snr[station.code] = record, np.nan
-
-
-def share_out(
-    request: Request,
-    job: EnvelopeJob,
-    events: list[SmallEvent],
-    segments: list[Segment],
-    station: Station,
-    wanted: Array,
-) -> tuple[list[int], Array] | None:
-    """The small event of each segment at this station, and the components that all of them have.
-
-    Of the usable ones that the job assigns, it is the nearest to the segment's centre.
-    """
-    code, notes, least = station.code, request.inputs.notes, job.summation.least_snr
-    reasons, has = {}, {}
-    for n, event in enumerate(events):
-        if code not in event.records:
-            reasons[n] = event.unusable.get(code, "it has no record there.")
-        elif event.snr[code] < least:
-            reasons[n] = f"its signal-to-noise ratio is {event.snr[code]:.1f}, below {least:g}."
-        elif not (own := event.records[code].any(axis=1) & wanted).any():
-            reasons[n] = "it has none of the event's components."
-        else:
-            has[n] = own
-    if not has:
-        why = " ".join(f"{events[n].name}: {reason}" for n, reason in reasons.items())
-        notes.append(f"{code} has no usable small event, and is left out. {why}")
-        return None
-    chosen = []
-    for number, segment in enumerate(segments, 1):
-        centre = segment.position(segment.length / 2, segment.width / 2)
-        assigned = [
-            n
-            for n, each in enumerate(job.small_events)
-            if number in (each.segments or [number])
-            and code.lower() in map(str.lower, each.stations or [code])
-        ]
-        usable = [n for n in assigned if n in has]
-        best = min(
-            usable or has,
-            key=lambda n: (-has[n].sum(), np.linalg.norm(events[n].position - centre)),
-        )
-        if not usable:
-            why = (
-                " ".join(f"{events[n].name}: {reasons[n]}" for n in assigned) or "None is assigned."
-            )
-            notes.append(f"At {code}, {events[best].name} stands in on segment {number}. {why}")
-        chosen.append(best)
-    common = np.all([has[n] for n in chosen], axis=0)
-    if lost := [COMPONENTS[k] for k in np.flatnonzero(wanted & ~common)]:
-        notes.append(f"At {code}, a small event lacks {', '.join(lost)}, so that is not fitted.")
-    return (chosen, common) if common.any() else None

@@ -110,3 +110,9 @@ class IntensityProblem:
             dip[0]
         )
         return np.abs(cosine[1:]) < np.cos(np.radians(_OTHER_PLANE))
+
+
+def normalised(source: Source) -> Source:
+    """With its strike and longitude in their usual ranges."""
+    longitude = round((source["longitude"] + 180) % 360 - 180, 9)
+    return {**source, "strike": source["strike"] % 360, "longitude": longitude}

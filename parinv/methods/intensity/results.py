@@ -1,34 +1,26 @@
 """The files and the summary of an intensity job."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from parinv.arrays import Array
 from parinv.earth.fault import magnitude
-from parinv.earth.mechanism import auxiliary_plane, kagan_angle, plane_angle
 from parinv.formats.table import write_table
 from parinv.methods.base import Summary
-from parinv.methods.intensity import figures, screening, synthetic
+from parinv.methods.intensity import figures, screening, search_figures, synthetic
 from parinv.methods.intensity.driver import Inversion
 from parinv.methods.intensity.model import HIGHEST, LOWEST, length_km, width_km
 from parinv.methods.intensity.prepare import Setup, magnitude_doubts
-from parinv.methods.intensity.problem import PERIODS, Source, mechanism, nearest_description
+from parinv.methods.intensity.problem import Source, normalised
+from parinv.methods.intensity.rivals import niche_rows, repeat_errors
 from parinv.methods.result import Measured, write_result
-from parinv.parallel.farm import Harvest
 from parinv.parallel.session import Session
-from parinv.search.monte_carlo import failures, standard_deviation
+from parinv.search.monte_carlo import failures
 from parinv.trust.assessment import Assessment
 
 RAKE_AMBIGUITY = "Intensities cannot tell a rake from that rake turned by 180 degrees."
-_ALIKE = 30.0  # degrees, between two mechanisms or two planes
 _PERCENTILES = (16, 50, 84)
-
-
-def _shown(source: Source) -> Source:
-    longitude = round((source["longitude"] + 180) % 360 - 180, 9)
-    return {**source, "strike": source["strike"] % 360, "longitude": longitude}
 
 
 def _site_columns(setup: Setup) -> dict[str, Any]:
@@ -51,7 +43,7 @@ def _site_columns(setup: Setup) -> dict[str, Any]:
     }
 
 
-def write_source(session: Session, setup: Setup, source: Source) -> tuple[Summary, dict[str, Any]]:
+def _write_source(session: Session, setup: Setup, source: Source) -> tuple[Summary, dict[str, Any]]:
     """sites.csv and the figures of one source. Returns its summary and arrays. On the master."""
     sources = {key: np.array([value]) for key, value in source.items()}
     count = len(setup.observed)
@@ -120,8 +112,8 @@ def write_source(session: Session, setup: Setup, source: Source) -> tuple[Summar
 
 def write_forward(session: Session, setup: Setup) -> Summary:
     source = setup.space.source(np.empty(0))
-    summary, arrays = write_source(session, setup, source)
-    summary["source"] = _shown(source)
+    summary, arrays = _write_source(session, setup, source)
+    summary["source"] = normalised(source)
     write_result(session, arrays, summary)
     return summary
 
@@ -131,21 +123,21 @@ def write_inversion(
 ) -> Summary:
     outcome, space = inversion.outcome, setup.space
     best = space.source(outcome.model)
-    summary, arrays = write_source(session, setup, best)
+    summary, arrays = _write_source(session, setup, best)
     # Islands of the plain GA may all end on one model.
     leaders = {model.tobytes(): (space.source(model), misfit) for model, misfit in outcome.leaders}
-    niches = _niches(setup, list(leaders.values()))
+    niches = niche_rows(setup, list(leaders.values()))
     repeats = {}
     for kind, harvest in inversion.repeats.items():
         for number, why in list((failed := failures(harvest)).items())[:10]:
             session.warn(f"Error run {number + 1} ({kind}) failed, and is left out: {why}")
         if len(failed) < harvest.count:
-            repeats[kind] = _repeats(setup, best, harvest)
+            repeats[kind] = repeat_errors(setup, best, harvest)
     errors = [each["errors"] for kind, each in repeats.items() if kind != "dropped"]
     summary |= {
         "islands": len(outcome.leaders),
         "evaluations": outcome.evaluations + sum(each["evaluations"] for each in repeats.values()),
-        "best": _shown(best),
+        "best": normalised(best),
         "niches": niches,
         "errors": errors[0] if errors else {},
         "repeats": repeats,
@@ -153,7 +145,7 @@ def write_inversion(
     }
     summary["synthetic_records"] = setup.known is not None
     if setup.known:
-        summary["known_source"] = _shown(setup.known)
+        summary["known_source"] = normalised(setup.known)
         summary["recovery"] = synthetic.recovery(best, setup.known)
     _tell(session, setup, summary)
     arrays["search"] = {"parameter_names": list(space.names), "history": outcome.history}
@@ -164,61 +156,14 @@ def write_inversion(
     write_result(session, arrays, summary)
     pictures = session.folder / "figures"
     assessment.draw(pictures)
-    figures.draw_niches(pictures / "niches.png", setup, niches, summary["plain_decay_misfit"])
-    figures.draw_slices(pictures / "misfit.png", inversion.problem, outcome.model)
-    figures.draw_convergence(pictures / "convergence.png", outcome, summary["plain_decay_misfit"])
+    search_figures.draw_niches(
+        pictures / "niches.png", setup, niches, summary["plain_decay_misfit"]
+    )
+    search_figures.draw_slices(pictures / "misfit.png", inversion.problem, outcome.model)
+    search_figures.draw_convergence(
+        pictures / "convergence.png", outcome, summary["plain_decay_misfit"]
+    )
     return summary
-
-
-def _niches(setup: Setup, leaders: list[tuple[Source, float]]) -> list[Summary]:
-    """Best first. `auxiliary_of` counts niches from 1."""
-    planes, reference = [mechanism(source) for source, _ in leaders], setup.job.reference
-    niches: list[Summary] = [
-        {
-            **_shown(source),
-            "misfit": misfit,
-            "kagan_to_best": kagan_angle(plane, planes[0], either_polarity=True),
-            "auxiliary_of": None,
-        }
-        for (source, misfit), plane in zip(leaders, planes, strict=True)
-    ]
-    for first, second in combinations(range(len(planes)), 2):
-        a, b = planes[first], planes[second]
-        alike = kagan_angle(a, b, either_polarity=True) < _ALIKE
-        if (
-            alike
-            and plane_angle(auxiliary_plane(a), b) < _ALIKE
-            and not niches[second]["auxiliary_of"]
-        ):
-            niches[second]["auxiliary_of"] = first + 1
-    if reference:
-        known = reference.strike, reference.dip, reference.rake
-        for niche, plane in zip(niches, planes, strict=True):
-            niche["kagan_to_reference"] = kagan_angle(plane, known, either_polarity=True)
-    return niches
-
-
-def _repeats(setup: Setup, best: Source, harvest: Harvest) -> Summary:
-    """Two standard deviations of the repeats and the best source together, as in the paper."""
-    sound = np.isfinite(harvest.stack("misfit"))
-    found = [setup.space.source(model) for model in harvest.stack("model")[sound]]
-    described = [nearest_description(source, best) for source in found]
-    sources = [best, *(source for source, _ in described)]
-    errors = {
-        key: 2 * standard_deviation(np.array([each[key] for each in sources]), PERIODS.get(key, 0))
-        for key in best
-    }
-    errors["length_km"] = 2 * standard_deviation(np.array([length_km(each) for each in sources]))
-    angles = [kagan_angle(mechanism(each), mechanism(best), either_polarity=True) for each in found]
-    return {
-        "runs": len(found),
-        "evaluations": int(harvest.stack("evaluations").sum()),
-        "sites_altered": harvest.stack("altered")[sound].mean() / len(setup.observed),
-        "errors": errors,
-        "on_auxiliary_plane": sum(switched for _, switched in described),
-        "median_kagan_to_best": np.median(angles),
-        "within_30_degrees": int(np.sum(np.array(angles) < _ALIKE)),
-    }
 
 
 def _tell(session: Session, setup: Setup, summary: Summary) -> None:

@@ -11,8 +11,9 @@ from parinv.greens.ray import COLUMNS
 from parinv.job.synthetic import SyntheticSection, checker_side
 from parinv.job.windows import COMPONENTS
 from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
-from parinv.methods.multiscale import driver, figures, given, results, trust
-from parinv.methods.multiscale.prepare import Grid, Setup, prepare
+from parinv.methods.multiscale import driver, figures, results, synthetic, trust
+from parinv.methods.multiscale.grid import Grid
+from parinv.methods.multiscale.prepare import Setup, prepare
 from parinv.methods.multiscale.problem import WaveformProblem
 from parinv.methods.multiscale.ruptures import Layout, Ranges
 from parinv.methods.multiscale.schema import MultiscaleJob
@@ -113,12 +114,12 @@ def greens(session: Session, setup: Setup) -> None:
 
 def forward(session: Session, setup: Setup) -> Summary:
     session.compile("multiscale", lambda: _warm_up(setup))
-    rupture, rays = given.given_rays(session, setup, session.folder / "greens.h5")
+    rupture, rays = synthetic.given_rays(session, setup, session.folder / "greens.h5")
     groups = predicted_groups(setup.groups, setup.job.records)
 
     def predict_and_write() -> Summary:
         with session.computing():
-            traces = [given.predict(group, rays, rupture, group.output_dt) for group in groups]
+            traces = [synthetic.predict(group, rays, rupture, group.output_dt) for group in groups]
         return results.write_forward(session, setup, rupture, groups, traces)
 
     return session.comm.on_master(predict_and_write)
@@ -128,7 +129,7 @@ def run(session: Session, setup: Setup) -> Summary:
     session.compile("multiscale", lambda: _warm_up(setup))
     rays = driver.search_rays(session, setup)
     if setup.job.synthetic:
-        setup = given.with_synthetic_records(session, setup)
+        setup = synthetic.with_synthetic_records(session, setup)
     with session.computing():
         inversion = driver.invert(session, setup, rays)
     session.save()

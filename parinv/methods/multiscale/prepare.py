@@ -8,30 +8,26 @@ import numpy as np
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
-from parinv.formats.model import MOST_CELLS, read_model
 from parinv.greens.ray import FARTHEST_KM
 from parinv.greens.ray_store import Path
 from parinv.job.checks import check_moment
 from parinv.job.geometry import build_media, only_segment
 from parinv.job.load import JobFile
 from parinv.job.records import direct_arrival, read_group
-from parinv.job.sections import fixed
 from parinv.job.stations import Station, job_stations
-from parinv.job.synthetic import checker_side, synthetic_medium
+from parinv.job.synthetic import synthetic_medium
 from parinv.job.windows import Windows
 from parinv.methods.base import Request
-from parinv.methods.multiscale.checkers import Checkers
-from parinv.methods.multiscale.resolution import accurate_cell
+from parinv.methods.multiscale.given import Checkers, choose_given, speed_and_detail
+from parinv.methods.multiscale.grid import Cell, Grid, accurate_cell, choose_grid
 from parinv.methods.multiscale.ruptures import Layout, Ranges
 from parinv.methods.multiscale.schema import MultiscaleJob, StageSection
 from parinv.methods.multiscale.validity import doubts
-from parinv.sources.points import Points, cell_count, graded_points, regular_points
+from parinv.sources.points import Points, cell_count, regular_points
 from parinv.sources.rupture import Rupture, moment_per_slip
 
-Cell = tuple[float, float]  # m along strike and down dip
 MOST_PARAMETERS = 4000
 _MOST_ELONGATION = 100
-_CELLS_A_SQUARE = 6  # each way, at least, so that a checkerboard's edges fall in place
 _DEFAULT_CONTROL_POINTS = (15, 28, 54, 77)  # in each stage of a job that lists none
 
 
@@ -41,14 +37,6 @@ class Stage:
     population: int
     generations: int
     polish: bool
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The points of a sum over the fault, and their spacing in m along strike and down dip."""
-
-    points: Points
-    cell: Cell
 
 
 @dataclass(frozen=True)
@@ -103,7 +91,7 @@ def prepare(job: MultiscaleJob, request: Request) -> Setup:
     stages = _stages(job, segment, ranges)
 
     forward = request.purpose == "forward"
-    given = _given(job, request, segment, medium, ranges)
+    given = choose_given(job, request, segment, medium, ranges)
     other = synthetic_medium(file, job.synthetic, media) if job.synthetic and not forward else None
     given_stations = [replace(station, medium=other or station.medium) for station in stations]
 
@@ -114,13 +102,13 @@ def prepare(job: MultiscaleJob, request: Request) -> Setup:
     finest = np.max([stage.layout.control_points for stage in stages], axis=0)
     accurate = given_cell = cell_for(stations, ranges.speed[0], tuple(finest))
     if given is not None:
-        speed, own = _speed_and_detail(given, segment)
+        speed, own = speed_and_detail(given, segment)
         cell = cell_for(given_stations, speed, (1, 1))
         # A model's own cells may hold detail that coarser points would step over.
         given_cell = (min(cell[0], own[0]), min(cell[1], own[1]))
         accurate = cell if forward else accurate
-    given_grid = _grid(job, file, segment, given_stations, given_cell)
-    grid = given_grid if forward else _grid(job, file, segment, stations, accurate)
+    given_grid = choose_grid(job, file, segment, given_stations, given_cell)
+    grid = given_grid if forward else choose_grid(job, file, segment, stations, accurate)
     if job.source.cell_km and grid.cell[0] > 1.15 * min(accurate):
         inputs.notes.append(
             f"source.cell_km = {job.source.cell_km:g} is too coarse for this band, so synthetics "
@@ -144,33 +132,6 @@ def prepare(job: MultiscaleJob, request: Request) -> Setup:
     if request.purpose == "run" or (has_data and not forward):
         _check_inversion(setup, request)
     return setup
-
-
-def _given(
-    job: MultiscaleJob, request: Request, segment: Segment, medium: Medium, ranges: Ranges
-) -> Rupture | Checkers | None:
-    file, section = request.file, job.synthetic
-    if model := request.given_model(section.model if section else None):
-        return read_model(model, segment, fixed(ranges.rise_time))
-    if request.purpose == "forward":
-        return _homogeneous(job, file, segment, medium, ranges)
-    if section is None:
-        return None
-    if fixed(ranges.slip) is not None:
-        cause = "a checkerboard needs a range of slip. Give one, or name a known model."
-        raise file.error(cause, "source", "slip_m")
-    side = checker_side(section, [segment])
-    if segment.area * (_CELLS_A_SQUARE / side) ** 2 > MOST_CELLS:
-        cause = f"squares so small need over {MOST_CELLS:,} cells, which is the limit."
-        raise file.error(cause, "synthetic", "checker_km")
-    return Checkers(side, ranges, medium)
-
-
-def _speed_and_detail(given: Rupture | Checkers, segment: Segment) -> tuple[float, Cell]:
-    """The slowest speed of its front, and the cell that holds its finest detail."""
-    if isinstance(given, Checkers):
-        return float(np.mean(given.ranges.speed)), (given.side / _CELLS_A_SQUARE,) * 2
-    return given.slowest_speed(segment), (given.points.lengths[0], given.points.widths[0])
 
 
 def _read_records(
@@ -221,47 +182,6 @@ def _stages(job: MultiscaleJob, segment: Segment, ranges: Ranges) -> list[Stage]
         )
         for section in sections
     ]
-
-
-def _homogeneous(
-    job: MultiscaleJob, file: JobFile, segment: Segment, medium: Medium, ranges: Ranges
-) -> Rupture:
-    slip, speed, rise_time = map(fixed, (ranges.slip, ranges.speed, ranges.rise_time))
-    if slip is None and (moment := fixed(ranges.moment)):
-        slip = moment / moment_per_slip(segment, medium)
-    if start := job.search.start:
-        slip, speed = slip or start.slip_m, speed or start.rupture_velocity_km_s * 1e3
-    if not slip or speed is None or rise_time is None:
-        raise file.error(
-            "forward needs one source. Give --model FILE, or single numbers for slip_m (or "
-            "moment_nm), rupture_velocity_km_s and rise_time_s.",
-            "source",
-        )
-    points = regular_points(segment, 24, 24)
-    time = segment.distance_from_hypocenter(points.along, points.down) / speed
-    ones = np.ones(points.shape)
-    return Rupture(points, slip * ones, time, segment.rake * ones, rise_time * ones)
-
-
-def _grid(
-    job: MultiscaleJob,
-    file: JobFile,
-    segment: Segment,
-    stations: list[Station],
-    cell: Cell,
-) -> Grid:
-    if job.source.cell_km:
-        cell = (job.source.cell_km * 1e3, job.source.cell_km * 1e3)
-    counts = segment.length / cell[0], segment.width / cell[1]
-    if counts[0] * counts[1] > MOST_CELLS or max(counts) > 20_000:
-        raise file.error(
-            f"cells of {cell[0]:.3g} by {cell[1]:.3g} m are {counts[0]:,.0f} by {counts[1]:,.0f} "
-            f"on this fault; the limit is {MOST_CELLS:,} in all and 20,000 each way. Raise "
-            "cell_km or the lowest rupture velocity, or lower the band.",
-            *("source", "cell_km"),
-        )
-    interfaces = np.concatenate([station.medium.top for station in stations])
-    return Grid(graded_points(segment, cell, interfaces), cell)
 
 
 def _check_inversion(setup: Setup, request: Request) -> None:

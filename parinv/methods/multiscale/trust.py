@@ -7,8 +7,8 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.job.errors import perturbed_media
 from parinv.job.synthetic import SyntheticSection, checker_side
-from parinv.methods.multiscale import driver, given
-from parinv.methods.multiscale.checkers import Checkers
+from parinv.methods.multiscale import driver, synthetic
+from parinv.methods.multiscale.given import Checkers
 from parinv.methods.multiscale.prepare import Setup
 from parinv.methods.multiscale.problem import WaveformProblem
 from parinv.methods.multiscale.ruptures import Ruptures
@@ -121,7 +121,7 @@ def _trials(session: Session, rays: Array, inversion: driver.Inversion, judge: _
     answer = judge.problem.ruptures.rupture(model)
 
     def predict(rupture: Rupture, own: Array) -> Data:
-        return [_padded(given.predict(g, own, rupture, g.dt), g.fitted) for g in setup.groups]
+        return [_padded(synthetic.predict(g, own, rupture, g.dt), g.fitted) for g in setup.groups]
 
     others, plain = [], predict(answer, rays)
     for n, (_, stations) in enumerate(

@@ -16,6 +16,7 @@ from parinv.job.windows import Windows
 from parinv.methods.wavelet.channels import Channels
 from parinv.methods.wavelet.unknowns import RISE, SPEED, Ranges
 from parinv.methods.wavelet.waves import Part
+from parinv.sources.quadrature import line_delays
 from parinv.sources.subfaults import Fault, Slip
 
 _VERSION = 1  # raise it when the same inputs give other numbers
@@ -107,7 +108,7 @@ class Responses:
         for part, store in zip(self.parts, stores, strict=False):
             if part.group != pack.group:
                 continue
-            delays = [fault.delays(line, slip) for line in part.responses.lines]
+            delays = [line_delays(fault, line, slip) for line in part.responses.lines]
             operator: dict[float, Array] = {}
             for member in np.flatnonzero(np.isin(part.members, places)).tolist():
                 place, spectra = part.members[member], part.responses.spectra(store, member, delays)

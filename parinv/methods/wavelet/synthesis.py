@@ -14,6 +14,7 @@ from parinv.parallel import checkpoint
 from parinv.parallel.farm import farm
 from parinv.parallel.session import Session
 from parinv.signal.filters import cosine_slip_rate
+from parinv.sources.quadrature import line_delays
 from parinv.sources.subfaults import Slip
 
 
@@ -58,7 +59,8 @@ def _part_waveforms(
     responses, windows = part.responses, setup.groups[part.group]
     # A subfault that does not slip may have any time, and a late one could overflow.
     delays = [
-        setup.fault.delays(line, slip) * (slip.slip[line.subfaults] > 0) for line in responses.lines
+        line_delays(setup.fault, line, slip) * (slip.slip[line.subfaults] > 0)
+        for line in responses.lines
     ]
     sources = (
         slip.components()[..., None]

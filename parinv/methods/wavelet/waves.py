@@ -19,7 +19,8 @@ from parinv.methods.base import Request
 from parinv.methods.wavelet.schema import WaveletRecords
 from parinv.signal.damped import damped_clock
 from parinv.signal.filters import DERIVATIVES
-from parinv.sources.subfaults import Fault, Line
+from parinv.sources.quadrature import Line, gauss_lines
+from parinv.sources.subfaults import Fault
 
 MOST_POINTS, MOST_FREQUENCIES = 2_000_000, 20_000
 _METRES_A_DEGREE = 111_195.0
@@ -223,5 +224,5 @@ def _lines(
                 "the limit. Lower the band.",
                 *("records", index, "band_hz"),
             )
-        lines += fault.lines(segment, row, medium.top, sites, wavenumber)
+        lines += gauss_lines(fault, segment, row, medium.top, sites, wavenumber)
     return lines

@@ -1,21 +1,56 @@
 """How finely a fault must be sampled for its synthetics to be accurate."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
+from parinv.formats.model import MOST_CELLS
 from parinv.greens.ray import Receiver, travel_times
+from parinv.job.load import JobFile
+from parinv.job.stations import Station
 from parinv.job.windows import Windows
+from parinv.methods.multiscale.schema import MultiscaleJob
 from parinv.signal.filters import DERIVATIVES, last_passed_hz
-from parinv.sources.points import regular_points
+from parinv.sources.points import Points, graded_points, regular_points
 
+Cell = tuple[float, float]  # m along strike and down dip
 # The sum aliases at the frequency at which neighbouring points arrive a whole period apart.
 # There, the filter must pass no more than this.
 _ALIAS_GAIN = 0.01
 _LEAST_CELLS = 24  # each way, so that the hypocentre and the edges are sampled at any band
 _CELLS_A_CONTROL_INTERVAL = 8
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The points of a sum over the fault, and their spacing in m along strike and down dip."""
+
+    points: Points
+    cell: Cell
+
+
+def choose_grid(
+    job: MultiscaleJob,
+    file: JobFile,
+    segment: Segment,
+    stations: list[Station],
+    cell: Cell,
+) -> Grid:
+    if job.source.cell_km:
+        cell = (job.source.cell_km * 1e3, job.source.cell_km * 1e3)
+    counts = segment.length / cell[0], segment.width / cell[1]
+    if counts[0] * counts[1] > MOST_CELLS or max(counts) > 20_000:
+        raise file.error(
+            f"cells of {cell[0]:.3g} by {cell[1]:.3g} m are {counts[0]:,.0f} by {counts[1]:,.0f} "
+            f"on this fault; the limit is {MOST_CELLS:,} in all and 20,000 each way. Raise "
+            "cell_km or the lowest rupture velocity, or lower the band.",
+            *("source", "cell_km"),
+        )
+    interfaces = np.concatenate([station.medium.top for station in stations])
+    return Grid(graded_points(segment, cell, interfaces), cell)
 
 
 def accurate_cell(
@@ -24,7 +59,7 @@ def accurate_cell(
     groups: Sequence[Windows],
     slowest_rupture: float,
     control_points: tuple[int, int],
-) -> tuple[float, float]:
+) -> Cell:
     """The largest cell in m, along strike and down dip, that gives about 1 % accuracy."""
     probes = regular_points(segment, 24, 24)
     place = probes.positions(segment)
