@@ -360,4 +360,4 @@ def test_northridge_scores_as_in_the_paper(session):
     assert len(setup.observed) == 121 and problem.misfits(np.array([table_7])) == pytest.approx(
         64, abs=2
     )
-    assert driver.invert(session, setup).outcome.misfit <= 51
+    assert driver.invert(session, setup).best.misfit <= 51

@@ -161,7 +161,7 @@ def test_the_search_sees_the_forward_problem(parts, tmp_path):
 
 def test_no_slip_scores_one_and_the_known_source_nothing(parts):
     setup, _, _, problem = parts
-    model, known = problem.adjusted(problem.bounds.lower[None])[0], setup.known.slip
+    model, known = problem.adjusted(problem.bounds.lower[None])[0], setup.known.given
     found = problem.parts(model)
     assert (found["waveforms"], found["offsets"]) == pytest.approx((1.3, 0.7), rel=1e-4)
     fields = np.column_stack([known.slip, known.rake, known.rise_time, 1e-3 / known.slowness])
@@ -340,6 +340,6 @@ def test_useless_offsets_do_not_spoil_good_records(parts, tmp_path):
     job = job.model_copy(update={"weights": job.weights.model_copy(update={"offsets": 1e-12})})
     session = Session(Comm(), tmp_path)
     found = driver.invert(session, replace(setup, job=job, offsets=noise), spectra, stores[2:])
-    wanted = averages(setup, setup.known.slip)["moment_nm"]
+    wanted = averages(setup, setup.known.given)["moment_nm"]
     assert found.problem.moment == pytest.approx(wanted, rel=0.2)
     assert "offsets are hardly fitted" in session.warnings[0]

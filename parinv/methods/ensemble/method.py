@@ -107,7 +107,7 @@ def forward(session: Session, setup: Setup) -> Summary:
     with session.computing():
         harvest = farm(session, "sites", len(setup.sites), predict)
     return session.comm.on_master(
-        lambda: results.write_one(session, setup, rupture, harvest.stack("measures"))
+        lambda: results.write_forward(session, setup, rupture, harvest.stack("measures"))
     )
 
 

@@ -68,7 +68,7 @@ def write_ensemble(session: Session, simulation: Simulation, values: Values) -> 
     return summary
 
 
-def write_one(session: Session, setup: Setup, rupture: Rupture, measures: Array) -> Summary:
+def write_forward(session: Session, setup: Setup, rupture: Rupture, measures: Array) -> Summary:
     """The result of `forward`, from `measures[site, measure]`. On the master."""
     folder = session.folder
     found = summarise([measures[None]], setup.job.ensemble)

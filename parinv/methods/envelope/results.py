@@ -30,7 +30,7 @@ from parinv.trust.assessment import Assessment
 RESOLVED = 0.85  # the correlation of weights at which a layout counts as resolved
 
 
-def _write_motion(
+def _write_source(
     session: Session, setup: Setup, windows: Windows, pattern: Pattern, synthetic_data: bool
 ) -> tuple[Summary, dict[str, Any]]:
     """What a prediction and an inversion share, for a pattern on the elements."""
@@ -87,7 +87,7 @@ def _write_motion(
 
 def write_forward(session: Session, setup: Setup, pattern: Pattern) -> Summary:
     """On the master."""
-    summary, arrays = _write_motion(session, setup, setup.windows, pattern, False)
+    summary, arrays = _write_source(session, setup, setup.windows, pattern, False)
     write_result(session, arrays, summary)
     figures.draw_source(session.folder / "figures", setup, {"Given": pattern})
     return summary
@@ -128,7 +128,7 @@ def write_inversion(
     """On the master."""
     own, layout, pictures = inversions[0], setup.layout, session.folder / "figures"
     best = layout.on_elements(own.best.pattern)
-    summary, arrays = _write_motion(session, setup, own.windows, best, own.known is not None)
+    summary, arrays = _write_source(session, setup, own.windows, best, own.known is not None)
     weights = np.array([trial.pattern.weights for trial in own.trials])
     pairs = [recovery(*pair, 1)["slip_correlation"] for pair in combinations(weights, 2)]
     summary |= {

@@ -32,7 +32,7 @@ Weight = Annotated[NonNegative, Field(le=1e4)]
 Delay = Annotated[Number, Field(ge=-100, le=100)]
 
 
-class ElementsSection(SegmentSection):
+class EnvelopeSegment(SegmentSection):
     elements: tuple[Count, Count] | None = None
     blocks: tuple[Count, Count] | None = None
 
@@ -92,14 +92,14 @@ class EnvelopeSearch(SearchSection):
     trials: Annotated[Whole, Field(ge=1, le=100)] = 3
 
 
-class ResolutionSection(SyntheticSection):
+class EnvelopeSynthetic(SyntheticSection):
     block_km: Annotated[list[Positive], Field(max_length=20)] | None = None
 
 
 class EnvelopeJob(Job):
     event: Event
     stations: str | None = None
-    segments: Annotated[list[ElementsSection], Field(min_length=1, max_length=50)]
+    segments: Annotated[list[EnvelopeSegment], Field(min_length=1, max_length=50)]
     media: Annotated[list[MediumSection], Field(min_length=1)]
     records: Annotated[list[EnvelopeRecords], Field(min_length=1, max_length=1)]
     small_events: Annotated[list[SmallEventSection], Field(min_length=1, max_length=200)]
@@ -107,7 +107,7 @@ class EnvelopeJob(Job):
     source: SourceSection = SourceSection()
     search: EnvelopeSearch = EnvelopeSearch()
     errors: ErrorsSection = ErrorsSection()
-    synthetic: ResolutionSection | None = None
+    synthetic: EnvelopeSynthetic | None = None
 
     @model_validator(mode="after")
     def _has_stations(self) -> Self:

@@ -35,11 +35,12 @@ _PHYSICAL = {
 @dataclass(frozen=True)
 class Inversion:
     problem: IntensityProblem
-    outcome: Outcome
+    best: Outcome
     repeats: dict[str, Harvest]  # by randomization, and "dropped"
 
 
-def search_cost(setup: Setup) -> int:
+def planned_evaluations(setup: Setup) -> int:
+    """Of one search."""
     search = setup.job.search
     return (search.islands or 1) * search.population * search.generations
 
@@ -60,7 +61,7 @@ def search(session: Session, setup: Setup, problem: IntensityProblem) -> Outcome
 
 def invert(session: Session, setup: Setup) -> Inversion:
     """Every rank calls this."""
-    counts, cost = repeat_counts(setup), search_cost(setup)
+    counts, cost = repeat_counts(setup), planned_evaluations(setup)
     session.progress.expected_work = cost * (1 + sum(counts.values()))
     problem = IntensityProblem(setup.space, setup.model(slice(len(setup.observed))), setup.observed)
     outcome = search(session, setup, problem)

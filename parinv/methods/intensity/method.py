@@ -37,13 +37,13 @@ def describe(setup: Setup) -> list[str]:
         return [*lines, f"Scenario: {job.scenario.sources:,} sources."]
     return [
         *lines,
-        f"Search: {len(setup.space.names)} unknowns, {driver.search_cost(setup):,} models; "
+        f"Search: {len(setup.space.names)} unknowns, {driver.planned_evaluations(setup):,} models; "
         f"repeated {sum(driver.repeat_counts(setup).values())} times for errors.",
     ]
 
 
 def estimate(setup: Setup, ranks: int) -> Estimate:
-    models = driver.search_cost(setup) * (1 + sum(driver.repeat_counts(setup).values()))
+    models = driver.planned_evaluations(setup) * (1 + sum(driver.repeat_counts(setup).values()))
     sites = len(setup.observed)
     if setup.job.scenario:
         models, sites = setup.job.scenario.sources, len(setup.codes)
@@ -52,9 +52,8 @@ def estimate(setup: Setup, ranks: int) -> Estimate:
     )
 
 
-def _compile(session: Session, setup: Setup) -> None:
-    sources = setup.space.sources(setup.space.bounds.lower[np.newaxis])
-    session.compile("intensity", lambda: setup.model(slice(1))(sources))
+def _warm_up(setup: Setup) -> None:
+    setup.model(slice(1))(setup.space.sources(setup.space.bounds.lower[np.newaxis]))
 
 
 def greens(session: Session, setup: Setup) -> None:
@@ -62,12 +61,12 @@ def greens(session: Session, setup: Setup) -> None:
 
 
 def forward(session: Session, setup: Setup) -> Summary:
-    _compile(session, setup)
+    session.compile("intensity", lambda: _warm_up(setup))
     return session.comm.on_master(lambda: results.write_forward(session, setup))
 
 
 def run(session: Session, setup: Setup) -> Summary:
-    _compile(session, setup)
+    session.compile("intensity", lambda: _warm_up(setup))
     if setup.job.scenario:
         with session.computing():
             counts = driver.scenario(session, setup, setup.job.scenario.sources)

@@ -121,7 +121,7 @@ def write_forward(session: Session, setup: Setup) -> Summary:
 def write_inversion(
     session: Session, setup: Setup, inversion: Inversion, assessment: Assessment
 ) -> Summary:
-    outcome, space = inversion.outcome, setup.space
+    outcome, space = inversion.best, setup.space
     best = space.source(outcome.model)
     summary, arrays = _write_source(session, setup, best)
     # Islands of the plain GA may all end on one model.

@@ -98,7 +98,7 @@ class IntensitySearch(SearchSection):
     polish: StrictBool = False
 
 
-class ErrorsSection(Section):
+class IntensityErrors(Section):
     runs: Runs = 0
     randomization: Literal["normal", "fixed_share", "both"] = "normal"
     ranges: Literal["job", "centred"] = "job"
@@ -116,7 +116,7 @@ class ScenarioSection(Section):
     sources: Annotated[Whole, Field(ge=1, le=10_000_000)] = 1000
 
 
-class SyntheticSection(Section):
+class IntensitySynthetic(Section):
     model: Annotated[str, Field(min_length=1)] | None = None
     noise: Annotated[NonNegative, Field(le=100)] = 0.0
 
@@ -129,10 +129,10 @@ class IntensityJob(Job):
     source: SourceSection = SourceSection()
     regression: RegressionSection = RegressionSection()
     search: IntensitySearch = IntensitySearch()
-    errors: ErrorsSection = ErrorsSection()
+    errors: IntensityErrors = IntensityErrors()
     reference: ReferenceSection | None = None
     scenario: ScenarioSection | None = None
-    synthetic: SyntheticSection | None = None
+    synthetic: IntensitySynthetic | None = None
 
     @model_validator(mode="after")
     def _has_sites(self) -> Self:

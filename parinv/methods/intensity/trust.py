@@ -18,7 +18,7 @@ MOST_RUNS = 12  # the paper's own runs give the errors, so these need only reach
 
 def assess_inversion(session: Session, setup: Setup, inversion: driver.Inversion) -> Assessment:
     """Every rank calls this."""
-    space, observed, best = setup.space, setup.observed, inversion.outcome.model
+    space, observed, best = setup.space, setup.observed, inversion.best.model
     sites, places = np.arange(len(observed)), setup.places_km()[: len(observed)]
     everywhere = setup.model(sites)
 
@@ -59,7 +59,7 @@ def assess_inversion(session: Session, setup: Setup, inversion: driver.Inversion
             predict(best),
             lambda _, rng: randomize(observed, "normal", rng) - observed,
         )
-        return Trials([group], solve, driver.search_cost(setup), None, [])
+        return Trials([group], solve, driver.planned_evaluations(setup), None, [])
 
     bounds = space.bounds
     pinned = {
@@ -76,7 +76,7 @@ def assess_inversion(session: Session, setup: Setup, inversion: driver.Inversion
         screening.fit_plain_decay(places, observed).squares(places, observed),
         "a plain decay with distance",
         "mechanism",
-        (inversion.outcome,),
+        (inversion.best,),
         pinned,
         likeness=lambda one, other: abs(float(one @ other)) / 2,  # intensities show no polarity
     )

@@ -11,10 +11,10 @@ from parinv.greens.store import open_store
 from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
 from parinv.methods.wavelet import (
     driver,
+    figures,
     limits,
     problem,
     results,
-    source_figures,
     synthesis,
     trust,
 )
@@ -117,7 +117,7 @@ def greens(session: Session, setup: Setup) -> tuple[list[Array], Array | None]:
 
 
 def forward(session: Session, setup: Setup) -> Summary:
-    (stores, _), slip = greens(session, setup), setup.slip
+    (stores, _), slip = greens(session, setup), setup.given
     assert slip is not None
     with session.computing():
         found = synthesis.predict(session, setup, stores, slip)
@@ -146,7 +146,7 @@ METHOD = Method(
     prepare=prepare,
     describe=describe,
     estimate=estimate,
-    draw_setup=source_figures.draw_setup,
+    draw_setup=figures.draw_setup,
     greens=greens,
     forward=forward,
     run=run,

@@ -44,7 +44,7 @@ class Setup:
     unknowns: Unknowns
     inverts: bool
     parts: list[waves.Part] = field(default_factory=list)
-    slip: Slip | None = None  # the given source
+    given: Slip | None = None  # the source of `forward`, or in `known` of synthetic data
     # The rest is an inversion's.
     fitted: list[Channels] = field(default_factory=list)
     packs: list[Pack] = field(default_factory=list)
@@ -82,7 +82,7 @@ def prepare(job: WaveletJob, request: Request) -> Setup:
         slip = fault.slip_of(ruptures, _usual_slowness(setup)) if ruptures else None
         if slip is None and request.purpose == "forward":
             slip = given.homogeneous(file, job, fault, unknowns.ranges.moments)
-        return _with_parts(request, replace(setup, slip=slip))
+        return _with_parts(request, replace(setup, given=slip))
 
     limits.check_data(request, job, offsets, unknowns)
     setup = _with_parts(request, setup)
@@ -141,7 +141,7 @@ def _known(
         slip = fault.slip_of(ruptures, _usual_slowness(setup))
     else:
         slip = given.checkered(section, fault, setup.unknowns.ranges)
-    known = replace(setup, slip=slip)
+    known = replace(setup, given=slip)
     if other := synthetic_medium(request.file, section, media):
         stations = [replace(station, medium=other) for station in setup.stations]
         known = replace(known, medium=other, stations=stations)
@@ -165,7 +165,7 @@ def _with_parts(request: Request, setup: Setup) -> Setup:
 def _pace(setup: Setup) -> waves.Pace:
     """That of the job's ranges, so that one store serves every source in them; widened for a
     source outside them."""
-    fault, slip, ranges = setup.fault, setup.slip, setup.unknowns.ranges
+    fault, slip, ranges = setup.fault, setup.given, setup.unknowns.ranges
     slowest, quickest = 1e-3 / np.array(ranges.limits(SPEED))
     earliest = -fault.reach * (slowest - quickest) * setup.inverts
     latest = (fault.distances.max() + fault.reach) * slowest + ranges.limits(RISE)[1]

@@ -24,7 +24,7 @@ from parinv.methods.result import (
     write_result,
     write_synthetics,
 )
-from parinv.methods.wavelet import fit_figures, fits, measures, source_figures
+from parinv.methods.wavelet import figures, fit_figures, fits, measures
 from parinv.methods.wavelet.channels import without_margins
 from parinv.methods.wavelet.driver import Inversion
 from parinv.methods.wavelet.prepare import Setup
@@ -52,8 +52,8 @@ def _write_source(
         name = "offsets" + f"-{number}" * (number > 1)
         write_offsets(folder / "synthetics" / f"{name}.csv", sites, predicted)
         fit_figures.draw_offsets(pictures / f"{name}.png", setup, sites, predicted)
-    source_figures.draw_source(pictures, setup, slip)
-    source_figures.draw_setup(setup, pictures / "stations.png")
+    figures.draw_source(pictures, setup, slip)
+    figures.draw_setup(setup, pictures / "stations.png")
     summary = {
         **measures.averages(setup, slip),
         "subfaults": [list(grid.shape[::-1]) for grid in setup.fault.grids],
@@ -139,10 +139,10 @@ def write_inversion(
         "synthetic_records": setup.known is not None,
         "trust": assessment.summary,
     }
-    if setup.known and setup.known.slip:
-        known = measures.averages(setup.known, setup.known.slip)
+    if setup.known and setup.known.given:
+        known = measures.averages(setup.known, setup.known.given)
         ratio = summary["moment_nm"] / known["moment_nm"]
-        summary["recovery"] = recovery(slip.slip, setup.known.slip.slip, ratio)
+        summary["recovery"] = recovery(slip.slip, setup.known.given.slip, ratio)
         summary["known_source"] = known
     arrays["trust"] = trust_arrays(assessment, "m")
     arrays["search"] = {"parameters": model, **inversion.histories()}

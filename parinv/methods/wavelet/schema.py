@@ -30,7 +30,7 @@ from parinv.job.sections import (
 from parinv.job.synthetic import SyntheticSection
 
 
-class SubfaultsSection(SegmentSection):
+class WaveletSegment(SegmentSection):
     subfaults: tuple[Count, Count] | None = None
 
 
@@ -91,7 +91,7 @@ class WaveletSearch(SearchSection):
 class WaveletJob(Job):
     event: Event
     stations: str | None = None
-    segments: Annotated[list[SubfaultsSection], Field(min_length=1, max_length=50)]
+    segments: Annotated[list[WaveletSegment], Field(min_length=1, max_length=50)]
     media: Annotated[list[MediumSection], Field(min_length=1)]
     records: list[WaveletRecords] = Field(default_factory=list)
     offsets: list[OffsetsSection] = Field(default_factory=list)

@@ -15,11 +15,11 @@ from parinv.parallel.session import Session, random_stream
 def with_synthetic_data(session: Session, setup: Setup, stores: list[Array]) -> Setup:
     """The setup with the known source's synthetics and noise as its data, on every rank."""
     known, section = setup.known, setup.job.synthetic
-    assert known and known.slip and section
+    assert known and known.given and section
     keys = ([each.key for each in synthesis.all_contents(one)] for one in (setup, known))
     if next(keys) != next(keys):
         stores = synthesis.open_stores(session, known, "greens-known")
-    found = synthesis.predict(session, known, stores, known.slip, "known source")
+    found = synthesis.predict(session, known, stores, known.given, "known source")
 
     def record() -> Setup:
         groups = [

@@ -35,8 +35,8 @@ def draw_setup(setup: Setup, path: Path) -> None:
 def draw_source(folder: Path, setup: Setup, slip: Slip) -> None:
     """Below the known source, if there is one."""
     sources = {"Inverted" if setup.inverts else "Given": (setup, slip)}
-    if setup.known and setup.known.slip:
-        sources = {"Known": (setup.known, setup.known.slip), **sources}
+    if setup.known and setup.known.given:
+        sources = {"Known": (setup.known, setup.known.given), **sources}
     slips = {name: own for name, (_, own) in sources.items()}
     _draw_slip(folder / "slip.png", setup, slips)
     if not setup.groups:
