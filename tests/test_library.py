@@ -168,8 +168,8 @@ def test_the_public_names_are_documented_and_load_lazily():
 
 def test_every_package_is_installed():
     (setup := ConfigParser()).read(ROOT / "setup.cfg")
-    folders = (path.parent.relative_to(ROOT) for path in ROOT.glob("parinv/**/__init__.py"))
-    assert {".".join(each.parts) for each in folders} <= set(setup["options"]["packages"].split())
+    # setuptools finds the packages in package_dir by itself, but only while none is listed.
+    assert "packages" not in setup["options"] and "parinv.jobs" in setup["options"]["package_dir"]
 
 
 def test_the_job_reference_is_fresh_and_its_links_hold():

@@ -1,8 +1,10 @@
 """A further method is one folder and one name."""
 
 import json
+import shutil
 import sys
 
+import h5py
 import pytest
 from support import summary
 from test_report import Page, parinv
@@ -90,3 +92,15 @@ def test_every_command_serves_it(job):
     parinv("export", folder, "--format", "geojson")
     assert json.loads((folder / "exports" / "map.geojson").read_text())["features"] == []
     assert "It offers geojson" in parinv("export", folder, "--format", "fsp", status=2)
+
+
+def test_its_slip_is_exported_by_what_the_result_holds(finished, tmp_path):
+    folder = shutil.copytree(finished, tmp_path / "run")
+    with h5py.File(folder / "result.h5", "r+") as file:
+        job = json.loads(file["job"][()]) | {"method": "toy"}
+        del job["records"], file["job"]
+        file["job"] = json.dumps(job)
+        file.move("model", "segment")
+        file.move("segment", "model/1")
+    for name in ("fsp", "srf", "cmtsolution", "quakeml", "shakemap", "geojson"):
+        assert "Wrote" in parinv("export", folder, "--format", name)

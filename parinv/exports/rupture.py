@@ -12,7 +12,7 @@ from parinv.formats.srf import write_srf
 
 def export_fsp(path: Path, run: Run, quake: Earthquake) -> None:
     slip = _slip_model(run, quake)
-    bands = [each["band_hz"] for each in run.job["records"] if "band_hz" in each]
+    bands = [each["band_hz"] for each in run.job.get("records", []) if "band_hz" in each]
     write_fsp(
         path,
         slip.ruptures,
