@@ -10,8 +10,6 @@ from parinv.formats.observation import MOST_SITES, Entry, Observation, observe
 from parinv.formats.table import read_table
 from parinv.formats.text import Source
 
-__all__ = ["MOST_SITES", "Observation", "read_intensities"]
-
 _SCALES = ("mmi", "cdi", "mcs", "ems", "ems98", "ems_98", "msk", "msk64", "msk_64", "mm")
 _ALIASES = {
     "latitude": ("lat_wgs84", "lat_n", "latitude_n", "latitudine"),

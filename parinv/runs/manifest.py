@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -30,6 +31,21 @@ _RESULTS = (
 )
 
 
+@contextmanager
+def reading(path: Path, version: int) -> Iterator[dict[str, Any]]:
+    """A JSON file that says whose a folder is. A key that it lacks counts as damage."""
+    try:
+        content = json.loads(path.read_bytes())
+        files.check_version(path, content["format_version"], version)
+        yield content
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path} is damaged, or is not parinv's. Restore it, or choose another folder."
+        ) from None
+
+
 @dataclass
 class Manifest:
     purpose: str  # "run" or "forward"
@@ -43,16 +59,8 @@ class Manifest:
         path = folder / MANIFEST
         if not path.is_file():
             return None
-        try:
-            content = json.loads(path.read_bytes())
-            files.check_version(path, content["format_version"], FORMAT_VERSION)
+        with reading(path, FORMAT_VERSION) as content:
             return cls(**{each.name: content[each.name] for each in fields(cls)})
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError):
-            raise InputError(
-                f"{path} is damaged, or is not parinv's. Restore it, or choose another folder."
-            ) from None
 
     @classmethod
     def of_run(cls, folder: Path) -> "Manifest":

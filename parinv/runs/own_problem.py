@@ -1,6 +1,5 @@
 """problem.json: which of the user's own problems a folder's checkpoint belongs to."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from parinv import files
 from parinv.arrays import Array
 from parinv.errors import InputError
-from parinv.runs.manifest import MANIFEST, compare_jobs, refuse_strangers
+from parinv.runs.manifest import MANIFEST, compare_jobs, reading, refuse_strangers
 
 FORMAT_VERSION = 1
 _BUDGETS = ("search.generations", "search.polish_iterations")
@@ -23,7 +22,8 @@ def register_problem(folder: Path, settings: dict[str, Any], probes: Array) -> N
     """
     path, probes = folder / "problem.json", np.nan_to_num(probes)
     if path.exists():
-        old_settings, old_probes = _read(path)
+        with reading(path, FORMAT_VERSION) as content:
+            old_settings, old_probes = content["settings"], content["probes"]
         breaking, _, lowered = compare_jobs(old_settings, settings, _BUDGETS)
         if not breaking and not np.allclose(old_probes, probes, rtol=_ROUNDING, atol=0):
             breaking = ["the misfit function gives other values than it did"]
@@ -39,16 +39,3 @@ def register_problem(folder: Path, settings: dict[str, Any], probes: Array) -> N
         refuse_strangers(folder)
     content = {"format_version": FORMAT_VERSION, "settings": settings, "probes": probes.tolist()}
     files.write_json(path, content)
-
-
-def _read(path: Path) -> tuple[dict[str, Any], list[float]]:
-    try:
-        content = json.loads(path.read_bytes())
-        files.check_version(path, content["format_version"], FORMAT_VERSION)
-        return content["settings"], content["probes"]
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path} is damaged, or is not parinv's. Restore it, or choose another folder."
-        ) from None

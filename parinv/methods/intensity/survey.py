@@ -8,7 +8,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.errors import suggest
-from parinv.formats.intensity import Observation
+from parinv.formats.observation import Observation
 from parinv.formats.text import Source, parse_number, shown
 from parinv.job.load import JobFile
 from parinv.methods.intensity.schema import IntensitiesSection

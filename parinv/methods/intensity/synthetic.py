@@ -6,7 +6,7 @@ import numpy as np
 
 from parinv.earth.coordinates import Frame
 from parinv.earth.mechanism import kagan_angle
-from parinv.formats.intensity import Observation
+from parinv.formats.observation import Observation
 from parinv.methods.intensity.model import IntensityModel
 from parinv.methods.intensity.problem import Source, Space, mechanism
 from parinv.methods.intensity.schema import IntensityJob
