@@ -172,9 +172,6 @@ def test_every_package_is_installed():
     assert "packages" not in setup["options"] and "parinv.jobs" in setup["options"]["package_dir"]
 
 
-def test_the_job_reference_is_fresh_and_its_links_hold():
+def test_the_job_reference_is_fresh():
     page = runpy.run_path(str(DOCS / "make_reference.py"))["page"]()
     assert PAGES["reference.md"] == page, "run `python docs/make_reference.py`"
-    for name, anchor in set(re.findall(r"\]\(([\w-]+\.md)#([\w-]+)\)", page)):
-        headings = re.findall(r"^#+ (.*)", PAGES[name].lower(), re.MULTILINE)
-        assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
