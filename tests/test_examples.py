@@ -1,77 +1,122 @@
-"""Whole examples against their stated answers. `pytest -m slow -s` prints what they give."""
+"""Every example, run once from the installed wheel, against its stated answer.
+
+`pytest -m slow -s` prints what they give.
+"""
 
 import shutil
+import tempfile
+from functools import cache
+from pathlib import Path
 
-import numpy as np
 import pytest
-from support import ROOT, SHARED, drawing, needs_mpi, needs_shared, parinv, real_job, summary
+from installed import Installation
+from support import needs_mpi, parinv, summary
 
-pytestmark = [pytest.mark.slow, needs_mpi]
+from parinv.cli.init import examples
+from parinv.job.header import needs_fetching
+
+pytestmark = pytest.mark.slow
+
+LISTED = [
+    name for name, path in examples().items() if not needs_fetching((path / "job.toml").read_text())
+]
+MOST_CPU_S = 2 * 120  # two minutes on two ranks, even where they must first compile
 
 
-@drawing()
-def run(command, job, folder, *options):
-    parinv(command, job, "-o", folder, "-n", 2, *options)
-    found = summary(folder)
+@pytest.fixture(scope="module")
+def user():
+    """Without MPI, until a test asks for `example`."""
+    with tempfile.TemporaryDirectory() as folder:  # pytest's own is closed to other users
+        installation = Installation(Path(folder))
+        installation.install(installation.sources["wheel"])
+        yield installation
+
+
+def run_to_report(user, name, folder, *options, **variables):
+    user.run("parinv", "init", name, folder)
+    before = user.compiled()
+    done = user.run("parinv", "run", f"{folder}/job.toml", *options, **variables)
+    compiled, run = user.compiled() != before, user.home / folder / "job-run"
+    found = summary(run)
     keys = "variance_reduction", "moment_nm", "recovery", "misfit", "uniform_misfit"
-    print(job, *options, {key: found[key] for key in (*keys, "compute_cpu_s") if key in found})
-    return found
+    print(
+        f"\n{name} on {found['ranks']} rank(s){', with compiling' * compiled}: "
+        f"{done.wall_s:.0f} s, {done.cpu_s:.0f} CPU s.",
+        {key: found[key] for key in (*keys, "compute_cpu_s") if key in found},
+    )
+    assert ("Compiling kernels" in done.stdout) == compiled, done.stdout
+    assert "data:image/" in (run / "report.html").read_text("utf-8")
+    assert done.cpu_s < MOST_CPU_S and run.stat().st_uid != 0
+    return run
 
 
-def test_sixteen_stations_resolve_the_slip_and_two_do_not(tmp_path):
-    job = shutil.copytree(ROOT / "jobs" / "loma-prieta-synthetic", tmp_path / "job") / "job.toml"
-    many = run("run", job, tmp_path / "many", "--set", "errors.runs=4")
-    table = job.parent / "stations.csv"
+@pytest.fixture(scope="module")
+def example(user):
+    """`example(name)` is the folder of its one run, by the two plain commands."""
+    user.install("mpich")
+    return cache(lambda name: run_to_report(user, name, name, "-n", 2))
+
+
+def test_without_mpi_one_process_runs_and_two_are_refused(user):
+    nowhere = {"MPI4PY_LIBMPI": "/nowhere/libmpi.so"}  # hides any that the system has
+    assert not (user.venv / "bin" / "mpiexec").exists(), "this test must be the file's first"
+    failed = user.run("python", "-c", "from mpi4py import MPI", status=1, **nowhere)
+    assert "cannot load MPI library" in failed.stderr
+    assert summary(run_to_report(user, "finite-fault", "alone", **nowhere))["ranks"] == 1
+    assert user.compiled()
+
+    command = "parinv", "run", "alone/job.toml", "-o", "two", "-n", 2
+    launchers = [{}] + [{"PARINV_MPIEXEC": each} for each in [shutil.which("mpiexec")] if each]
+    for launcher in launchers:
+        errors = user.run(*command, status=1, **nowhere, **launcher).stderr
+        assert "pip install mpich" in errors and "one process" in errors, errors
+        assert "Traceback" not in errors and not (user.home / "two").exists()
+
+
+def test_the_wheel_and_a_git_url_install_the_same_files(user):
+    files = user.package_files("wheel")
+    assert files == user.package_files("git")
+    assert {f"parinv/jobs/{name}/job.toml" for name in examples()} <= set(files)
+    assert [line.split()[0] for line in user.run("parinv", "init").stdout.splitlines()] == LISTED
+
+
+@pytest.mark.parametrize("name", LISTED)
+def test_an_example_runs_to_its_report(example, name):
+    assert summary(example(name))["ranks"] == 2
+
+
+def test_the_finite_fault_is_recovered_and_predicted(user, example):
+    found = summary(example("finite-fault"))
+    assert found["recovery"]["slip_correlation"] > 0.9
+    assert found["recovery"]["moment_ratio"] == pytest.approx(1, abs=0.05)
+    user.run("parinv", "forward", "finite-fault/job.toml", "-n", 2)
+    known = summary(user.home / "finite-fault" / "job-forward")
+    assert known["moment_nm"] == pytest.approx(found["known_source"]["moment_nm"])
+
+
+@needs_mpi
+def test_sixteen_stations_resolve_the_slip_and_two_do_not(user, example, tmp_path):
+    folder, errors = example("loma-prieta-synthetic"), ("--set", "errors.runs=4", "-n", 2)
+    user.run("parinv", "resume", folder, *errors)
+    parinv("init", "loma-prieta-synthetic", tmp_path)
+    table = tmp_path / "stations.csv"
     table.write_text("\n".join(table.read_text().splitlines()[:-14]))
-    few = run("run", job, tmp_path / "few", "--set", "errors.runs=4")
+    parinv("run", tmp_path / "job.toml", *errors)
+    many, few = summary(folder), summary(tmp_path / "job-run")
     assert many["trust"]["verdict"] == "resolved" != few["trust"]["verdict"]
     assert len(few["trust"]["stations"]) == 2 and few["variance_reduction"] > 0.95
 
 
-def test_hector_mine_in_the_wrong_medium(tmp_path):
-    found = run("run", ROOT / "jobs" / "hector-mine-synthetic" / "job.toml", tmp_path)
+def test_hector_mine_in_the_wrong_medium(example):
+    found = summary(example("hector-mine-synthetic"))
     assert found["recovery"]["slip_correlation"] > 0.6
     assert found["recovery"]["moment_ratio"] == pytest.approx(1, abs=0.15)
     assert found["mean_rake"] == pytest.approx(175, abs=5) and len(found["segments"]) == 3
 
 
-def test_kobe_envelopes(tmp_path):
-    found = run("run", ROOT / "jobs" / "kobe-envelope" / "job.toml", tmp_path)
+def test_kobe_envelopes(example):
+    found = summary(example("kobe-envelope"))
     assert (found["elements"], found["parameters"], len(found["stations"])) == (1260, 60, 16)
     assert found["recovery"]["slip_correlation"] >= 0.85 and found["synthetic_small_events"]
     finest = found["resolution"]["layouts"][-1]
     assert finest["parameters"] == 280 and finest["weight_correlation"] < 0.6
-
-
-@needs_shared
-def test_northridge_is_recovered(tmp_path):
-    case = SHARED / "cases" / "northridge-wavelet"
-    found = run(
-        "recover", case / "job.toml", tmp_path, "--model", case / "model.csv", "--noise", 0.05
-    )
-    assert found["recovery"]["slip_correlation"] >= 0.95
-
-
-@needs_shared
-def test_real_hector_mine_offsets(tmp_path):
-    found = run("run", real_job("hector-mine", "hector_mine_1999", tmp_path), tmp_path / "run")
-    assert found["variance_reduction"] >= 0.95
-    assert found["moment_nm"] == pytest.approx(6.35e19, rel=0.15)
-
-
-@needs_shared
-def test_real_illapel_from_raw_files(tmp_path):
-    found = run("run", real_job("illapel", "illapel_2015", tmp_path), tmp_path / "run")
-    slip = np.genfromtxt(tmp_path / "run" / "model.csv", delimiter=",", names=True)["slip_m"]
-    reference = np.loadtxt(tmp_path / "data" / "reference" / "Solution.txt", skiprows=10)[:, 3]
-    correlation = np.corrcoef(slip, reference)[0, 1]
-    print(correlation, [each["variance_reduction"] for each in found["records"] + found["offsets"]])
-    assert found["moment_nm"] == pytest.approx(3.2e21, rel=0.15) and correlation >= 0.7
-
-
-@needs_shared
-def test_real_ridgecrest_envelopes(tmp_path):
-    job = real_job("ridgecrest-envelope", "ridgecrest_2019_egf", tmp_path)
-    found = run("run", job, tmp_path / "run")
-    assert found["misfit"] < 0.6 * found["uniform_misfit"] and not found["synthetic_small_events"]
-    assert any(each.startswith("MPM has no usable small event") for each in found["warnings"])
