@@ -122,7 +122,7 @@ def test_transmission_solves_the_boundary_conditions(sine):
     assert ray._transmission(p, *sides)[0] == pytest.approx(plain * np.sqrt(flux[0] / flux[1]))
 
 
-@pytest.mark.parametrize(("q", "top_hz"), [(np.inf, 4), (300, 4), (40, 4), (300, 3)])
+@pytest.mark.parametrize(("q", "top_hz"), [(np.inf, 4), (300, 4), (40, 4), (300, 3), (20, 3)])
 def test_ray_sum_equals_the_sum_point_by_point(q, top_hz):
     earth = medium(NORTHEAST, q)
     points = graded_points(SEGMENT, (200, 200), earth.top)
@@ -138,7 +138,11 @@ def test_ray_sum_equals_the_sum_point_by_point(q, top_hz):
     frequency = np.fft.rfftfreq(1024, 0.05)[:-1]
     response = filters.butterworth(frequency, (0.3, top_hz))
     total, spectra = RaySum(0.05, 400, 1024, response, top_hz), aligned_zeros(3, 512, 2, LANES)
-    total(rays[0], 2.0, total.zones(rays[..., ray.T_STAR]), to_lanes(slip), to_lanes(time), spectra)
+    zones = total.zones(rays[..., ray.T_STAR])
+    assert zones.taps == (3 if (q, top_hz) == (20, 3) else 4)
+    # What an earlier sum left behind, partly outside the span, must not show in the next.
+    total(rays[0], 9.0, zones, to_lanes(slip), to_lanes(3 * time), spectra)
+    total(rays[0], 2.0, zones, to_lanes(slip), to_lanes(time), spectra)
     for lane in range(3):
         twin = ray_sum_numpy(rays[0], slip[lane], time[lane] - 2, frequency) * response / 0.05
         assert relative_error(fft.one_lane(spectra, lane), twin) < 0.006

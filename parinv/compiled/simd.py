@@ -9,6 +9,7 @@ a model's result does not depend on its neighbours.
 another or with a number.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -28,7 +29,7 @@ _INT = ir.IntType(32)
 
 def aligned_zeros(*shape: int) -> Array:
     """A float32 array that starts on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
+    size = int(math.prod(shape))
     # NumPy asks Linux for huge pages from 4 MB up. They spare the kernels many address lookups.
     boundary = _HUGE_PAGE if 4 * size > _HUGE_PAGE // 8 else 64
     memory = np.zeros(size + boundary // 2, np.float32)
@@ -85,6 +86,38 @@ def _loader(width: int) -> Any:
 load = _loader(LANES)
 load8 = _loader(8)
 load4 = _loader(4)
+
+
+@intrinsic
+def _load_across(_: Any, array: Any, index: Any, stride: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = _pointer(context, builder, signature, args, ir.FloatType())
+        four = ir.VectorType(ir.FloatType(), 4).as_pointer()
+
+        def row(lane: int) -> Any:
+            address = builder.gep(first, [builder.mul(args[2], args[2].type(lane))])
+            return builder.load(builder.bitcast(address, four), align=4)
+
+        def pick(a: Any, b: Any, places: Any) -> Any:
+            return builder.shuffle_vector(a, b, ir.VectorType(_INT, len(places))(list(places)))
+
+        def quad(a: Any, b: Any, places: tuple[int, ...]) -> Any:
+            return pick(a, b, [start + k for start in range(0, LANES, 4) for k in places])
+
+        # Four transpositions of 4 x 4 side by side, which every instruction set has shuffles for.
+        eights = [pick(row(k + n), row(k + n + 4), range(8)) for n in (0, 8) for k in range(4)]
+        a, b, c, d = (pick(eights[k], eights[k + 4], range(LANES)) for k in range(4))
+        halves = [(quad(a, b, p), quad(c, d, p)) for p in ((0, 16, 1, 17), (2, 18, 3, 19))]
+        columns = [quad(x, y, p) for x, y in halves for p in ((0, 1, 16, 17), (2, 3, 18, 19))]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    if array.dtype == types.float32 and array.layout == "C":
+        return types.UniTuple(_Vector(LANES), 4)(array, index, types.intp), emit
+    return None
+
+
+# Four neighbouring numbers as four vectors, whose lanes lie `stride` numbers apart.
+load_across: Any = _load_across
 
 
 @intrinsic

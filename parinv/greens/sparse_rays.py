@@ -102,15 +102,23 @@ def _nodes(runs: list[Array], stride: int) -> tuple[Array, Stencil]:
 
 @kernel
 def _expand(rays: Array, down: Stencil, along: Stencil, out: Array) -> None:
-    row = np.empty(rays.shape[1:], np.float32)
+    """Along the rows of nodes first, so that a row of cells has one set of weights."""
+    taps, made = down.weights.shape[1], 0
+    rows = np.empty((taps, *out.shape[1:]), np.float32)  # a ring of the last rows of nodes
+    weights = np.zeros(4, np.float32)
     for j in range(len(out)):
-        for i in range(len(row)):
-            total = load8(rays, (down.first[j], i)) * down.weights[j, 0]
-            for k in range(1, down.weights.shape[1]):
-                total = fma(load8(rays, (down.first[j] + k, i)), down.weights[j, k], total)
-            store(row, (i,), total)
+        for n in range(max(made, down.first[j]), down.first[j] + taps):
+            for i in range(out.shape[1]):
+                total = load8(rays, (n, along.first[i])) * along.weights[i, 0]
+                for k in range(1, along.weights.shape[1]):
+                    total = fma(load8(rays, (n, along.first[i] + k)), along.weights[i, k], total)
+                store(rows, (n % taps, i), total)
+        made = down.first[j] + taps
+        # A stencil has four taps at most; those that it lacks get no weight.
+        a, b, c, d = (made % taps, (made + 1) % taps, (made + 2) % taps, (made + 3) % taps)
+        for k in range(taps):
+            weights[k] = down.weights[j, k]
+        wa, wb, wc, wd = weights[0], weights[1], weights[2], weights[3]
         for i in range(out.shape[1]):
-            total = load8(row, (along.first[i],)) * along.weights[i, 0]
-            for k in range(1, along.weights.shape[1]):
-                total = fma(load8(row, (along.first[i] + k,)), along.weights[i, k], total)
-            store(out, (j, i), total)
+            total = fma(load8(rows, (a, i)), wa, load8(rows, (b, i)) * wb)
+            store(out, (j, i), fma(load8(rows, (c, i)), wc, fma(load8(rows, (d, i)), wd, total)))

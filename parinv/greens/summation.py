@@ -1,7 +1,7 @@
 """The sum of rays over a fault, for `LANES` ruptures at once.
 
 Each point's arrival is shared among four time samples by a B-spline, or among three where the
-clock is fine enough, and that smoothing is undone in the spectrum.
+clock is fine enough and attenuation mutes the top of the band. That smoothing is undone in the spectrum.
 
 Attenuation differs from point to point, so a station's range of t* is
 cut into zones, and a point is shared between the two ends of its zone. That makes, for two
@@ -23,9 +23,11 @@ from parinv.compiled.simd import (
     load,
     load4,
     load8,
+    load_across,
     maximum,
     minimum,
     prefetch,
+    splat,
     store,
 )
 from parinv.greens.ray import T_STAR, TIME
@@ -33,15 +35,17 @@ from parinv.signal.filters import attenuation_exponent
 
 _ZONE_ERROR = 0.015  # of one point's attenuation at the top of the band, at worst
 _LAST_HEARD = 1.2  # frequency times t* at which attenuation has left 2 %
-# Points are visited in tiles, whose arrivals are near in time and so in memory.
-_TILE_ROWS, _TILE_COLUMNS = 6, 4
-_AHEAD = 8  # columns; a tile reads more rows at once than the processor foresees by itself
+_MUTED = 0.6  # likewise 15 %; with more left, three taps alias by over 1 %
+# Points are visited in tiles, whose arrivals are near in time and so in memory. Ruptures too
+# large for the cache are read from fewer rows at once.
+_TILE, _LOW_TILE, _CACHED_POINTS = (6, 4), (2, 8), 50_000
 
 
 class Zones(NamedTuple):
     first: float  # t* at the start of the first zone
     density: float  # zones a second of t*
     response: Array  # at the zones' ends: [end, frequency, real or imaginary]
+    taps: int  # samples that share an arrival
 
 
 class RaySum:
@@ -53,13 +57,12 @@ class RaySum:
 
     def __init__(self, dt: float, span: int, length: int, response: Array, top_hz: float) -> None:
         self._dt, self._span, self._top_hz = dt, span, top_hz
-        self._taps = 3 if top_hz * dt < 1 / 6 else 4
         frequency = np.arange(len(response)) / (length * dt)
         response = np.where(np.abs(response) < 1e-9 * np.abs(response).max(), 0, response)
-        self._response = response / (dt * np.sinc(frequency * dt) ** self._taps)
+        self._response, self._sinc = response / dt, np.sinc(frequency * dt)
         self._exponent = attenuation_exponent(frequency)
         self._trains = aligned_zeros(0)
-        self._fft = fft.plan(length)
+        self._fft, self._signals = fft.plan(length), aligned_zeros(2, length, 2, LANES)
 
     def zones(self, t_star: Array) -> Zones:
         """The attenuation of a station whose rays have these values."""
@@ -72,10 +75,12 @@ class RaySum:
         # Sharing follows the chord of exp(g t*) over a zone; tanh(x) / x takes out its bias.
         x = self._exponent * width / 2 + 1e-30
         lines = np.tile(np.exp(2 * x), (count + 1, 1))
+        taps = 3 if self._top_hz * self._dt < 1 / 6 and self._top_hz * first > _MUTED else 4
         lines[0] = self._response * np.exp(self._exponent * first) * np.tanh(x) / x
+        lines[0] /= self._sinc**taps
         lines = fft.parts(np.cumprod(lines, axis=0))
         lines[np.abs(lines) < 1e-12 * np.abs(lines[0]).max()] = 0  # denormals are slow
-        return Zones(first, 1 / width, lines)
+        return Zones(first, 1 / width, lines, taps)
 
     def __call__(
         self, rays: Array, start: float, zones: Zones, slip: Array, time: Array, out: Array
@@ -87,15 +92,15 @@ class RaySum:
         """
         count = len(zones.response) - 1
         if len(self._trains) < count:
-            # Eight samples more take what falls outside. The odd count keeps lanes out of
+            # Eight samples more take what falls outside, and are never read. The odd count keeps lanes out of
             # each other's cache sets.
             self._trains = aligned_zeros(count, LANES, (self._span + 8) | 1, 8)
         trains = self._trains[:count]
         for first in range(0, len(out), 2):
-            _scatter(
-                rays, 2 * first, slip, time, start, self._dt, self._span, self._taps, zones, trains
+            heard = _scatter(
+                rays, 2 * first, slip, time, start, self._dt, self._span, zones, trains
             )
-            _to_spectra(trains, self._span, zones, self._fft, out[first : first + 2])
+            _to_spectra(trains, heard, zones, self._signals, self._fft, out[first : first + 2])
 
 
 @kernel
@@ -140,29 +145,35 @@ def _scatter(
     start: float,
     dt: float,
     span: int,
-    taps: int,
     zones: Zones,
     trains: Array,
-) -> None:
-    """Add each point's four amplitudes from `column` on to trains[zone, lane, 4 + sample]."""
-    rows, columns = rays.shape[:2]
+) -> Array:
+    """Add each point's four amplitudes from `column` on to trains[zone, lane, 4 + sample].
+
+    Returns the range of samples in which each zone is heard, which is often a small part.
+    """
+    (rows, columns), taps = rays.shape[:2], zones.taps
+    extremes = np.full((len(trains), 2, LANES), np.float32(span + 4))
+    extremes[:, 1] = 0
     flat = trains.reshape(-1)
+    height, width = _TILE if rows * columns < _CACHED_POINTS else _LOW_TILE
     lane_starts = (np.arange(LANES) * trains.shape[2]).astype(np.float32)
-    values = np.empty((_TILE_ROWS * _TILE_COLUMNS, 8), np.float32)
-    shares = np.empty((_TILE_ROWS * _TILE_COLUMNS, 4, LANES), np.float32)
-    samples = np.empty((_TILE_ROWS * _TILE_COLUMNS, LANES), np.int32)
+    values = np.empty((height * width, 8), np.float32)
+    shares = np.empty((height * width, 4, LANES), np.float32)
+    samples = np.empty((height * width, LANES), np.int32)
     rate, origin = np.float32(1 / dt), np.float32(start - (5 - taps / 2) * dt)
     first, density = np.float32(zones.first), np.float32(zones.density)
     last = np.float32(len(trains) * (1 - 1e-6))
     zone_size = np.float32(LANES * trains.shape[2])
-    for j0 in range(0, rows, _TILE_ROWS):
-        for i0 in range(0, columns, _TILE_COLUMNS):
-            count = 0
-            for j in range(j0, min(j0 + _TILE_ROWS, rows)):
-                for i in range(i0, min(i0 + _TILE_COLUMNS, columns)):
-                    prefetch(time, (j, i + _AHEAD))
-                    prefetch(slip, (j, i + _AHEAD))
-                    prefetch(rays, (j, i + _AHEAD))
+    for j0 in range(0, rows, height):
+        for i0 in range(0, columns, width):
+            count, earliest, latest = 0, splat(span + 4), splat(0.0)
+            low_zone, high_zone = last, np.float32(0)
+            for j in range(j0, min(j0 + height, rows)):
+                for i in range(i0, min(i0 + width, columns)):
+                    prefetch(time, (j, i + 2 * width))
+                    prefetch(slip, (j, i + 2 * width))
+                    prefetch(rays, (j, i + 2 * width))
                     ray = rays[np.uint64(j), np.uint64(i)]  # unsigned, to skip a test for -1
                     place = min(max((ray[T_STAR] - first) * density, np.float32(0)), last)
                     zone = np.floor(place)
@@ -176,38 +187,59 @@ def _scatter(
                     store(samples, (count,), whole + load(lane_starts, (0,)) + zone * zone_size)
                     u, amount = arrival - whole, load(slip, (j, i))
                     _share(amount, u, taps, shares, count)
+                    earliest, latest = minimum(whole, earliest), maximum(whole, latest)
+                    low_zone, high_zone = min(zone, low_zone), max(zone, high_zone)
                     count += 1
             _add(values, shares, samples, count, taps, flat)
+            for z in range(int(low_zone), int(high_zone) + 1):
+                store(extremes, (z, 0), minimum(earliest, load(extremes, (z, 0))))
+                store(extremes, (z, 1), maximum(latest, load(extremes, (z, 1))))
+    heard = np.empty((len(trains), 2), np.int64)
+    for z in range(len(trains)):
+        heard[z, 0] = max(0, int(extremes[z, 0].min()) - 4)
+        heard[z, 1] = min(span, int(extremes[z, 1].max()))
+    return heard
 
 
 @kernel
-def _to_spectra(trains: Array, span: int, zones: Zones, plan: fft.Plan, spectra: Array) -> None:
+def _gather(trains: Array, zone: int, column: int, heard: Array, signals: Array) -> None:
+    """Add four columns of a zone's trains to `signals[component, sample, part, lane]`."""
+    stride = trains.shape[2] * 8
+    for n in range(heard[zone, 0], heard[zone, 1]):
+        parts = load_across(trains, (zone, 0, 4 + n, column), stride)
+        for k in range(4):
+            at = (k // 2, n, k % 2)
+            store(signals, at, load(signals, at) + parts[k])
+
+
+@kernel
+def _to_spectra(
+    trains: Array, heard: Array, zones: Zones, signals: Array, plan: fft.Plan, spectra: Array
+) -> None:
     """Attenuate what each end of a zone has gathered, and add it up. This empties the trains."""
-    spectra[:] = 0
-    signal, last = plan.signal, len(trains)
-    for end in range(last + 1):
-        response = zones.response[end]
-        if 0 < end < last:  # this end belongs to two zones
+    _clear(spectra)
+    for end, response in enumerate(zones.response):
+        _clear(signals)
+        if end < len(trains):
+            _gather(trains, end, 0, heard, signals)
+        if end > 0:
+            _gather(trains, end - 1, 4, heard, signals)
             for lane in range(LANES):
-                for n in range(4, 4 + span):
-                    both = load4(trains, (end, lane, n, 0)) + load4(trains, (end - 1, lane, n, 4))
-                    store(trains, (end, lane, n, 0), both)
-            trains[end - 1] = 0
-        own = trains[min(end, last - 1)]
+                _clear(trains[end - 1, lane, 4 + heard[end - 1, 0] : 4 + heard[end - 1, 1]])
         for component in range(len(spectra)):
-            column = np.uint64(2 * component + 4 * (end == last))
-            for n in range(span):
-                for lane in range(LANES):
-                    signal[n, 0, lane] = own[lane, 4 + n, column]
-                    signal[n, 1, lane] = own[lane, 4 + n, column + np.uint64(1)]
-            signal[span:] = 0
-            result = fft.transform(plan)
+            result = fft.transform(fft.Plan(plan.roots, signals[component], plan.spare))
             for f in range(len(response)):
                 re, im = load(result, (f, 0)), load(result, (f, 1))
                 re, im = fft.times(re, im, response[f, 0], response[f, 1])
                 store(spectra, (component, f, 0), load(spectra, (component, f, 0)) + re)
                 store(spectra, (component, f, 1), load(spectra, (component, f, 1)) + im)
-    trains[last - 1] = 0
+
+
+@kernel
+def _clear(array: Array) -> None:
+    flat = array.reshape(-1)
+    for n in range(len(flat)):
+        flat[n] = 0
 
 
 def ray_sum_numpy(rays: Array, slip: Array, time: Array, frequency: Array) -> Array:

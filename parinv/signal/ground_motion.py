@@ -3,7 +3,7 @@
 A motion is [north or east, sample, lane]. Peaks are taken at the samples.
 """
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -30,7 +30,11 @@ def peak(motion: Array, horizontal: Horizontal) -> Array:
     """One number a lane. RotD50 is the median over directions (Boore 2010)."""
     if horizontal == "rotd50":
         return np.median(_rotated_peaks(motion, _DIRECTIONS), axis=0)
-    north, east = _peaks(motion)
+    return _combined(_peaks(motion), horizontal)
+
+
+def _combined(peaks: Array, horizontal: Horizontal) -> Array:
+    north, east = peaks
     return np.maximum(north, east) if horizontal == "larger" else np.sqrt(north) * np.sqrt(east)
 
 
@@ -87,9 +91,10 @@ class Oscillators:
         """Pseudo-spectral acceleration as [period, lane]."""
         spectrum = np.empty((len(self._steps), LANES), np.float32)
         for k, (step, length) in enumerate(zip(self._steps, self._lengths, strict=True)):
-            response = self._memory[: 2 * length * LANES].reshape(2, length, LANES)
-            _oscillate(acceleration, step.astype(np.complex64), response)
-            spectrum[k] = peak(response, horizontal)
+            kept = length if horizontal == "rotd50" else 0
+            motion = self._memory[: 2 * kept * LANES].reshape(2, kept, LANES)
+            peaks = _oscillate(acceleration, step.astype(np.complex64), length, motion)
+            spectrum[k] = peak(motion, horizontal) if kept else _combined(peaks, horizontal)
         return spectrum
 
 
@@ -105,20 +110,37 @@ def _step(period: float, damping: float, dt: float) -> Array:
 
 
 @kernel
-def _oscillate(acceleration: Array, step: Array, out: Array) -> None:
-    growth, of_last, of_next = step[0], step[1], step[2]
-    for c in range(2):
-        re, im, last = splat(0.0), splat(0.0), splat(0.0)
-        for n in range(out.shape[1]):
-            now = load(acceleration, (c, n)) if n < acceleration.shape[1] else splat(0.0)
-            push_re = fma(now, of_next.real, last * of_last.real)
-            push_im = fma(now, of_next.imag, last * of_last.imag)
-            re, im, last = (
-                fma(re, growth.real, fma(im, -growth.imag, re + push_re)),
-                fma(im, growth.real, fma(re, growth.imag, im + push_im)),
-                now,
-            )
-            store(out, (c, n), im)
+def _advanced(state: Any, now: Any, step: Any) -> Any:
+    """The real and imaginary parts of z and the ground's acceleration, a sample later."""
+    (re, im, last), (growth, of_last, of_next) = state, step
+    push_re = fma(now, of_next.real, last * of_last.real)
+    push_im = fma(now, of_next.imag, last * of_last.imag)
+    return (
+        fma(re, growth.real, fma(im, -growth.imag, re + push_re)),
+        fma(im, growth.real, fma(re, growth.imag, im + push_im)),
+        now,
+    )
+
+
+@kernel
+def _oscillate(acceleration: Array, steps: Array, length: int, out: Array) -> Array:
+    """The peaks of both components. `out` gets as much of their motion as it has room for."""
+    step, rest = (steps[0], steps[1], steps[2]), splat(0.0)
+    north = east = (rest, rest, rest)
+    north_peak = east_peak = rest
+    for n in range(length):  # both at once, since each waits for its own last sample
+        shaking = n < acceleration.shape[1]
+        north = _advanced(north, load(acceleration, (0, n)) if shaking else rest, step)
+        east = _advanced(east, load(acceleration, (1, n)) if shaking else rest, step)
+        north_peak = maximum(absolute(north[1]), north_peak)
+        east_peak = maximum(absolute(east[1]), east_peak)
+        if n < out.shape[1]:
+            store(out, (0, n), north[1])
+            store(out, (1, n), east[1])
+    peaks = np.empty((2, LANES), np.float32)
+    store(peaks, (0,), north_peak)
+    store(peaks, (1,), east_peak)
+    return peaks
 
 
 def oscillate_numpy(acceleration: Array, period: float, damping: float, dt: float) -> Array:

@@ -12,6 +12,7 @@ from itertools import permutations, product
 import numpy as np
 
 from parinv.arrays import Array
+from parinv.compiled.borrow import borrowed
 from parinv.compiled.jit import kernel
 from parinv.compiled.simd import (
     LANES,
@@ -100,17 +101,21 @@ def _scale_nodes(field: Array, factor: Array) -> None:
 
 @kernel
 def _sweep_row(
-    crossing: Array, scale: Array, times: Array, j: int, dj: int, start: int, di: int
-) -> bool:
-    """Improve row `j` from row `j - dj`, moving from column `start` in the direction `di`."""
-    changed = False
+    crossing: Array, scale: Array, times: Array, j: int, dj: int, start: int, end: int, di: int
+) -> tuple[int, int]:
+    """Improve row `j` from row `j - dj`, moving from column `start` in the direction `di`.
+
+    It goes on past `end` while times change. Returns the lowest and highest column that did.
+    """
+    low, high = times.shape[1], -1
     t_side, t_corner = load(times, (j, start)), load(times, (j - dj, start))
     c_side, c_corner = load(crossing, (j, start)), load(crossing, (j - dj, start))
     scales = scale[min(j, j - dj)]
     for i in range(start + di, times.shape[1] if di > 0 else -1, di):
         time, t_above = load(times, (j, i)), load(times, (j - dj, i))
         c, c_above = load(crossing, (j, i)), load(crossing, (j - dj, i))
-        mean = ((c + c_above) + (c_side + c_corner)) * (np.float32(0.25) * scales[min(i, i - di)])
+        square_scale = scales[np.uint64(min(i, i - di))]  # unsigned, to skip a test for -1
+        mean = ((c + c_above) + (c_side + c_corner)) * (np.float32(0.25) * square_scale)
         gap = t_side - t_above
         square, gap_square = mean * mean, gap * gap
         box = t_corner + sqrt(fma(square, 2.0, 0.0 - minimum(gap_square, square)))
@@ -120,14 +125,17 @@ def _sweep_row(
         if any_less(best, time * _SETTLED):
             time = where_less(best, time * _SETTLED, best, time)
             store(times, (j, i), time)
-            changed = True
+            low, high = min(low, i), max(high, i)
+        elif (i - end) * di > 0:
+            break
         t_side, t_corner, c_side, c_corner = time, t_above, c, c_above
-    return changed
+    return low, high
 
 
 @kernel
 def sweep(crossing: Array, scale: Array, j0: int, i0: int, times: Array) -> None:
     """First arrivals from node (j0, i0), given the time to cross one step at each node."""
+    crossing, scale, times = borrowed((crossing, scale, times))
     rows, columns = times.shape[:2]
     for j in range(rows):
         for i in range(columns):
@@ -143,20 +151,31 @@ def sweep(crossing: Array, scale: Array, j0: int, i0: int, times: Array) -> None
             both = load(crossing, (j, i0)) + load(crossing, (j - dj, i0))
             store(times, (j, i0), fma(both, 0.5, load(times, (j - dj, i0))))
             for di in (1, -1):
-                _sweep_row(crossing, scale, times, j, dj, i0, di)
-    # A row is swept in a direction again only if it, or the row before it, has changed since.
-    changed_at = np.zeros(rows, np.int64)
-    swept_at = np.full((4, rows), -1)
+                _sweep_row(crossing, scale, times, j, dj, i0, i0, di)
+    # For each direction and row, the columns where it or the row before it has changed since.
+    lows, highs = np.zeros((4, rows), np.int64), np.full((4, rows), columns - 1)
+    for way in range(4):  # and what has just been swept needs no second look
+        dj, di = (1, -1)[way // 2], (1, -1)[way % 2]
+        for j in range(j0 + dj, rows if dj > 0 else -1, dj):
+            lows[way, j], highs[way, j] = (0, i0) if di > 0 else (i0, columns - 1)
     clock, last_change = 0, 0
     while clock <= last_change + 4:
-        dj, di = (1, -1)[clock // 2 % 2], (1, -1)[clock % 2]
-        seen = swept_at[clock % 4]
+        way = clock % 4
+        dj, di = (1, -1)[way // 2], (1, -1)[way % 2]
         clock += 1
         for j in range(1 if dj > 0 else rows - 2, rows if dj > 0 else -1, dj):
-            if max(changed_at[j], changed_at[j - dj]) > seen[j]:
-                seen[j] = clock
-                if _sweep_row(crossing, scale, times, j, dj, 0 if di > 0 else columns - 1, di):
-                    changed_at[j] = last_change = clock
+            low, high = lows[way, j], highs[way, j]
+            if low > high:
+                continue
+            start, end = (max(low - 1, 0), high) if di > 0 else (min(high + 1, columns - 1), low)
+            low, high = _sweep_row(crossing, scale, times, j, dj, start, end, di)
+            if low <= high:
+                last_change = clock
+                for other in range(4):
+                    for row in (j, min(max(j + (1, -1)[other // 2], 0), rows - 1)):
+                        lows[other, row] = min(lows[other, row], low)
+                        highs[other, row] = max(highs[other, row], high)
+            lows[way, j], highs[way, j] = columns, -1
 
 
 def sweep_numpy(crossing: Array, scale: Array, j0: int, i0: int) -> Array:
