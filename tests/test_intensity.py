@@ -137,6 +137,22 @@ def test_regressions_and_scaling_laws():
     assert model.length_km(one())[0] == pytest.approx(1.02 * 49.0, rel=0.005)  # the paper's Table 5
 
 
+@given(st.integers(0, 1000), st.integers(1, 70), st.floats(0, 60))
+def test_the_near_rule_and_the_misfit_equal_their_plain_forms(seed, count, near_km):
+    rng = np.random.default_rng(seed)
+    kf_values, apart = rng.uniform(0, 3000, (2, 3, 48)).astype(np.float32)
+    far = np.where(apart < np.float32(near_km**2), np.inf, apart)
+    nearest = np.take_along_axis(kf_values, far.argmin(axis=1)[:, None], axis=1)
+    wanted = np.where(np.isinf(far) & np.isfinite(far).any(axis=1)[:, None], nearest, kf_values)
+    kf.borrow_near_values(kf_values, apart, near_km**2)
+    assert np.array_equal(kf_values, wanted)
+
+    places = rng.normal([37, -121.9], 0.3, (count, 2)).T
+    sites, observed = model.IntensityModel(*places, RegressionSection()), rng.uniform(2, 9, count)
+    plain = np.sum((sites(one()).intensity - observed) ** 2, axis=1)
+    assert sites.squares(one(), observed) == pytest.approx(plain)
+
+
 def test_sites_within_5_km_get_the_intensity_of_the_nearest_one_beyond():
     north_km = np.array([0.5, 4.9, 40, 12, 14])
     places = 37.03 + north_km / 111, np.full(5, -121.88)

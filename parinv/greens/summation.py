@@ -1,7 +1,8 @@
 """The sum of rays over a fault, for `LANES` ruptures at once.
 
 Each point's arrival is shared among four time samples by a B-spline, or among three where the
-clock is fine enough and attenuation mutes the top of the band. That smoothing is undone in the spectrum.
+clock is fine enough and attenuation mutes the top of the band. That smoothing is undone in the
+spectrum.
 
 Attenuation differs from point to point, so a station's range of t* is
 cut into zones, and a point is shared between the two ends of its zone. That makes, for two
@@ -92,8 +93,8 @@ class RaySum:
         """
         count = len(zones.response) - 1
         if len(self._trains) < count:
-            # Eight samples more take what falls outside, and are never read. The odd count keeps lanes out of
-            # each other's cache sets.
+            # Eight samples more take what falls outside, and are never read. The odd count keeps
+            # lanes out of each other's cache sets.
             self._trains = aligned_zeros(count, LANES, (self._span + 8) | 1, 8)
         trains = self._trains[:count]
         for first in range(0, len(out), 2):

@@ -76,11 +76,11 @@ class NichingAlgorithm:
 
     def trespass(self, problem: Problem, models: Array, taken: Array) -> Array:
         """How deep each model lies in the niches of the models `taken`; 0 outside them."""
-        depth = np.zeros(len(models))
+        depth, differ = np.zeros(len(models)), getattr(problem, "differ", None)
         for other in taken:
             inside = self.radius - niche_distance(problem.bounds, models, other)
-            if (near := inside > 0).any() and isinstance(problem, AmbiguousProblem):
-                inside[near] *= ~problem.differ(models[near], other)
+            if (near := inside > 0).any() and differ:
+                inside[near] *= ~differ(models[near], other)
             depth = np.maximum(depth, inside)
         return depth
 

@@ -54,7 +54,7 @@ class Bounds:
         if self.periods is None:
             return values
         values = np.array(values, float)
-        for k in np.flatnonzero(self.periods):
+        for k in self.periods.nonzero()[0]:
             values[..., k] -= self.periods[k] * np.floor(
                 (values[..., k] - start[k]) / self.periods[k]
             )

@@ -160,17 +160,19 @@ def kf_values(sources: Array, axes: Array, sites: Array, kf: Array, apart: Array
 @kernel
 def borrow_near_values(kf: Array, apart: Array, limit: float) -> None:
     """Give sites whose `apart` is under `limit` the value of the nearest site that is not."""
+    lanes = np.empty((2, LANES), np.float32)
     for m in range(len(kf)):
-        nearest, least, any_near = -1, np.inf, False
-        for n in range(kf.shape[1]):
-            if apart[m, n] < limit:
-                any_near = True
-            elif apart[m, n] < least:
-                nearest, least = n, apart[m, n]
-        if any_near and nearest >= 0:
-            for n in range(kf.shape[1]):
-                if apart[m, n] < limit:
-                    kf[m, n] = kf[m, nearest]
+        least, values = splat(np.inf), splat(0.0)
+        for n in range(0, kf.shape[1], LANES):
+            own = where_less(load(apart, (m, n)), limit, np.inf, load(apart, (m, n)))
+            values, least = where_less(own, least, load(kf, (m, n)), values), minimum(own, least)
+        store(lanes, (0,), least)
+        store(lanes, (1,), values)
+        nearest = np.argmin(lanes[0])
+        if lanes[0, nearest] < np.inf:
+            for n in range(0, kf.shape[1], LANES):
+                own = where_less(load(apart, (m, n)), limit, lanes[1, nearest], load(kf, (m, n)))
+                store(kf, (m, n), own)
 
 
 def kf_numpy(source: Array, x: Array, y: Array, samples: int = 400) -> Array:

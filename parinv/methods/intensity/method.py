@@ -53,7 +53,8 @@ def estimate(setup: Setup, ranks: int) -> Estimate:
 
 
 def _warm_up(setup: Setup) -> None:
-    setup.model(slice(1))(setup.space.sources(setup.space.bounds.lower[np.newaxis]))
+    sources = setup.space.sources(setup.space.bounds.lower[np.newaxis])
+    setup.model(slice(1)).squares(sources, np.ones(1))
 
 
 def greens(session: Session, setup: Setup) -> None:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.compiled.simd import LANES
+from parinv.compiled.jit import kernel
+from parinv.compiled.simd import LANES, aligned_zeros
 from parinv.earth.coordinates import cartesian_km, surface_axes
 from parinv.methods.intensity import kf
 from parinv.methods.intensity.schema import Coefficients, RegressionSection
@@ -50,15 +51,28 @@ def intensities(
     y = np.log10(moment_nm[:, None]) + 7
     constant = law.constant + law.y * y + law.yy * y**2 + law.moment * 10**y
     slope = (law.x + law.xy * y).astype(np.float32)
-    x = np.log10(np.maximum(kf_values, np.float32(1e-20)))
+    # In place from here on: fresh arrays of this size cost more than the arithmetic.
+    x = np.maximum(kf_values, np.float32(1e-20))
+    np.log10(x, out=x)
     if law.xx:
-        x = np.maximum(x, -slope / np.float32(2 * law.xx))  # the parabola must not rise again
+        np.maximum(x, -slope / np.float32(2 * law.xx), out=x)  # the parabola must not rise again
         slope = slope + np.float32(law.xx) * x
-    levels = slope * x + (constant + 0.5).astype(np.float32)
+    levels = np.multiply(x, slope, out=x)
+    levels += (constant + 0.5).astype(np.float32)
     if noise is not None:
         levels = np.clip(levels, LOWEST + 0.5, HIGHEST + 0.5)
         levels = levels + noise * levels.std(axis=1, keepdims=True)
-    return np.clip(np.floor(levels), LOWEST, HIGHEST)
+    return np.clip(np.floor(levels, out=levels), LOWEST, HIGHEST, out=levels)
+
+
+@kernel
+def _squares(levels: Array, observed: Array) -> Array:
+    """`np.sum((levels[:, : len(observed)] - observed) ** 2, axis=1)`, without its temporaries."""
+    sums = np.zeros(len(levels))
+    for n in range(len(observed)):  # sites outermost, so that no sum waits for itself
+        for m in range(len(levels)):
+            sums[m] += (levels[m, n] - observed[n]) ** 2
+    return sums
 
 
 def line_columns(sources: Sources) -> Array:
@@ -85,9 +99,10 @@ class IntensityModel:
         self._origin = places.mean(axis=0)
         # Far sites need fewer samples in time, so they should share their vectors.
         order = np.argsort(np.linalg.norm(places - self._origin, axis=1), kind="stable")
-        self._places = np.argsort(order)
+        self._order, self._places = order, np.argsort(order)
         padded = np.pad(order, (0, -len(order) % LANES), "edge")
         self._sites = np.ascontiguousarray((places[padded] - self._origin).T, np.float32)
+        self._buffers = aligned_zeros(2, 0, len(padded))
 
     def _axes(self, sources: Sources) -> Array:
         latitude, longitude, strike = (
@@ -106,10 +121,24 @@ class IntensityModel:
         axes = self._axes(sources).astype(float)
         return axes[..., :3] @ self._sites[:, self._places] + axes[..., 3:]
 
-    def __call__(self, sources: Sources, noise: Array | None = None) -> Prediction:
+    def _kf(self, sources: Sources) -> tuple[Array, Array]:
+        """KF, and the squared distance from the line, in the kernel's order, until the next call."""
         columns = line_columns(sources).astype(np.float32, order="C")
-        values, apart = np.empty((2, len(columns), self._sites.shape[1]), np.float32)
+        if self._buffers.shape[1] < len(columns):
+            self._buffers = aligned_zeros(2, len(columns), self._sites.shape[1])
+        values, apart = self._buffers[:, : len(columns)]
         kf.kf_values(columns, self._axes(sources), self._sites, values, apart)
+        return values, apart
+
+    def squares(self, sources: Sources, observed: Array) -> Array:
+        """Each source's sum of squares of predicted less observed, without sorting its sites."""
+        values, apart = self._kf(sources)
+        kf.borrow_near_values(values, apart, self._near_km**2)
+        levels = intensities(values, sources["moment_nm"], self._law)
+        return _squares(levels, observed[self._order].astype(float))
+
+    def __call__(self, sources: Sources, noise: Array | None = None) -> Prediction:
+        values, apart = self._kf(sources)
         raw = values.take(self._places, axis=1)
         kf.borrow_near_values(values, apart, self._near_km**2)
         ruled = values.take(self._places, axis=1)

@@ -72,8 +72,11 @@ class Space:
         )
 
     def sources(self, models: Array) -> Sources:
-        fixed = {name: np.full(len(models), float(low)) for name, (low, _) in self.ranges.items()}
-        return fixed | dict(zip(self.names, models.T, strict=True))
+        free = dict(zip(self.names, models.T, strict=True))
+        return {
+            name: free[name] if name in free else np.full(len(models), float(low))
+            for name, (low, _) in self.ranges.items()
+        }
 
     def source(self, model: Array) -> Source:
         """Without the noise that multiples of a step have in their last digits."""
@@ -92,11 +95,10 @@ class IntensityProblem:
     def __init__(self, space: Space, model: IntensityModel, observed: Array) -> None:
         self.space, self.bounds, self._model = space, space.bounds, model
         self._observed = observed
-        self.batch = int(np.clip(2**16 // len(observed), 16, 512))
+        self.batch = int(np.clip(2**17 // len(observed), 16, 512))
 
     def misfits(self, models: Array) -> Array:
-        residuals = self._model(self.space.sources(models)).intensity - self._observed
-        return np.einsum("ms,ms->m", residuals, residuals)
+        return self._model.squares(self.space.sources(models), self._observed)
 
     def counterpart(self, model: Array) -> Array:
         """On the auxiliary plane. For pure dip-slip it predicts the very same intensities."""
