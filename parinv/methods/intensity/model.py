@@ -122,7 +122,7 @@ class IntensityModel:
         return axes[..., :3] @ self._sites[:, self._places] + axes[..., 3:]
 
     def _kf(self, sources: Sources) -> tuple[Array, Array]:
-        """KF, and the squared distance from the line, in the kernel's order, until the next call."""
+        """KF and squared distance from the line, in the kernel's order, until the next call."""
         columns = line_columns(sources).astype(np.float32, order="C")
         if self._buffers.shape[1] < len(columns):
             self._buffers = aligned_zeros(2, len(columns), self._sites.shape[1])
