@@ -81,6 +81,7 @@ with compiling("sums", print):
     def announcements(script):
         done = finish(start(sys.executable, script, env={"PARINV_CACHE_DIR": str(tmp_path)}))
         assert done.returncode == 0, done.stderr
+        assert done.stdout.count("Compiled in") == done.stdout.count("Compiling kernels")
         return done.stdout.count("Compiling kernels")
 
     first, second = tmp_path / "first.py", tmp_path / "second.py"  # as in two installs

@@ -68,10 +68,12 @@ class _Announcer(event.Listener):
     """Speaks once, when numba misses its cache: as after a new install, or on another processor."""
 
     def __init__(self, announce: Callable[[], None]) -> None:
-        self._announce = cache(announce)
+        self._announce, self.heard = announce, False
 
     def on_start(self, event: event.Event) -> None:
-        self._announce()
+        if not self.heard:
+            self.heard = True
+            self._announce()
 
     def on_end(self, event: event.Event) -> None:
         pass
@@ -88,4 +90,7 @@ def compiling(name: str, announce: Callable[[str], None]) -> Iterator[None]:
                 fcntl.flock(lock, fcntl.LOCK_EX)
         announcer = _Announcer(lambda: announce(message))
         stack.enter_context(event.install_listener("numba:compile", announcer))
+        start = time.monotonic()
         yield
+    if announcer.heard:
+        announce(f"Compiled in {time.monotonic() - start:.0f} s.")

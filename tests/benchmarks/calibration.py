@@ -3,7 +3,7 @@
 python tests/benchmarks/calibration.py [FIRST_SEED [COUNT [FOLDER]]]
 """
 
-import common  # isort: skip  # noqa: F401
+import common  # isort: skip
 
 import contextlib
 import io
@@ -188,6 +188,11 @@ def main(first, count, root):
             len(own),
             *(f"{np.mean([row[k] for row in own]):.0%}" for k in ("moment", "slip")),
         )
+    moment, slip = (100 * np.mean([row[k] for row in rows]) for k in ("moment", "slip"))
+    common.row(
+        f"How often 90 % intervals hold the truth, in {count} problems",
+        f"The moment {moment:.0f} %, and slip {slip:.0f} %",
+    )
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
-"""The share of a run's time that checkpoints take at the default interval. Run it under mpiexec."""
+"""The share of a run's time that checkpoints take at the default interval."""
 
 import common  # isort: skip
 
+import sys
 import tempfile
-import time
 from pathlib import Path
 
 from parinv.methods.multiscale import driver
@@ -13,36 +13,32 @@ from parinv.parallel.session import Session
 from parinv.runs.study import from_job
 
 
-class TimedSession(Session):
-    saves, saving_s = 0, 0.0
-
-    def save(self):
-        start = time.perf_counter()
-        saved = super().save()
-        self.saves, self.saving_s = self.saves + 1, self.saving_s + time.perf_counter() - start
-        return saved
-
-
-def main(comm, folder):
-    # Every stage's population is there from the start, so each save is the job's largest.
-    settings = ["stages.generations=0", "stages.5.generations=400", "search.polish=false"]
+def measure(comm, folder):
+    """Every stage's population is in the file, and the last is written anew: the largest save."""
+    settings = ["stages.generations=0", "search.polish=false"]
     setup = from_job(common.LOMA_PRIETA, [*common.WITHOUT_RECORDS, *settings], "run").setup
-    session = TimedSession(comm, folder, every_s=setup.job.checkpoint.every_s)
+    session = Session(comm, folder)
     setup = with_synthetic_records(session, setup)
-    rays = driver.search_rays(session, setup)
-    start = time.perf_counter()
-    driver.invert(session, setup, rays)
-    session.save()
-    whole_s = time.perf_counter() - start
+    driver.search_stages(session, setup, driver.search_rays(session, setup), comm.size)
+    parts = session.checkpoint.unsaved
+    last = {name: part for name, part in parts.items() if f"stage {len(setup.stages)}" in name}
+
+    def save():
+        session.checkpoint.unsaved |= last
+        assert session.save()
+
+    seconds = common.seconds_in_turn(5, save=save)["save"]
     if comm.is_master:
-        print(
-            f"{session.saves} checkpoints of {session.checkpoint.path.stat().st_size / 1e6:.1f} MB "
-            f"took {session.saving_s:.3f} s of {whole_s:.0f} s on {comm.size} ranks: "
-            f"{session.saving_s / whole_s:.2%}"
+        size_mb = session.checkpoint.path.stat().st_size / 1e6
+        common.row(
+            f"Loma Prieta's largest checkpoint, of {size_mb:.1f} MB",
+            f"{seconds * 1e3:.0f} ms, or {seconds / session.every_s * 100:.2f} % of a run",
         )
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(world(), Path(world().broadcast(scratch)))
-        world().barrier()
+    if sys.argv[1:]:
+        measure(world(), Path(sys.argv[1]))
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            print(common.on_ranks(2, __file__, scratch))

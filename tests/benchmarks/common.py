@@ -1,22 +1,29 @@
 """What the benchmarks share. Import it first: it limits the threads before NumPy loads."""
 
+import os
 import statistics
 import subprocess
 import sys
 import time
 from pathlib import Path
 
-from parinv.parallel.launch import one_thread_a_rank
+from parinv.parallel.launch import find_mpiexec, one_thread_a_rank
 
 one_thread_a_rank()
 
 JOBS = Path(__file__).parents[2] / "jobs"
 LOMA_PRIETA = JOBS / "loma-prieta" / "job.toml"
+CASES = JOBS.parents[1] / "shared" / "cases"  # Northridge, where a copy lies beside the checkout
 # The real job's size and stations, with synthetic records, so that no outside file is needed.
 WITHOUT_RECORDS = [
     "records=[{band_hz=[0.5,5],window_s=10,max_lag_s=1}]",
     "synthetic={model='../loma-prieta-synthetic/known-source.csv',noise=0.1}",
 ]
+
+
+def row(what, result):
+    """One line of the table that all.py collects."""
+    print(f"| {what} | {result} |", flush=True)
 
 
 def seconds_in_turn(rounds, **contenders):
@@ -28,6 +35,13 @@ def seconds_in_turn(rounds, **contenders):
             work()
             times[name].append(time.perf_counter() - start)
     return {name: statistics.median(each[1:]) for name, each in times.items()}
+
+
+def on_ranks(ranks, *arguments, **environment):
+    """The output of Python with these arguments, on so many ranks."""
+    launcher = [find_mpiexec(), "-n", str(ranks)] if ranks > 1 else []
+    command, environment = [*launcher, sys.executable, *arguments], os.environ | environment
+    return subprocess.check_output(command, env=environment, text=True, timeout=1500)
 
 
 def measure_run(job, folder, settings=(), command="run", ranks=2):

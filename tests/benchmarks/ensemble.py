@@ -75,21 +75,17 @@ def main(folder):
         numpy=lambda: [baseline.pga(*fields) for baseline in baselines],
     )
     ours, plain = seconds["ours"] / len(sites) / LANES, seconds["numpy"] / len(sites)
-    print(f"parinv, a site and realization, with PGV and spectra: {ours * 1e3:.2f} ms")
-    print(f"NumPy, PGA alone: {plain * 1e3:.1f} ms, {plain / ours:.0f} times as long")
-
+    common.row("One rupture at one site: PGA, PGV and 7 periods", f"{ours * 1e3:.2f} ms")
+    common.row(
+        "A NumPy sum, for PGA alone", f"{plain * 1e3:.1f} ms, **{plain / ours:.0f} times** as long"
+    )
     runs = {
-        "The 09:40 job": [],
-        "1,000 realizations": ["ensemble.realizations=1000"],
-        "Ten times the sites": ["grid.shape=[36,36]", "grid.spacing_km=1.43"],
+        "1,000 realizations of `umbria-marche`": ["ensemble.realizations=1000"],
+        "100 at ten times the sites": ["grid.shape=[36,36]", "grid.spacing_km=1.43"],
     }
-    first_s = None
-    for name, settings in runs.items():
-        wall_s, peak_mb = common.measure_run(JOB, folder / name, settings)
-        first_s = first_s or wall_s
-        print(
-            f"{name}, two ranks: {wall_s:.0f} s ({wall_s / first_s:.1f} x), {peak_mb:.0f} MB each"
-        )
+    for number, (name, settings) in enumerate(runs.items()):
+        wall_s, peak_mb = common.measure_run(JOB, folder / str(number), settings)
+        common.row(name, f"{wall_s:.0f} s, {peak_mb:.0f} MB")
 
 
 if __name__ == "__main__":

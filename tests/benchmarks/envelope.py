@@ -43,24 +43,32 @@ def baseline(table, store, windows, width, tuned):
     return misfit
 
 
-def main(folder):
+def example(folder):
     setup = from_job(EXAMPLE, [], "run").setup
     store = driver.open_responses(Session(Comm(), folder), setup, setup.layout)
     windows = replace(setup.windows, data=responses.waveforms(setup, setup.given))
     table = responses.BlockResponses(setup, setup.layout)
+    return setup, table, store, windows
+
+
+def main(folder):
+    setup, table, store, windows = example(folder)
     problem = problem_of(table, store, windows)
     models = random_models(problem, problem.batch, np.random.default_rng(0))
     contenders = {"parinv": lambda: problem.misfits(models)}
-    for name, tuned in (("NumPy with FFTs", False), ("The same, tuned", True)):
+    for name, tuned in (
+        ("A NumPy sum of the blocks, with FFTs", False),
+        ("The same in float32, with a table of phases", True),
+    ):
         misfit = baseline(table, store, windows, setup.width, tuned)
         contenders[name] = lambda misfit=misfit: [misfit(model) for model in models]
         assert np.allclose(problem.misfits(models), contenders[name](), rtol=1e-3)
     seconds = common.seconds_in_turn(30, **contenders)
+    ours = seconds.pop("parinv") / len(models)
+    common.row("A random model of 30 blocks at 48 channels", f"{ours * 1e6:.0f} µs")
     for name, own in seconds.items():
-        ratio = own / seconds["parinv"]
-        print(f"{name}: {own / len(models) * 1e6:.0f} us a random model, {ratio:.1f} times ours")
-    wall_s, peak_mb = common.measure_run(EXAMPLE, folder / "run")
-    print(f"The example on two ranks: {wall_s:.0f} s, {peak_mb:.0f} MB a rank")
+        each = own / len(models)
+        common.row(name, f"{each * 1e3:.2f} ms, **{each / ours:.0f} times** as long")
 
 
 if __name__ == "__main__":

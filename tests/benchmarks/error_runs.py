@@ -23,7 +23,10 @@ def main(root):
                 for line in [line for line in log if "Error runs" in line][-2:]
             )
             share = (spent[-1] - spent[-2]) / (2 * (ended - began).total_seconds())
-            print(f"{runs} runs: two ranks compute {share:.0%} of the time, in {peak_mb:.0f} MB")
+            common.row(
+                f"{runs} error runs of a small problem",
+                f"Two ranks compute {share * 100:.0f} % of the time, in {peak_mb:.0f} MB",
+            )
 
 
 if __name__ == "__main__":

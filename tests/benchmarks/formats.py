@@ -1,5 +1,7 @@
 """How the time to read a waveform file grows with its size."""
 
+import common  # isort: skip
+
 import sys
 import time
 from functools import partial
@@ -22,7 +24,10 @@ def seconds(writer, count):
 
 
 if __name__ == "__main__":
-    print("| Format | 20,000 samples | 200,000 samples | Ratio |\n| --- | --- | --- | --- |")
-    for name, writer in WRITERS.items():
-        small, large = seconds(writer, 20_000), seconds(writer, 200_000)
-        print(f"| {name} | {small:.3f} | {large:.2f} | {large / small:.1f} |")
+    times = np.array([[seconds(each, n) for n in (20_000, 200_000)] for each in WRITERS.values()])
+    large, ratios = times[:, 1], times[:, 1] / times[:, 0]
+    common.row(
+        f"Reading 200,000 samples, in {len(times)} formats",
+        f"{large.min():.2f} to {large.max():.2f} CPU s: {ratios.min():.0f} to {ratios.max():.0f} "
+        "times as long as a tenth of them",
+    )

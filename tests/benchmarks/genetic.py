@@ -1,10 +1,11 @@
-"""The island GA against pygmo's and DEAP's GAs, at equal evaluations. It needs both installed."""
+"""The island GA against pygmo's and DEAP's GAs, at equal evaluations."""
 
-import common  # isort: skip  # noqa: F401
+import common  # isort: skip
 
 import random
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,9 @@ from parinv.search.ga import GeneticAlgorithm
 from parinv.search.islands import Migration, evolve
 from parinv.search.problem import Bounds
 
-SIZE, ISLANDS, POPULATION, GENERATIONS, SEEDS = 20, 4, 32, 300, 5
-# Each has its least value of 0 away from the centre of its range, which blending would favour.
+SIZE, ISLANDS, POPULATION, GENERATIONS, SEEDS = 20, 4, 32, 300, 7
+TURN = np.linalg.qr(np.random.default_rng(0).standard_normal((SIZE, SIZE)))[0]
+# Each has its least value of 0 away from the centre of its range, which some operators favour.
 FUNCTIONS = {
     "Rastrigin": (-4, 6.24, lambda x: np.sum(x**2 + 20 * np.sin(np.pi * x) ** 2, -1)),
     "Ackley": (
@@ -39,6 +41,7 @@ FUNCTIONS = {
         ),
     ),
     "Schwefel": (-500, 500, lambda x: np.sum(418.9829 - x * np.sin(np.sqrt(np.abs(x))), -1)),
+    "turned Rastrigin": (-4, 6.24, lambda x: FUNCTIONS["Rastrigin"][2](x @ TURN)),
 }
 creator.create("Least", base.Fitness, weights=(-1.0,))
 creator.create("Member", list, fitness=creator.Least)
@@ -47,7 +50,7 @@ creator.create("Member", list, fitness=creator.Least)
 class Counted:
     """A function that keeps its best value within the budget, and the time spent inside it."""
 
-    batch = POPULATION
+    batch = ISLANDS * POPULATION
 
     def __init__(self, low, high, function):
         self.bounds = Bounds(tuple(map(str, range(SIZE))), np.full(SIZE, low), np.full(SIZE, high))
@@ -71,16 +74,15 @@ class Counted:
         return self  # pygmo copies its problem
 
 
-def ours(problem, seed):
+def ours(islands, problem, seed):
     session = TaskSession(Session(Comm(), Path(tempfile.gettempdir())), seed)
-    evolve(
-        session, "search", problem, GeneticAlgorithm(POPULATION), ISLANDS, GENERATIONS, Migration()
-    )
+    algorithm = GeneticAlgorithm(ISLANDS * POPULATION // islands)
+    evolve(session, "search", problem, algorithm, islands, GENERATIONS, Migration())
 
 
-def with_pygmo(problem, seed):
+def with_pygmo(algorithm, problem, seed):
     population = pygmo.population(problem, ISLANDS * POPULATION, seed=seed)
-    pygmo.algorithm(pygmo.sga(GENERATIONS, seed=seed)).evolve(population)
+    pygmo.algorithm(algorithm(GENERATIONS, seed=seed)).evolve(population)
 
 
 def with_deap(problem, seed):
@@ -98,19 +100,23 @@ def with_deap(problem, seed):
     algorithms.eaSimple(members, box, 0.9, 1.0, GENERATIONS, verbose=False)
 
 
+SEARCHES = {
+    "parinv, four islands of 32": partial(ours, ISLANDS),
+    "parinv, one population of 128": partial(ours, 1),
+    "pygmo's GA, `sga`": partial(with_pygmo, pygmo.sga),
+    "pygmo's self-adapting differential evolution, `sade`": partial(with_pygmo, pygmo.sade),
+    "DEAP, with the operators of NSGA-II": with_deap,
+}
+
 if __name__ == "__main__":
-    for name, search in (("parinv", ours), ("pygmo sga", with_pygmo), ("DEAP", with_deap)):
-        bests, overheads = {function: [] for function in FUNCTIONS}, []
-        for function, seed in ((each, seed) for each in FUNCTIONS for seed in range(SEEDS)):
-            low, high, formula = FUNCTIONS[function]
-            problem = Counted(float(low), float(high), formula)
-            start = time.perf_counter()
-            search(problem, seed)
-            overheads.append((time.perf_counter() - start - problem.seconds) / problem.calls)
-            bests[function].append(problem.best)
-        medians = (f"{function} {np.median(own):.2g}" for function, own in bests.items())
-        print(
-            f"{name}:",
-            ", ".join(medians) + f"; {np.median(overheads) * 1e6:.1f} us of overhead",
-            flush=True,
-        )
+    bests, overheads = (np.empty((len(SEARCHES), len(FUNCTIONS), SEEDS)) for _ in range(2))
+    for seed, function, search in np.ndindex(SEEDS, len(FUNCTIONS), len(SEARCHES)):
+        low, high, formula = list(FUNCTIONS.values())[function]
+        problem, start = Counted(float(low), float(high), formula), time.perf_counter()
+        list(SEARCHES.values())[search](problem, seed)
+        overhead = (time.perf_counter() - start - problem.seconds) / problem.calls
+        bests[search, function, seed], overheads[search, function, seed] = problem.best, overhead
+    common.row("The least values found, and the overhead an evaluation", ", ".join(FUNCTIONS))
+    for name, best, overhead in zip(SEARCHES, np.median(bests, axis=2), overheads, strict=True):
+        values = ", ".join(f"{float(f'{value:.2g}'):g}" for value in best)
+        common.row(name, f"{values}; {np.median(overhead) * 1e6:.1f} µs")

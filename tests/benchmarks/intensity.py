@@ -2,7 +2,6 @@
 
 import common  # isort: skip
 
-import sys
 import tempfile
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from parinv.methods.intensity import kf, model
 from parinv.runs.study import from_job
 
 EXAMPLE = common.JOBS / "intensity-synthetic" / "job.toml"
+NORTHRIDGE = common.CASES / "northridge-intensity" / "job.toml"
 
 
 def main(job, folder):
@@ -36,12 +36,16 @@ def main(job, folder):
         15, ours=lambda: sites(sources), twin=lambda: twin(samples, 20)
     )
     fast, plain = seconds["ours"] / len(drawn), seconds["twin"] / 20
-    print(f"parinv, a source at {len(setup.codes)} sites, within {error:.1%}: {fast * 1e6:.1f} us")
-    print(f"NumPy twin, {samples} samples: {plain * 1e6:.0f} us, {plain / fast:.0f} times as long")
+    common.row(
+        f"A source at {len(setup.codes)} sites, within {error * 100:.1f} %", f"{fast * 1e6:.1f} µs"
+    )
+    common.row(
+        "The NumPy twin, as accurate", f"{plain * 1e3:.1f} ms, **{plain / fast:.0f} times** as long"
+    )
     wall_s, peak_mb = common.measure_run(job, folder, ["errors.runs=100"])
-    print(f"With 100 error runs on two ranks: {wall_s:.0f} s, {peak_mb:.0f} MB a rank")
+    common.row(f"`{job.parent.name}` with 100 error runs", f"{wall_s:.0f} s, {peak_mb:.0f} MB")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(sys.argv[1]) if sys.argv[1:] else EXAMPLE, Path(scratch))
+        main(NORTHRIDGE if NORTHRIDGE.exists() else EXAMPLE, Path(scratch))

@@ -99,21 +99,22 @@ def main(folder):
     state = algorithm.start(score, rng)
     fine, equal = (Baseline(setup, stage.layout, cell) for cell in ((50, 50), setup.grid.cell))
     seconds = common.seconds_in_turn(
-        15,
+        31,
         ours=lambda: algorithm.step(state, score, rng),
         fine=lambda: fine.misfit(state["models"][0]),
         equal=lambda: equal.misfit(state["models"][0]),
     )
     ours = seconds["ours"] / stage.population
-    print(f"parinv, a model of the last stage with the GA's overhead: {ours * 1e3:.2f} ms")
-    for name, cells in (("fine", "50 m cells"), ("equal", "parinv's cells")):
+    common.row("A Loma Prieta model, with the GA's overhead", f"{ours * 1e3:.2f} ms")
+    for name, cells in (("fine", "the paper's 50 m cells"), ("equal", "parinv's cells")):
         cost = seconds[name]
-        print(
-            f"NumPy and scikit-fmm on {cells}: {cost * 1e3:.1f} ms, {cost / ours:.0f} times as long"
+        common.row(
+            f"NumPy and scikit-fmm on {cells}",
+            f"{cost * 1e3:.1f} ms, **{cost / ours:.0f} times** as long",
         )
     brief = [*common.WITHOUT_RECORDS, "stages.generations=2", "search.polish_iterations=2"]
     _, peak_mb = common.measure_run(common.LOMA_PRIETA, folder / "run", brief)
-    print(f"Peak memory of a rank, through all stages and figures: {peak_mb:.0f} MB")
+    common.row("A rank's memory through all stages and figures", f"{peak_mb:.0f} MB")
 
 
 if __name__ == "__main__":

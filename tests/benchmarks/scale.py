@@ -1,14 +1,12 @@
 """Many ranks against one: the same bytes, and what each rank sends and holds.
 
-Run it where launchers may listen, or through .ci/isolated. The two nodes are simulated by MPICH.
+The two nodes are simulated by MPICH.
 """
 
 import common  # isort: skip
 
 import json
-import os
 import pickle
-import subprocess
 import sys
 import tempfile
 import time
@@ -28,11 +26,11 @@ SETTINGS = {
 def one_rank(folder):
     """Runs the job, and counts what this rank unpickles and computes during the search."""
     import parinv
-    from parinv.methods.multiscale import driver
+    from parinv.job import search
     from parinv.parallel import comm
 
-    counts, evolve = {"bytes": 0}, driver.evolve
-    receive, gather = comm.MpiComm.receive, comm.MpiComm._gather
+    counts, evolve = {"bytes": 0}, search.evolve
+    plain = {name: getattr(comm.MpiComm, name) for name in ("receive", "_gather", "least")}
 
     def counted(call):
         def wrapper(*arguments, **options):
@@ -41,19 +39,24 @@ def one_rank(folder):
 
         return wrapper
 
-    def watched(*arguments):
-        comm.MpiComm.receive, comm.MpiComm._gather = counted(receive), counted(gather)
+    def watched(session, *arguments):
+        for name, call in plain.items():
+            setattr(comm.MpiComm, name, counted(call))
         start = time.process_time()
-        outcome = evolve(*arguments)
+        outcome = evolve(session, *arguments)
         counts["cpu_s"] = time.process_time() - start
-        comm.MpiComm.receive, comm.MpiComm._gather = receive, gather
+        for name, call in plain.items():
+            setattr(comm.MpiComm, name, call)
+        start = time.process_time()
+        session.save()
+        counts["save_s"] = time.process_time() - start
         lines = Path("/proc/self/smaps_rollup").read_text().splitlines()
         counts["pss_mb"] = (
             next(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1e3
         )
         return outcome
 
-    driver.evolve = watched
+    search.evolve = watched
     parinv.run(JOB, folder, settings=SETTINGS)
     node = comm.world().node()
     if everyone := comm.world().gather(counts | {"node_ranks": node.size}):
@@ -61,28 +64,23 @@ def one_rank(folder):
 
 
 def main(root):
-    from parinv.parallel.launch import find_mpiexec
-
     for ranks, nodes in ((1, 1), (8, 2), (32, 1)):
         folder = root / f"{ranks}"
-        launcher = [find_mpiexec(), "-n", str(ranks)] * (ranks > 1)
-        environment = os.environ | {"MPIR_CVAR_NUM_CLIQUES": str(nodes), "UCX_TLS": "self,sm"}
-        command = [*launcher, sys.executable, __file__, folder]
-        subprocess.run(
-            command, env=environment, check=True, stdout=subprocess.DEVNULL, timeout=1500
+        common.on_ranks(
+            ranks, __file__, folder, MPIR_CVAR_NUM_CLIQUES=str(nodes), UCX_TLS="self,sm"
         )
         counts = json.loads((folder / "counts.json").read_text())
-        same = (folder / "result.h5").read_bytes() == (root / "1" / "result.h5").read_bytes()
-        cpu_s = [each["cpu_s"] for each in counts]
-        print(
-            f"{ranks} ranks on {ranks // counts[0]['node_ranks']} node(s): the same bytes: {same}; "
-            f"the master received {counts[0]['bytes'] / 1e3:.0f} kB and the last rank "
-            f"{counts[-1]['bytes'] / 1e3:.0f} kB; the master's processor time is "
-            f"{cpu_s[0] * ranks / sum(cpu_s):.2f} of the mean; "
-            f"{sum(each['pss_mb'] for each in counts) / ranks:.0f} MB a rank",
-            flush=True,
-        )
-        assert same
+        assert (folder / "result.h5").read_bytes() == (root / "1" / "result.h5").read_bytes()
+        assert ranks // counts[0]["node_ranks"] == nodes
+        cpu_s, memory = [each["cpu_s"] for each in counts], sum(each["pss_mb"] for each in counts)
+        if ranks > 1:
+            common.row(
+                f"{ranks} ranks on {'two simulated nodes' if nodes > 1 else 'one node'}",
+                f"The bytes of one rank. The master receives {counts[0]['bytes'] / 1e3:.0f} kB "
+                f"and the last rank {counts[-1]['bytes'] / 1e3:.0f} kB. The master computes "
+                f"{cpu_s[0] * ranks / sum(cpu_s):.2f} times the mean, and saves in "
+                f"{counts[0]['save_s'] * 1e3:.0f} CPU ms. {memory / nodes / 1e3:.1f} GB a node",
+            )
 
 
 if __name__ == "__main__":

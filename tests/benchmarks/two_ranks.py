@@ -1,38 +1,71 @@
-"""Two ranks against one: the time that a larger budget adds, which leaves out the start-up."""
+"""Two ranks against one, for islands and for farmed tasks. They take turns in one launch.
+
+Shared cores slow each other down, so two ranks that work apart, and never meet, show the most
+that this machine allows.
+"""
 
 import common  # isort: skip
 
+import sys
 import tempfile
 from pathlib import Path
 
-ISLANDS = ["search.islands=2", "search.polish=false", "stages=[{control_points=[12,6]}]"]
-CASES = {
-    "Islands": ("loma-prieta-synthetic", ISLANDS, "search.generations", 2, 300),
-    "Farmed ruptures": ("umbria-marche", [], "ensemble.realizations", 4, 300),
-}
+from multiscale import last_stage
+
+from parinv.methods.ensemble import driver
+from parinv.parallel.comm import Comm, world
+from parinv.parallel.farm import farm
+from parinv.parallel.session import Session
+from parinv.runs.study import from_job
+from parinv.search.ga import GeneticAlgorithm
+from parinv.search.islands import Migration, evolve
+
+ROUNDS, GENERATIONS, TASKS = 9, 60, 40
 
 
-def main(root):
-    for name, (example, settings, budget, small, large) in CASES.items():
-        added_s = {}
-        for ranks in (1, 2):
-            times = [
-                common.measure_run(
-                    common.JOBS / example / "job.toml",
-                    root / f"{example}-{ranks}-{count}",
-                    [*settings, f"{budget}={count}"],
-                    ranks=ranks,
-                )[0]
-                for count in (small, large)
-            ]
-            added_s[ranks] = times[1] - times[0]
-        print(
-            f"{name}: {added_s[1]:.1f} s on one rank and {added_s[2]:.1f} s on two, "
-            f"{added_s[1] / added_s[2]:.2f} times as fast",
-            flush=True,
+def measure(comm, root):
+    own = root / str(comm.rank)
+    (own / "rays").mkdir(parents=True)
+    problem = last_stage(own)[2]
+    setup = from_job(common.JOBS / "umbria-marche" / "job.toml", [], "run").setup
+    simulation = driver.Simulation(setup, driver.site_rays(Session(Comm(), own / "rays"), setup))
+
+    def islands(group, halves):
+        search = GeneticAlgorithm(64), halves, GENERATIONS, Migration()
+        evolve(Session(group, own), "search", problem, *search)
+
+    def tasks(group, halves):
+        def task(number):
+            return {"measures": simulation.measures(0, range(number % 16, 128, 16), 8)}
+
+        farm(Session(group, own), "tasks", halves * TASKS // 2, task)
+
+    def timed(work, group, halves, working=True):
+        if working:
+            work(group, halves)
+        comm.barrier()
+
+    for name, work in (("Two islands", islands), ("Farmed ruptures", tasks)):
+        seconds = common.seconds_in_turn(
+            ROUNDS,
+            # Either core may be the slower one, so each does the whole once.
+            first=lambda work=work: timed(work, Comm(), 2, comm.rank == 0),
+            two=lambda work=work: timed(work, comm, 2),
+            second=lambda work=work: timed(work, Comm(), 2, comm.rank == 1),
+            apart=lambda work=work: timed(work, Comm(), 1),
         )
+        one = (seconds["first"] + seconds["second"]) / 2
+        if comm.is_master:
+            common.row(
+                f"{name}, on two ranks against one",
+                f"**{one / seconds['two']:.2f} times** as fast; two processes that never meet, "
+                f"{one / seconds['apart']:.2f}",
+            )
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    if sys.argv[1:]:
+        measure(world(), Path(sys.argv[1]))
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            print(common.on_ranks(2, __file__, scratch))

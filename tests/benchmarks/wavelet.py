@@ -1,12 +1,8 @@
-"""A candidate's cost against its NumPy twin, and a whole recovery.
-
-python tests/benchmarks/wavelet.py [JOB MODEL]
-"""
+"""A candidate's cost against its NumPy twin, and a whole recovery."""
 
 import common  # isort: skip
 
 import json
-import sys
 import tempfile
 from pathlib import Path
 
@@ -24,15 +20,21 @@ from parinv.search.annealing import draw_offers
 from parinv.search.problem import random_models
 
 EXAMPLE = common.JOBS / "hector-mine-synthetic" / "job.toml"
+NORTHRIDGE = common.CASES / "northridge-wavelet"
 OFFERS = 12
 
 
-def candidates(job, settings, folder):
+def slip_problem(job, settings, folder):
     session, setup = Session(Comm(), folder), from_job(job, settings, "run").setup
     stores, spectra = method.greens(session, setup)
     setup = with_synthetic_data(session, setup, stores)
     term, statics = terms.wave_term(setup, spectra), terms.static_term(setup, [])
     problem = SlipProblem(setup.unknowns, term, statics, constraints_of(setup.unknowns), None)
+    return setup, term, problem
+
+
+def candidates(job, settings, folder):
+    setup, term, problem = slip_problem(job, settings, folder)
     rng, size = np.random.default_rng(0), setup.fault.size
     model = random_models(problem, 1, rng)[0]
     offers = draw_offers(problem.bounds, model, OFFERS, size, 0.01, rng)
@@ -55,25 +57,34 @@ def candidates(job, settings, folder):
         (seconds[k] - seconds[f"few {k}"]) / (counts[k] - counts[f"few {k}"]) * 1e6
         for k in ("timing", "slip")
     )
+    coefficients = sum(each.weights.size for each in setup.fitted)
     plain, shared = seconds["twin"] / 20 * 1e6, seconds["timing"] / counts["timing"] * 1e6
-    print(f"{sum(each.weights.size for each in setup.fitted):,} coefficients, {size} subfaults")
-    print(f"A candidate with new timing: {timing:.1f} us; with the sweep's overhead, {shared:.1f}")
-    print(f"Its NumPy twin: {plain:.0f} us, {plain / timing:.0f} times as long")
-    print(f"A candidate with new slip or rake: {slip:.1f} us")
+    common.row(
+        f"A candidate with new timing, of {coefficients:,} coefficients",
+        f"{timing:.1f} µs, or {shared:.1f} with the sweep's overhead",
+    )
+    common.row("The NumPy twin", f"{plain / 1e3:.1f} ms, **{plain / timing:.0f} times** as long")
+    common.row("A candidate with new slip or rake", f"{slip:.1f} µs")
 
 
 def main(job, settings, folder):
     wall_s, peak_mb = common.measure_run(job, folder, settings, ranks=1)
     summary = json.loads((folder / "summary.json").read_text())
-    print(
-        f"Slip correlation {summary['recovery']['slip_correlation']:.3f} after "
-        f"{summary['evaluations']:,} candidates in {summary['compute_cpu_s']:.1f} CPU s; "
-        f"{wall_s:.0f} s with stores and figures, {peak_mb:.0f} MB"
+    common.row(
+        f"`{job.parent.name}` recovered on one rank",
+        f"Slip correlation {summary['recovery']['slip_correlation']:.2f} in "
+        f"**{summary['compute_cpu_s']:.1f} CPU s**; {wall_s:.0f} s with stores and figures, "
+        f"{peak_mb:.0f} MB",
     )
     candidates(job, settings, folder)
 
 
+def case():
+    if NORTHRIDGE.exists():
+        return NORTHRIDGE / "job.toml", [f"synthetic.model='{NORTHRIDGE / 'model.csv'}'"]
+    return EXAMPLE, []
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        chosen = [f"synthetic.model='{Path(name).resolve()}'" for name in sys.argv[2:]]
-        main(Path(sys.argv[1]) if sys.argv[1:] else EXAMPLE, chosen, Path(scratch))
+        main(*case(), Path(scratch))

@@ -25,10 +25,16 @@ def finite_fault():
     for depth in np.linspace(100, 21e3, 70):
         table.spectra(depth)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
-    print(f"70 depths, 300 distances: {time.process_time() - start:.2f} CPU s, {peak_mb:.0f} MB")
+    common.row(
+        "Layered Green's functions at 70 depths and 300 distances",
+        f"{time.process_time() - start:.2f} CPU s, {peak_mb:.0f} MB",
+    )
     start = time.process_time()
     static_table(medium, 2e3, np.linspace(0, 1e6, 500))
-    print(f"Static, 500 distances: {1e3 * (time.process_time() - start):.0f} CPU ms")
+    common.row(
+        "A static table of 500 distances to 1,000 km",
+        f"{1e3 * (time.process_time() - start):.0f} CPU ms",
+    )
 
 
 def race(folder, depth_km, distances_km):
@@ -50,11 +56,11 @@ def race(folder, depth_km, distances_km):
     seconds = common.seconds_in_turn(
         2, ours=case.run_ours, theirs=lambda: case.run_theirs(folder, Length=length)
     )
-    print(
-        f"Depth {depth_km} km, {len(distances_km)} distances: "
-        f"parinv {seconds['ours']:.4f} s (error {our_error:.2%}), "
-        f"pygrt-kit {seconds['theirs']:.2f} s (error {their_error:.2%}, Length {length}): "
-        f"{seconds['theirs'] / seconds['ours']:.0f} times as fast"
+    common.row(
+        f"{len(distances_km)} distances from {depth_km} km deep",
+        f"{seconds['ours'] * 1e3:.0f} ms, within {our_error * 100:.1f} %; pygrt-kit takes "
+        f"**{seconds['theirs'] / seconds['ours']:.0f} times** as long, "
+        f"within {their_error * 100:.1f} %",
     )
 
 
