@@ -60,6 +60,14 @@ def write_text(path: Path, text: str, durable: bool = True) -> None:
         draft.write_bytes(text.encode(errors="surrogateescape"))
 
 
+def read_json_if_whole(path: Path) -> dict[str, Any]:
+    """Or nothing. Opened anew each time: a network file system shows others' writes only then."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
 def write_json(path: Path, content: Any, durable: bool = True) -> None:
     write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n", durable)
 

@@ -31,7 +31,7 @@ def inspect(
     from parinv.job.inspection.files import describe_file
     from parinv.job.inspection.waveforms import Hints
 
-    source = read_source(file, "FILE")
+    source = read_source(file, "inspect")
     found = describe_file(source, Hints(unit, dt, tuple(response or ())), event_id)
     if as_json:
         print(json.dumps(found, indent=2))

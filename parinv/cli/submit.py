@@ -46,11 +46,12 @@ def submit(
 ) -> None:
     """Submit a job to SLURM. It requeues itself until it is done. Flags override [slurm]."""
     flags = dict(locals())
+    from parinv.job.load import FlagSetting
     from parinv.parallel.slurm import Resources
     from parinv.runs.submission import submit_job
 
     chosen = [
-        f"slurm.{key}={json.dumps(flags[key], ensure_ascii=False)}"
+        FlagSetting(f"slurm.{key}={json.dumps(flags[key], ensure_ascii=False)}")
         for key in Resources.model_fields
         if flags.get(key) not in (None, [])
     ]

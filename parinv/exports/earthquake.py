@@ -68,6 +68,9 @@ def earthquake_of(run: Run) -> Earthquake | None:
     cells = [_cell_fields(rupture, slip.timed) for rupture in slip.ruptures]
     if "slip_std" in run.arrays["model"]:
         cells[0]["slip_std_m"] = run.arrays["model/slip_std"][()]
+    for n, own in enumerate(cells if by_segment else [], 1):
+        if f"trust/{n}/std" in run.arrays:
+            own["slip_std_m"] = run.arrays[f"trust/{n}/std"][()]
     return replace(bare, slip=slip, cells=cells)
 
 

@@ -66,10 +66,12 @@ def light_part(name: str, share: float) -> Any:
 
 def plain_log_labels(axis: Any) -> None:
     """A logarithmic axis's own labels are mathematics, which these figures do not parse."""
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     low, high = sorted(axis.get_view_interval())
-    if high < 30 * low:  # too few powers of ten to read a scale from
+    if high < 4 * low:
+        axis.set_major_locator(MaxNLocator(5))
+    elif high < 30 * low:  # too few powers of ten to read a scale from
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_minor_formatter(NullFormatter())

@@ -13,6 +13,7 @@ from parinv.job.windows import Windows
 from parinv.signal.filters import SI_UNITS
 
 _ROWS_A_PAGE = 16
+PREDICTED = "Predicted"
 _NAMES = ("North", "East", "Up")
 Curves = dict[str, tuple[Array, Array]]  # by name: times, and [station, component, time]
 
@@ -33,7 +34,7 @@ def draw_groups(
     """As waveforms.png, waveforms-2.png and so on. `titles` name each group's components."""
     paths, label = _paths(folder, "waveforms"), data_label(synthetic_data)
     for n, (windows, own, lags) in enumerate(zip(groups, traces, lags_s, strict=True)):
-        curves = {"Synthetic": (windows.output_dt * np.arange(own.shape[-1]), own)}
+        curves = {PREDICTED: (windows.output_dt * np.arange(own.shape[-1]), own)}
         if windows.data is not None:
             curves = {label: (windows.dt * np.arange(windows.samples), windows.data), **curves}
         notes = [f", lag {lag:+.2f} s" * bool(lags.any()) for lag in lags]
@@ -76,7 +77,7 @@ def _draw_pages(
                     for name, (times, values) in curves.items():
                         if windows.fitted[n, component] and values[n, component].any():
                             curve = level - height * values[n, component] / peak
-                            colour = page.RED if name == "Synthetic" else "black"
+                            colour = page.RED if name == PREDICTED else "black"
                             axes.plot(times, curve, colour, lw=0.8, label=name)
                 names.append(f"{stations[windows.stations[n]].code}\n{peak:.3g} {unit}{notes[n]}")
             for axes, component in zip(columns, components, strict=True):

@@ -164,9 +164,17 @@ def read_job(path: Path, settings: Sequence[str] = ()) -> JobFile:
     return apply_settings(JobFile(path, content, text), settings)
 
 
+class FlagSetting(str):
+    """A setting that the flag of its key's name stands for, which a message must then name."""
+
+
 def apply_settings(file: JobFile, settings: Sequence[str]) -> JobFile:
     content = copy.deepcopy(file.content)
-    overridden = {_apply(content, setting): "--set" for setting in settings}
+    overridden = {}
+    for setting in settings:
+        key = _apply(content, setting)
+        flag = key.rpartition(".")[2] if isinstance(setting, FlagSetting) else "set"
+        overridden[key] = f"--{flag.replace('_', '-')}"
     return JobFile(file.path, content, file.text, overridden)
 
 

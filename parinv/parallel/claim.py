@@ -13,8 +13,8 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
+from parinv import files
 from parinv.errors import InputError
 
 CLAIM_FILE = "run.lock"
@@ -22,14 +22,6 @@ _BEAT_S = 1.0
 _SILENCE_S = 10.0  # after which a run on another machine counts as dead
 _DYING_S = 3.0  # the ranks of a killed launcher take a moment to go
 _RECORD_BYTES = 512
-
-
-def _read(path: Path) -> dict[str, Any]:
-    # Opened anew each time: a network file system shows other machines' writes only then.
-    try:
-        return dict(json.loads(path.read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
 
 
 def _lock(descriptor: int, kind: int) -> bool | None:
@@ -43,7 +35,7 @@ def _lock(descriptor: int, kind: int) -> bool | None:
 
 def _is_beating(path: Path, locks_work: bool, patience_s: float) -> bool:
     """Whether the run that a claim names is alive, though it holds no lock that we can see."""
-    owner = _read(path)
+    owner = files.read_json_if_whole(path)
     if "pid" not in owner:
         return False
     if owner.get("host") == socket.gethostname():
@@ -58,7 +50,7 @@ def _is_beating(path: Path, locks_work: bool, patience_s: float) -> bool:
     deadline = time.monotonic() + patience_s
     while time.monotonic() < deadline:
         time.sleep(0.1)
-        if (now := _read(path)) and now != owner:
+        if (now := files.read_json_if_whole(path)) and now != owner:
             return "pid" in now
     return False
 
@@ -76,7 +68,7 @@ def live_owner(folder: Path) -> str | None:
 
 
 def _describe(path: Path) -> str:
-    owner = _read(path)
+    owner = files.read_json_if_whole(path)
     return f"process {owner['pid']} on {owner['host']}" if "pid" in owner else "another process"
 
 
@@ -112,7 +104,7 @@ class Claim:
     def _beat(self) -> None:
         beat = 0
         while not self._released.wait(_BEAT_S):
-            owner = _read(self._path)
+            owner = files.read_json_if_whole(self._path)
             if "pid" in owner and (owner["pid"], owner["host"]) != (
                 os.getpid(),
                 socket.gethostname(),

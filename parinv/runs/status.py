@@ -1,9 +1,9 @@
 """How far a run is, from its folder and the queue. It only reads, so it is safe at any time."""
 
-import json
 from pathlib import Path
 from typing import Any
 
+from parinv import files
 from parinv.errors import ParinvError
 from parinv.parallel import slurm
 from parinv.parallel.claim import live_owner
@@ -13,21 +13,14 @@ from parinv.runs.manifest import Manifest
 JOB_ID_FILE = "slurm-job-id"
 
 
-def _read_json(path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(path.read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
-
-
 def read_summary(folder: Path) -> dict[str, Any]:
     """Empty unless the run is finished."""
-    return _read_json(folder / "summary.json")
+    return files.read_json_if_whole(folder / "summary.json")
 
 
 def failed_at_once(folder: Path) -> bool:
     """Whether the folder's run ended in an error before it had anything to keep."""
-    failed = _read_json(folder / STATUS_FILE).get("state") == "failed"
+    failed = files.read_json_if_whole(folder / STATUS_FILE).get("state") == "failed"
     return failed and not any(folder.glob("checkpoint*")) and not (folder / "summary.json").exists()
 
 
@@ -41,7 +34,7 @@ def queued_job(folder: Path) -> tuple[str, str, str] | None:
 
 def describe(folder: Path) -> list[str]:
     manifest = Manifest.of_run(folder)
-    status, summary = _read_json(folder / STATUS_FILE), read_summary(folder)
+    status, summary = files.read_json_if_whole(folder / STATUS_FILE), read_summary(folder)
     owner = None if summary else live_owner(folder)
     queue, waiting = [], False
     try:

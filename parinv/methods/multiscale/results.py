@@ -133,11 +133,15 @@ def write_inversion(
         "model": {
             **rupture_arrays(rupture),
             "rupture_velocity": Measured(solution.speed, "m/s"),
-            "slip_std": Measured(errors["slip"], "m"),
+            "slip_std": Measured(extra["slip_std_m"][0], "m"),
             "rupture_velocity_std": Measured(errors["speed"], "m/s"),
         },
         "trust": trust_arrays(assessment, "m"),
-        "errors": {"sigma": inversion.errors.sigma, "cut_off": inversion.errors.cut_off},
+        "errors": {
+            "sigma": inversion.errors.sigma,
+            "cut_off": inversion.errors.cut_off,
+            "slip_std": Measured(errors["slip"], "m"),
+        },
         "stages": {str(n): _stage_arrays(stage) for n, stage in enumerate(inversion.stages, 1)},
         "records": {str(n): _fit_arrays(setup, fit) for n, fit in enumerate(fits, 1)},
     }

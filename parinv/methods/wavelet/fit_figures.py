@@ -115,7 +115,7 @@ def draw_scales(path: Path, channels: Channels, windows: Windows, synthetics: Ar
                 own = meyer.inverse(both[:, n] * (level_of == level), len(times), basis.fewest)
                 curves = level - 0.5 * own / max(np.abs(own).max(), 1e-300)
                 for curve, colour, name in zip(
-                    curves, ("black", page.RED), ("Data", "Synthetic"), strict=True
+                    curves, ("black", page.RED), ("Data", "Predicted"), strict=True
                 ):
                     axes.plot(times, curve, colour, lw=0.8, label="_" * bool(level) + name)
             axes.set(
