@@ -119,6 +119,10 @@ def test_a_dry_run_prints_the_script_alone_and_writes_nothing(job, tmp_path):
     assert not (job.parent / "job-run").exists()
 
 
+def test_a_bad_flag_is_named(job):
+    assert "(from --time)" in parinv("submit", job, "--dry-run", "-t", "2h", status=2).stderr
+
+
 @pytest.mark.parametrize(
     ("exit_status", "restarts", "requeued"),
     [(75, 1, True), (75, 2, False), (1, 0, False), (0, 0, False)],

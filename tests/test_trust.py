@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import test_envelope
+import test_exports
 import test_wavelet_inversion
 from hypothesis import given
 from hypothesis import strategies as st
@@ -29,6 +30,11 @@ from parinv.trust.subject import Group, Solution, Subject, Trials, at_limits, sl
 CELLS = Fault([Segment(0, 90, 0, 6e3, 2e3, (0, 0, 1e3), (0, 1e3))], [(6, 2)], 2e3)
 TRUTH = np.array([1, 2, 4, 3, 1, 0.5, 0.5, 1, 3, 4, 2, 1])
 SETTLED = Outcome(TRUTH, 0.1, 10, np.array([[1.0], [0.1], [0.1], [0.1], [0.1], [0.1]]))
+
+
+def assert_exported_errors(folder, table):
+    errors = [each["properties"]["slip_std_m"] for each in test_exports.features(folder, "cell")]
+    assert errors == pytest.approx(table["slip_std_m"], rel=1e-4, abs=1e-6)
 
 
 def linear(stations, sigma, seed=0, samples=6, breaks=()):
@@ -189,6 +195,9 @@ MEDIA = ("errors.velocity_spread=0.03", "errors.media=1")
 def test_good_synthetic_data_are_resolved_in_slightly_wrong_media(tmp_path, write):
     quick = "search.cooling=0.9", "search.generations=60", "errors.velocity_spread=0.001"
     found = execute(write(tmp_path / "job"), tmp_path / "run", "errors.runs=4", MEDIA[1], *quick)
+    table = np.genfromtxt(tmp_path / "run" / "model.csv", delimiter=",", names=True)
+    if "slip_std_m" in table.dtype.names:
+        assert_exported_errors(tmp_path / "run", table)
     trust = found["trust"]
     assert trust["verdict"] == "resolved" and not trust["failed_runs"], json.dumps(trust["reasons"])
     moment, known = (
@@ -213,6 +222,8 @@ def test_noise_is_unresolved_to_the_same_bytes_on_ranks_and_after_stops(job, tmp
         execute(job, tmp_path / "alone", "errors.runs=5", *MEDIA)
     stop_after(10**6)
     found = execute(job, tmp_path / "alone", "errors.runs=5", *MEDIA)
+    table = np.genfromtxt(tmp_path / "alone" / "model.csv", delimiter=",", names=True)
+    assert_exported_errors(tmp_path / "alone", table)
     assert results(tmp_path / "alone") == results(tmp_path / "ranks")
     assert found["trust"]["verdict"] == "unresolved" and found["variance_reduction"] > 0
     assert found["trust"]["intervals"]["moment_nm"]["best"] == found["moment_nm"]

@@ -62,7 +62,7 @@ def _write_source(
         "envelope_time": Measured(times, "s after the start"),
         "synthetic_envelopes": Measured(found, unit),
     }
-    curves = {PREDICTED: (times, found)}
+    curves = {waveforms.PREDICTED: (times, found)}
     if windows.data is not None:
         observed, ones = envelopes(windows.data, setup.width), np.ones(setup.fault.size)
         uniform = responses.waveforms(setup, Pattern(ones, 0 * ones))
