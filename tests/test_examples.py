@@ -3,16 +3,20 @@
 `pytest -m slow -s` prints what they give.
 """
 
+import csv
+import re
 import shutil
 import tempfile
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 from installed import Installation
-from support import needs_mpi, parinv, summary
+from support import ROOT, needs_mpi, parinv, summary
 
 from parinv.cli.init import examples
+from parinv.earth.mechanism import kagan_angle
 from parinv.job.header import needs_fetching
 
 pytestmark = pytest.mark.slow
@@ -20,6 +24,7 @@ pytestmark = pytest.mark.slow
 LISTED = [
     name for name, path in examples().items() if not needs_fetching((path / "job.toml").read_text())
 ]
+ENSEMBLE_PAGE = ROOT / "docs" / "ensemble.md"
 MOST_CPU_S = 2 * 120  # two minutes on two ranks, even where they must first compile
 
 
@@ -120,3 +125,23 @@ def test_kobe_envelopes(example):
     assert found["recovery"]["slip_correlation"] >= 0.85 and found["synthetic_small_events"]
     finest = found["resolution"]["layouts"][-1]
     assert finest["parameters"] == 280 and finest["weight_correlation"] < 0.6
+
+
+def test_the_intensities_give_the_known_mechanism(example):
+    found = summary(example("intensity-synthetic"))
+    best = [found["best"][key] for key in ("strike", "dip", "rake")]
+    known = np.genfromtxt(
+        examples()["intensity-synthetic"] / "known-source.csv", delimiter=",", names=True
+    )
+    assert kagan_angle(best, [known[key] for key in ("strike", "dip", "rake")], True) < 15
+
+
+def test_umbria_marche_shakes_as_its_page_says(example):
+    with (example("umbria-marche") / "sites.csv").open() as file:
+        means = {row["code"]: float(row["pga_mean_m_s2"]) for row in csv.DictReader(file)}
+    stated = re.findall(
+        r"\| 09:40 \| (\w+) \|.*?\|.*?\| (\S+) \|", ENSEMBLE_PAGE.read_text("utf-8")
+    )
+    assert len(stated) == 7
+    for code, mean in stated:
+        assert means[code] == pytest.approx(float(mean), rel=0.02, abs=0.01)

@@ -68,6 +68,12 @@ def test_angles_wrap_and_values_keep_to_their_steps(session):
     assert found.model == pytest.approx([0, 0.37])
 
 
+def test_a_step_into_the_gap_of_a_compass_stays_near_north():
+    moved = COMPASS.moved(np.array([[1.0, 0.5]]), np.array([[-1.5, 9.0]]))
+    assert abs(COMPASS.difference(moved, np.zeros(2))[0, 0]) <= 1
+    assert 0.5 < moved[0, 1] < COMPASS.upper[1]
+
+
 def test_crowding_keeps_a_deme_from_becoming_one_model():
     genetic, problem = GeneticAlgorithm(50, mutation_rate=0, elite_fraction=0.1), Himmelblau()
     varieties = []

@@ -134,7 +134,7 @@ class MpiComm(Comm):
         self.rank, self.size = mpi.rank, mpi.size
         self._sending: list[Any] = []
         self._receiving: list[tuple[int, int, Any]] = []
-        self._reducing: list[Any] = []
+        self._reducing: list[tuple[Any, Sequence[float]]] = []
 
     def barrier(self) -> None:
         wait_until(self.mpi.Ibarrier().Test)
@@ -173,11 +173,12 @@ class MpiComm(Comm):
         from mpi4py import MPI
 
         result = array("d", values)
-        self._reducing.append(self.mpi.Iallreduce(MPI.IN_PLACE, result, MPI.MIN))
+        # The request does not keep its buffer alive, and MPI writes there until it is done.
+        self._reducing.append((self.mpi.Iallreduce(MPI.IN_PLACE, result, MPI.MIN), result))
         return result
 
     def _all_reduced(self) -> bool:
-        self._reducing = [request for request in self._reducing if not request.Test()]
+        self._reducing = [entry for entry in self._reducing if not entry[0].Test()]
         return not self._reducing
 
     def least(self, *values: float) -> tuple[float, ...]:

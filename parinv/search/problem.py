@@ -42,7 +42,7 @@ class Bounds:
         """
         wanted = self._wrapped(models + steps, self.lower)
         allowed = np.minimum(np.maximum(wanted, self.lower), self.upper)
-        return np.where(allowed == wanted, wanted, (models + allowed) / 2)
+        return np.where(allowed == wanted, wanted, models + self.difference(allowed, models) / 2)
 
     def difference(self, models: Array, others: Array) -> Array:
         """`models - others`, the short way around."""
