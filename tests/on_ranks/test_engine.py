@@ -2,6 +2,7 @@
 
 import os
 import time
+import weakref
 from array import array
 
 import h5py
@@ -93,18 +94,23 @@ def test_ranks_meet_seldom_yet_stop_at_one_generation(comm, mpi_tmp_path, tmp_pa
     assert search(Session(comm, mpi_tmp_path)) == wanted
 
 
-def test_who_votes_no_does_not_wait(comm):
+def test_who_votes_no_does_not_wait(comm, monkeypatch):
+    buffers = []
+
+    def watched(*arguments):
+        buffers.append(weakref.ref(buffer := array(*arguments)))
+        return buffer
+
+    monkeypatch.setattr("parinv.parallel.comm.array", watched)
     if comm.is_master:
         assert not comm.unanimous(False)
-        # These would take the place of the vote's buffer, had it been let go.
-        bystanders = [array("d", [7.0]) for _ in range(100)]
+        assert buffers[0]() is not None, "MPI has yet to write into it"
         comm.post(None, 1, 99)  # the other votes only after this
     else:
         if comm.rank == 1:
             comm.receive(0, 99)
         assert not comm.unanimous(True)
     assert comm.unanimous(True)
-    assert not comm.is_master or all(each[0] == 7 for each in bystanders)
     assert comm.least(comm.rank, -comm.rank) == (0, 1 - comm.size)
     comm.flush()
 
