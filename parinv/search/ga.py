@@ -13,6 +13,7 @@ from parinv.search.problem import Bounds, Problem, Scorer, random_models
 _TOURNAMENT = 3
 _STEP = (0.3, 1.2)  # times the difference of two members
 _DRAWN_ANEW = 0.3  # of the mutations
+_FROM_THE_MEAN = 0.25  # of the steps
 _MUTATION_STEPS = (0.003, 0.3)  # of a parameter's range
 _START_SPREADS = (0.02, 0.4)  # likewise
 ADMISSION_ROUNDS = 20
@@ -87,6 +88,11 @@ class GeneticAlgorithm:
 
         # The difference of two members points along the valley that they lie in.
         lengths = _STEP[0] + (_STEP[1] - _STEP[0]) * draws[3, :stepped, None]
+        # Some short steps leave from the mean, which does not see the ripples in a wide bowl.
+        central = rng.binomial(stepped, _FROM_THE_MEAN)
+        middle = parents[0] + bounds.difference(parents, parents[0]).sum(axis=0) / count
+        children[:central] = bounds.clip(middle)
+        lengths[:central] /= 2
         steps = lengths * bounds.difference(fathers[:stepped], strangers[:stepped])
         children[:stepped] = bounds.moved(children[:stepped], steps)
         # A swap of parameters joins what each parent has got right.
