@@ -39,6 +39,18 @@ def test_a_store_opens_whole(old, session):
     assert (open_store(session, old / "greens.h5", contents) == values).all()
 
 
+def test_a_search_of_ones_own_goes_on_from_its_checkpoint(old):
+    def search(generations):
+        settings = {"islands": 2, "population": 8, "generations": generations}
+        bounds, folder = {"x": (-5, 5), "y": (0, 9)}, old / "own-problem"
+        return parinv.minimize(lambda m: abs(m - 1).sum(axis=1), bounds, folder, search=settings)
+
+    with h5py.File(old / "own-problem" / "checkpoint.h5") as file:
+        history = file["search.island-1/history"][()].tolist()
+    assert search(3).history[:, 1].tolist() == history
+    assert search(30).history[:4, 1].tolist() == history and search(30).misfit < history[-1]
+
+
 def test_a_run_goes_on_from_its_checkpoint(old, monkeypatch):
     before = summary(old)
     (old / "summary.json").unlink()
