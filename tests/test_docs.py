@@ -6,6 +6,7 @@ import shutil
 import sys
 import tomllib
 from contextlib import chdir
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +79,17 @@ def test_no_snippet_escapes_the_tests():
         for name in re.findall(r"parinv init (\S+) &&|jobs/(\S+)/job\.toml", text):
             assert (ROOT / "jobs" / "".join(name)).is_dir(), page
     assert blocks(PAGES[0], "sh")[1].strip() in (ROOT / ".ci" / "run").read_text()
+
+
+def test_the_performance_table_has_every_benchmark_and_takes_new_rows(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "tests" / "benchmarks")
+    command, text = import_module("all"), (DOCS / "performance.md").read_text("utf-8")
+    assert re.findall(r"^\| `(\w+)` \|", text, re.MULTILINE) == command.NAMES
+    monkeypatch.setattr(command, "PAGE", Path(shutil.copy(command.PAGE, tmp_path)))
+    rows = "| `ensemble` | A | 1 |\n| | B | 2 |\n"
+    command.write("ensemble", rows)
+    old = re.search(r"\| `ensemble` \|.*\n(\| \|.*\n)*", text)[0]
+    assert command.PAGE.read_text("utf-8") == text.replace(old, rows)
 
 
 def shell(text, folder):

@@ -4,6 +4,7 @@
 """
 
 import csv
+import os
 import re
 import shutil
 import tempfile
@@ -71,7 +72,11 @@ def test_without_mpi_one_process_runs_and_two_are_refused(user):
     assert user.compiled()
 
     command = "parinv", "run", "alone/job.toml", "-o", "two", "-n", 2
-    launchers = [{}] + [{"PARINV_MPIEXEC": each} for each in [shutil.which("mpiexec")] if each]
+    launchers = [{}]
+    if system := shutil.which("mpiexec", path=os.defpath):
+        # Open MPI would look for ssh on the PATH, and pass over the loopback interface.
+        alone = {"OMPI_MCA_plm": "isolated", "OMPI_MCA_oob_tcp_if_include": "lo"}
+        launchers.append({"PARINV_MPIEXEC": system, **alone})
     for launcher in launchers:
         errors = user.run(*command, status=1, **nowhere, **launcher).stderr
         assert "pip install mpich" in errors and "one process" in errors, errors
@@ -100,6 +105,7 @@ def test_the_finite_fault_is_recovered_and_predicted(user, example):
 
 
 @needs_mpi
+@pytest.mark.long
 def test_sixteen_stations_resolve_the_slip_and_two_do_not(user, example, tmp_path):
     folder, errors = example("loma-prieta-synthetic"), ("--set", "errors.runs=4", "-n", 2)
     user.run("parinv", "resume", folder, *errors)

@@ -30,6 +30,7 @@ def test_real_hector_mine_offsets(tmp_path):
     assert found["moment_nm"] == pytest.approx(6.35e19, rel=0.15)
 
 
+@pytest.mark.long
 def test_real_illapel_from_raw_files(tmp_path):
     found = run("run", real_job("illapel", "illapel_2015", tmp_path), tmp_path / "run")
     slip = np.genfromtxt(tmp_path / "run" / "model.csv", delimiter=",", names=True)["slip_m"]
@@ -39,6 +40,7 @@ def test_real_illapel_from_raw_files(tmp_path):
     assert found["moment_nm"] == pytest.approx(3.2e21, rel=0.15) and correlation >= 0.7
 
 
+@pytest.mark.long
 def test_real_ridgecrest_envelopes(tmp_path):
     job = real_job("ridgecrest-envelope", "ridgecrest_2019_egf", tmp_path)
     found = run("run", job, tmp_path / "run")
