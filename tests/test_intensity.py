@@ -344,7 +344,7 @@ def test_codes_outliers_and_soils_are_accounted_for(job, tmp_path):
         ("intensities.csv", ",VI\n", ",VIIII\n", r"line \d+.*VIIII"),
         ("job.toml", "max_distance_km = 80.0", "exclude = ['S0001']", "Did you mean 'S001'"),
         ("job.toml", "max_distance_km = 80.0", "select = { sorce = 'x' }", "no site has this attr"),
-        ("job.toml", "runs = 10", "drop_runs = 1\n[scenario]", "no error runs"),
+        ("job.toml", "runs = 6", "drop_runs = 1\n[scenario]", "no error runs"),
         ("job.toml", "[0.50, 0.99]", "[0.5, 1.2]", "mach_along"),
     ],
 )

@@ -70,6 +70,8 @@ def launch(ranks: int, arguments: list[str]) -> int:
             f"-n {ranks} needs mpiexec, and there is none. Install one with `pip install mpich`, "
             "load your cluster's MPI module, or leave out -n to run on one process."
         )
+    # Open MPI takes its prefix from this path, and refuses /bin, which is often a link.
+    mpiexec = str(Path(mpiexec).parent.resolve() / Path(mpiexec).name)
     with tempfile.TemporaryDirectory(prefix="parinv-") as folder:
         stop_file = Path(folder) / "stop"
         environment = {**OPEN_MPI_SETTINGS, **os.environ, stop.FILE_VARIABLE: str(stop_file)}
