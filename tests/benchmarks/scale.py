@@ -26,10 +26,10 @@ SETTINGS = {
 def one_rank(folder):
     """Runs the job, and counts what this rank unpickles and computes during the search."""
     import parinv
-    from parinv.job import search
+    from parinv.methods.multiscale import driver
     from parinv.parallel import comm
 
-    counts, evolve = {"bytes": 0}, search.evolve
+    counts, evolve = {"bytes": 0}, driver.evolve
     plain = {name: getattr(comm.MpiComm, name) for name in ("receive", "_gather", "least")}
 
     def counted(call):
@@ -39,11 +39,11 @@ def one_rank(folder):
 
         return wrapper
 
-    def watched(session, *arguments):
+    def watched(session, *arguments, **options):
         for name, call in plain.items():
             setattr(comm.MpiComm, name, counted(call))
         start = time.process_time()
-        outcome = evolve(session, *arguments)
+        outcome = evolve(session, *arguments, **options)
         counts["cpu_s"] = time.process_time() - start
         for name, call in plain.items():
             setattr(comm.MpiComm, name, call)
@@ -56,7 +56,7 @@ def one_rank(folder):
         )
         return outcome
 
-    search.evolve = watched
+    driver.evolve = watched
     parinv.run(JOB, folder, settings=SETTINGS)
     node = comm.world().node()
     if everyone := comm.world().gather(counts | {"node_ranks": node.size}):

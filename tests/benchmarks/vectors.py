@@ -157,8 +157,9 @@ def measure(root, label):
 
 def main(root):
     features = binding.get_host_cpu_features()
-    builds = {"AVX-512" if features.get("avx512f") else "this processor": {}}
-    if features.get("avx2") and features.get("avx512f"):
+    widest = "AVX-512" if features.get("avx512f") else "AVX2" if features.get("avx2") else "vectors"
+    builds = {widest: {}}
+    if widest == "AVX-512":
         builds["AVX2"] = AVX2
     list(evaluations(root))  # the stores, made once
     common.on_ranks(1, __file__, root, PARINV_CACHE_DIR=str(root / "counting"))
