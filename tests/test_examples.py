@@ -114,6 +114,8 @@ def test_sixteen_stations_resolve_the_slip_and_two_do_not(user, example, tmp_pat
     table.write_text("\n".join(table.read_text().splitlines()[:-14]))
     parinv("run", tmp_path / "job.toml", *errors)
     many, few = summary(folder), summary(tmp_path / "job-run")
+    for found in (many, few):
+        print(found["variance_reduction"], found["recovery"], found["trust"]["evidence"])
     assert many["trust"]["verdict"] == "resolved" != few["trust"]["verdict"]
     assert len(few["trust"]["stations"]) == 2 and few["variance_reduction"] > 0.95
 

@@ -16,6 +16,7 @@ def run(command, job, folder, *options):
     return found
 
 
+@pytest.mark.long
 def test_northridge_is_recovered(tmp_path):
     case = SHARED / "cases" / "northridge-wavelet"
     found = run(
