@@ -24,7 +24,8 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 TUTORIAL = DOCS / "tutorial.md"
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-# .ci/run and test_examples.py make these installs, and run the examples in this way.
+# .ci/run and test_examples.py make these installs, and run the examples in this way
+# (the long ones with small budgets).
 RUN_ELSEWHERE = re.compile(
     r"^(python3 -m venv .*|source \S+/activate|"
     r"parinv init (\S+) && parinv (run|forward) \2/job\.toml -n 2)$",

@@ -25,6 +25,12 @@ pytestmark = pytest.mark.slow
 LISTED = [
     name for name, path in examples().items() if not needs_fetching((path / "job.toml").read_text())
 ]
+# CI has time for one full example of three methods, and for the other two with small budgets.
+LONG = {"hector-mine-synthetic", "intensity-synthetic", "kobe-envelope"}
+BRIEF = {
+    "intensity-synthetic": ["search.generations=10", "errors.runs=4"],
+    "kobe-envelope": ["search.generations=10", "synthetic.block_km=[]"],
+}
 ENSEMBLE_PAGE = ROOT / "docs" / "ensemble.md"
 MOST_CPU_S = 2 * 120  # two minutes on two ranks, even where they must first compile
 
@@ -68,7 +74,8 @@ def test_without_mpi_one_process_runs_and_two_are_refused(user):
     assert not (user.venv / "bin" / "mpiexec").exists(), "this test must be the file's first"
     failed = user.run("python", "-c", "from mpi4py import MPI", status=1, **nowhere)
     assert "cannot load MPI library" in failed.stderr
-    assert summary(run_to_report(user, "finite-fault", "alone", **nowhere))["ranks"] == 1
+    brief = "--set", "search.generations=3"
+    assert summary(run_to_report(user, "finite-fault", "alone", *brief, **nowhere))["ranks"] == 1
     assert user.compiled()
 
     command = "parinv", "run", "alone/job.toml", "-o", "two", "-n", 2
@@ -90,9 +97,18 @@ def test_the_wheel_and_a_git_url_install_the_same_files(user):
     assert [line.split()[0] for line in user.run("parinv", "init").stdout.splitlines()] == LISTED
 
 
-@pytest.mark.parametrize("name", LISTED)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.long] * (name in LONG)) for name in LISTED]
+)
 def test_an_example_runs_to_its_report(example, name):
     assert summary(example(name))["ranks"] == 2
+
+
+@pytest.mark.usefixtures("example")  # which installs MPI
+@pytest.mark.parametrize("name", BRIEF)
+def test_a_long_example_runs_briefly(user, name):
+    options = [word for setting in BRIEF[name] for word in ("--set", setting)]
+    assert summary(run_to_report(user, name, f"brief-{name}", "-n", 2, *options))["ranks"] == 2
 
 
 def test_the_finite_fault_is_recovered_and_predicted(user, example):
@@ -120,6 +136,7 @@ def test_sixteen_stations_resolve_the_slip_and_two_do_not(user, example, tmp_pat
     assert len(few["trust"]["stations"]) == 2 and few["variance_reduction"] > 0.95
 
 
+@pytest.mark.long
 def test_hector_mine_in_the_wrong_medium(example):
     found = summary(example("hector-mine-synthetic"))
     assert found["recovery"]["slip_correlation"] > 0.6
@@ -127,6 +144,7 @@ def test_hector_mine_in_the_wrong_medium(example):
     assert found["mean_rake"] == pytest.approx(175, abs=5) and len(found["segments"]) == 3
 
 
+@pytest.mark.long
 def test_kobe_envelopes(example):
     found = summary(example("kobe-envelope"))
     assert (found["elements"], found["parameters"], len(found["stations"])) == (1260, 60, 16)
@@ -135,6 +153,7 @@ def test_kobe_envelopes(example):
     assert finest["parameters"] == 280 and finest["weight_correlation"] < 0.6
 
 
+@pytest.mark.long
 def test_the_intensities_give_the_known_mechanism(example):
     found = summary(example("intensity-synthetic"))
     best = [found["best"][key] for key in ("strike", "dip", "rake")]
