@@ -24,11 +24,11 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 TUTORIAL = DOCS / "tutorial.md"
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-# .ci/run and test_examples.py make these installs, and run the examples in this way
-# (the long ones with small budgets).
+# .ci/run and test_examples.py make these installs and runs; Kobe gets a small budget.
 RUN_ELSEWHERE = re.compile(
     r"^(python3 -m venv .*|source \S+/activate|"
-    r"parinv init (\S+) && parinv (run|forward) \2/job\.toml -n 2)$",
+    r"parinv init (finite-fault|kobe-envelope) && parinv run \2/job\.toml -n 2|"
+    r"parinv forward finite-fault/job\.toml -n 2)$",
     re.MULTILINE,
 )
 
