@@ -14,7 +14,7 @@ from parinv.parallel.comm import Comm
 from parinv.runs import flow, study
 
 
-@pytest.fixture(params=sorted(path.name for path in (ROOT / "tests" / "fixtures").iterdir()))
+@pytest.fixture(params=sorted(path.name for path in ROOT.glob("tests/fixtures/format-*")))
 def old(request, tmp_path):
     return shutil.copytree(ROOT / "tests" / "fixtures" / request.param, tmp_path / "run")
 
