@@ -22,7 +22,7 @@ def _check(job: Path, output: Path | None, settings: list[str], ranks: int) -> N
     from parinv.job.inputs import Inputs
     from parinv.parallel.progress import duration_text
     from parinv.runs.preview import show_records
-    from parinv.runs.study import default_folder, from_job, match_folder
+    from parinv.runs.study import default_folder, from_job, in_folder, match_folder
 
     folder = output or default_folder(job, "check")
     try:
@@ -33,6 +33,8 @@ def _check(job: Path, output: Path | None, settings: list[str], ranks: int) -> N
             for line in show_records(job, settings, Inputs(job.parent), folder / "figures"):
                 print(line, flush=True)
         raise
+    with suppress(InputError):  # a damaged folder is named below
+        study = in_folder(study, folder)
     method = study.method
     print("\n".join(method.describe(study.setup)))
     cost = method.estimate(study.setup, ranks)

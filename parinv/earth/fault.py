@@ -89,6 +89,12 @@ class Segment:
         nearest = self.position(np.clip(along, 0, self.length), np.clip(down, 0, self.width))
         return np.linalg.norm(place - nearest, axis=-1)
 
+    def map_distance_to(self, north: ArrayLike, east: ArrayLike) -> Array:
+        """From places to the segment as a map shows it: Joyner and Boore's distance."""
+        width = self.width * float(np.cos(np.radians(self.dip)))
+        flat = replace(self, dip=0.0, width=width, corner=(*self.corner[:2], 0.0))
+        return flat.distance_to(north, east)
+
     def crossings(self, depths: ArrayLike) -> Array:
         """The distances down dip, inside the segment, at which it cuts these depths."""
         sine = np.sin(np.radians(self.dip))

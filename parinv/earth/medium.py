@@ -40,6 +40,18 @@ class Medium:
         alive = np.sqrt(np.maximum(squares, 0)) @ thickness < 7
         return float(2 * np.pi / wavenumbers[min(alive.sum(), 200)])
 
+    def surface_impedance(self, frequency_hz: Array) -> Array:
+        """Density times S speed, in kg/m2/s, averaged over the top quarter wavelength.
+
+        S waves are amplified by the root of the source's impedance over this (Joyner, Warrick
+        and Fumal 1981).
+        """
+        quarter = 0.25 / np.maximum(frequency_hz, 1e-9)
+        crossing = np.diff(self.top, append=np.inf) / self.vs
+        above = np.append(0, np.cumsum(crossing[:-1]))
+        spent = np.clip(quarter[:, None] - above, 0, crossing)
+        return np.sum(spent * self.density * self.vs, axis=1) / quarter
+
     def rigidity(self, depth_m: ArrayLike) -> Array:
         """The shear modulus in Pa."""
         return (self.density * self.vs**2)[self.layer_at(depth_m)]

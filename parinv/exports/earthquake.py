@@ -19,6 +19,7 @@ from parinv.sources.rupture import Rupture, moment_per_slip
 
 S = TypeVar("S", bound=Section)
 _FIELDS = ("slip", "rupture_time", "rake", "rise_time")
+_PLANE = ("angles", "size", "corner", "hypocenter")
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,9 @@ def earthquake_of(run: Run) -> Earthquake | None:
         return bare
     media = build_media(file, [_section(MediumSection, each) for each in run.job["media"]])
     read = _subfaults if by_segment else _single_plane
+    if "model/1/corner" in run.arrays:
+        bare, read = _drawn(run, bare), _point_sources
+        segments = bare.segments
     slip = read(run, segments, next(iter(media.values())))
     cells = [_cell_fields(rupture, slip.timed) for rupture in slip.ruptures]
     if "slip_std" in run.arrays["model"]:
@@ -99,6 +103,23 @@ def _subfaults(run: Run, segments: list[Segment], medium: Medium) -> SlipModel:
         moments = np.array([moment_per_slip(row, medium) for row in rows])
         rigidities.append(moments / (width * segment.length))
     return SlipModel(ruptures, rigidities, medium, "cosine", timed=bool(run.job.get("records")))
+
+
+def _drawn(run: Run, bare: Earthquake) -> Earthquake:
+    """With the planes that the run holds, which may have been drawn and are then not the job's."""
+    segments = []
+    for number in range(1, len(bare.segments) + 1):
+        own = {name: run.arrays[f"model/{number}/{name}"][()].tolist() for name in _PLANE}
+        values = *own["angles"], *own["size"], tuple(own["corner"]), tuple(own["hypocenter"])
+        segments.append(Segment(*values))
+    return replace(bare, segments=segments)
+
+
+def _point_sources(run: Run, segments: list[Segment], medium: Medium) -> SlipModel:
+    ruptures = [_stored_rupture(run.arrays[f"model/{n}"], s) for n, s in enumerate(segments, 1)]
+    pairs = zip(ruptures, segments, strict=True)
+    rigidities = [medium.rigidity(segment.depth(own.points.down)) for own, segment in pairs]
+    return SlipModel(ruptures, rigidities, medium, run.summary["slip_rate"], timed=True)
 
 
 def _single_plane(run: Run, segments: list[Segment], medium: Medium) -> SlipModel:

@@ -81,11 +81,15 @@ def _sites(run: Run) -> Iterator[Feature]:
     }
     if "rupture_distance" in columns:
         columns["rupture_distance_km"] = columns.pop("rupture_distance") / 1e3
-    for measure in ("pga", "pgv") if run.has_motions else ():
-        group = run.arrays["statistics"][measure]
+    if "vs30" in columns:
+        columns["vs30_m_s"] = columns.pop("vs30")
+    for measure in ("pga", "pgv", "arias", "duration") if run.has_motions else ():
+        if (group := run.arrays["statistics"].get(measure)) is None:
+            continue
         unit = group["mean"].attrs["units"].replace("/", "_")
         for name, values in group.items():
-            columns[f"{measure}_{name}_{'percent' if name == 'cov' else unit}"] = values[()]
+            ending = {"cov": "_percent", "ln_std": ""}.get(name, f"_{unit}")
+            columns[f"{measure}_{name}{ending}"] = values[()]
     for row in zip(*(values.tolist() for values in columns.values()), strict=True):
         site = dict(zip(columns, row, strict=True))
         yield point([site.pop("longitude"), site.pop("latitude")]), {"kind": "site", **site}

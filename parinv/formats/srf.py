@@ -11,6 +11,7 @@ from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.sources.rupture import Rupture
+from parinv.sources.slip_rate import liu_pulse
 
 _STEPS = 40  # at least, in the median rise time
 _MOST_STEPS = 2000
@@ -94,4 +95,6 @@ def _pulse(slip_rate: str, steps: int) -> Array:
     """Samples that sum to 1. Both ends are 0, so sums and trapezoids give the same slip."""
     phase = 2 * np.pi * np.arange(1, steps) / steps
     inner = 1 - np.cos(phase) if slip_rate == "cosine" else np.ones_like(phase)
+    if slip_rate == "liu":
+        inner = liu_pulse(phase / (2 * np.pi))
     return np.pad(inner / inner.sum(), 1)

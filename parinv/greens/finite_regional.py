@@ -14,7 +14,7 @@ from parinv.compiled.jit import kernel
 from parinv.earth.medium import Medium
 from parinv.greens.ray import Receiver
 from parinv.greens.store import Contents
-from parinv.greens.tables import TAPS, DistanceScale, point_geometry
+from parinv.greens.tables import TABLE_MOMENT, TAPS, DistanceScale, point_geometry
 from parinv.greens.wavenumber import Wavenumbers
 from parinv.signal.damped import DampedClock
 from parinv.sources.interpolation import Stencil
@@ -23,7 +23,6 @@ from parinv.sources.subfaults import Fault
 
 _PHYSICS_VERSION = 1  # raise it when the same inputs give other numbers
 _NODES_A_WAVELENGTH = 6
-_TABLE_MOMENT = 1e15  # N m s; it keeps float32 far from underflow
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class RegionalResponses:
         def compute(block: int) -> Array:
             if not engine:
                 engine.append(Wavenumbers(self.medium, distances, *sampling))
-            spectra = engine[0].spectra(float(self.depths[block])) * np.float32(_TABLE_MOMENT)
+            spectra = engine[0].spectra(float(self.depths[block])) * np.float32(TABLE_MOMENT)
             return np.stack([spectra.real, spectra.imag], axis=2)
 
         return Contents(
@@ -81,7 +80,7 @@ class RegionalResponses:
             (len(self.depths), len(distances), 8, 2, clock.frequencies),
             compute,
             {
-                "quantity": f"transform of displacement for a moment of {_TABLE_MOMENT:g} delta(t)",
+                "quantity": f"transform of displacement for a moment of {TABLE_MOMENT:g} delta(t)",
                 "units": "m s",
                 "axes": "depth, distance, term, (real, imaginary), frequency",
             },
@@ -97,7 +96,7 @@ class RegionalResponses:
             first, taps = self.scale.stencil(distance[0])
             table = store[np.searchsorted(self.depths, line.depth)]
             steps = np.exp(-1j * np.outer(delay, [omega[0], omega[1] - omega[0]]))
-            factors = (weights[0] / _TABLE_MOMENT).astype(np.float32, order="C")
+            factors = (weights[0] / TABLE_MOMENT).astype(np.float32, order="C")
             add_points(
                 table,
                 Stencil(np.searchsorted(self.nodes, first), taps),

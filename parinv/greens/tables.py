@@ -12,6 +12,7 @@ from parinv.sources.quadrature import Line
 from parinv.sources.subfaults import Fault
 
 TAPS = 6
+TABLE_MOMENT = 1e15  # N m s; it keeps float32 far from underflow
 _NODES_A_SCALE = 6  # near the source, where the field changes on the scale of its distance
 
 

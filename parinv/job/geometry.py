@@ -13,14 +13,14 @@ from parinv.job.load import JobFile
 from parinv.job.sections import Event, MediumSection, SegmentSection
 
 _ROUNDING = 10.0  # m by which a typed top edge may stand above the ground, and be lowered
-_OFF_PLANE = 0.02  # of its width, by which a single plane may miss the hypocentre
+OFF_PLANE = 0.02  # of its width, by which a single plane may miss the hypocentre
 
 
-def only_segment(file: JobFile, sections: list[SegmentSection], event: Event) -> Segment:
+def only_segment(file: JobFile, sections: Sequence[SegmentSection], event: Event) -> Segment:
     """For methods of one plane."""
     if len(sections) > 1:
         raise file.error("this method takes one segment.", "segments", 1)
-    return build_segments(file, sections, event, _OFF_PLANE)[0]
+    return build_segments(file, sections, event, OFF_PLANE)[0]
 
 
 def build_segments(

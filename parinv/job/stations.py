@@ -1,7 +1,7 @@
 """The stations of a job: those of its table, and those of its records' files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,7 +28,6 @@ class Station:
     receiver: Receiver
     medium: Medium
     s_arrival_s: float | None  # on its records' own clock
-    observed: dict[str, float] = field(default_factory=dict)  # by column; NaN where empty
 
     @property
     def distance(self) -> float:
@@ -36,26 +35,26 @@ class Station:
         return float(np.hypot(self.receiver.north, self.receiver.east))
 
 
-def read_stations_table(source: Source, observed: tuple[str, ...] = ()) -> Table:
-    optional = ("medium", "s_arrival_s", *observed)
+def read_stations_table(source: Source, further: Sequence[str] = ()) -> Table:
+    """`further` names the columns that a method reads for itself."""
+    optional = ("medium", "s_arrival_s", *further)
     return read_table(source, ("code", "latitude", "longitude"), optional, MOST_STATIONS)
 
 
 def read_stations(
-    source: Source,
-    frame: Frame,
-    media: dict[str, Medium],
-    farthest_km: float,
-    observed: tuple[str, ...] = (),
+    source: Source, frame: Frame, media: dict[str, Medium], farthest_km: float
 ) -> list[Station]:
-    """`observed` names further columns, of positive numbers, that the method can use."""
-    table = read_stations_table(source, observed)
+    return stations_of(read_stations_table(source), frame, media, farthest_km)
+
+
+def stations_of(
+    table: Table, frame: Frame, media: dict[str, Medium], farthest_km: float
+) -> list[Station]:
     swapped = "Are latitude and longitude swapped, or a sign lost?"
     latitudes = table.numbers("latitude", None, (-90, 90), swapped).tolist()
     longitudes = table.numbers("longitude", None, (-180, 360)).tolist()
     names = table.choices("medium", list(media), default=next(iter(media)))
     arrivals = table.numbers("s_arrival_s", np.nan).tolist()
-    values = {name: table.numbers(name, np.nan, (0, np.inf)) for name in observed}
     stations: list[Station] = []
     first_row: dict[str, int] = {}
     for row, code in enumerate(table.texts("code")):
@@ -67,14 +66,8 @@ def read_stations(
             raise table.error(row, cause)
         place = latitudes[row], longitudes[row]
         arrival = None if np.isnan(arrivals[row]) else arrivals[row]
-        station = Station(
-            code,
-            *place,
-            Receiver(*frame.to_local(*place)),
-            media[names[row]],
-            arrival,
-            {name: column[row] for name, column in values.items()},
-        )
+        receiver = Receiver(*frame.to_local(*place))
+        station = Station(code, *place, receiver, media[names[row]], arrival)
         if station.distance > farthest_km * 1e3:
             raise table.error(
                 row,

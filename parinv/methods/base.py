@@ -91,3 +91,9 @@ class Method(Generic[J, S]):
     budgets: tuple[str, ...] = ()
     has_realizations: bool = False  # whether forward takes --realization
     arrival: Callable[[float, Station, str], float] = direct_arrival  # that places its windows
+    # Fills in the defaults that depend on other keys, so that the run folder keeps them.
+    complete: Callable[[J, Request], J] = lambda job, _: job
+    # Gives the job of an older run the keys that it lacks, with the values that it ran with.
+    upgrade: Callable[[dict[str, Any]], dict[str, Any]] = lambda job: job
+    # Keys whose default has changed. A job that leaves one out goes on with its folder's value.
+    inherited: tuple[str, ...] = ()

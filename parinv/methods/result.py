@@ -11,6 +11,7 @@ import numpy as np
 
 from parinv import __version__, files
 from parinv.arrays import Array
+from parinv.earth.fault import Segment
 from parinv.formats.sac import file_stem, write_sac
 from parinv.job.sections import Event, RecordsSection
 from parinv.job.stations import Station
@@ -47,6 +48,16 @@ def rupture_arrays(rupture: Rupture) -> dict[str, Any]:
         "rupture_time": Measured(rupture.time, "s"),
         "rake": Measured(rupture.rake, "degree"),
         "rise_time": Measured(rupture.rise_time, "s"),
+    }
+
+
+def plane_arrays(segment: Segment) -> dict[str, Any]:
+    """For a rupture whose segment is not the job's."""
+    return {
+        "angles": Measured([segment.strike, segment.dip, segment.rake], "degree"),
+        "size": Measured([segment.length, segment.width], "m"),
+        "corner": Measured(segment.corner, "m"),
+        "hypocenter": Measured(segment.hypocenter, "m"),
     }
 
 

@@ -83,7 +83,8 @@ def facts(run: Run) -> list[Fact]:
 
 def verdict(run: Run) -> Verdict:
     if run.ensemble:
-        return Verdict("No verdict: an ensemble fits no data", "none", run.ensemble.spread)
+        covers = run.summary.get("spread_covers", run.ensemble.spread)
+        return Verdict("No verdict: an ensemble fits no data", "none", covers)
     if run.purpose == "forward":
         reason = "The source was given, not found. The prediction is as good as it and the medium."
         return Verdict("No verdict: nothing was inverted", "none", [reason])

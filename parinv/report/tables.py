@@ -50,6 +50,23 @@ _LISTS = {
         "",
         ("variance_reduction", "weighted_variance_reduction"),
     ),
+    "residuals": (
+        "Against the observations",
+        "",
+        "The bias is the mean of ln(observed / median), with its 90 % interval. The slope is per "
+        "factor e of distance. The last two columns are the empirical model's.",
+        (
+            *("measure", "stations", "bias", "bias_low", "bias_high", "std", "slope"),
+            *("empirical_bias", "empirical_std"),
+        ),
+    ),
+    "spread": (
+        "Spread, and the empirical model",
+        "",
+        "Standard deviations of natural logarithms, as means over the sites. The total joins the "
+        "spread among ruptures and the model's own error.",
+        ("measure", "among_ruptures", "model_error", "total", "empirical_total", "over_empirical"),
+    ),
     "outliers": (
         "Outliers",
         "",
@@ -62,6 +79,7 @@ _SITE_NUMBERS = (
     *("distance_km", "rupture_distance_km", "observed", "predicted"),
     *("intensity_mean", "intensity_std", "intensity_min", "intensity_max"),
     *("pga_mean_m_s2", "pga_std_m_s2", "pgv_mean_m_s", "pgv_std_m_s", "observed_pga_m_s2"),
+    *("empirical_pga_m_s2", "arias_mean_m_s", "duration_mean_s", "vs30_m_s"),
 )
 
 

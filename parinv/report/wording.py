@@ -34,6 +34,10 @@ _NAMES = {
     "mach_against": "Mach number against strike",
     "along_fraction": "Share of the length along strike",
     "left_out_skill": "Skill at left-out stations",
+    "bias_low": "From",
+    "bias_high": "To",
+    "empirical_std": "Empirical deviation",
+    "over_empirical": "ln(simulated / empirical)",
     "best": "Answer",
     "std": "Standard deviation",
 }

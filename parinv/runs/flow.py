@@ -1,6 +1,7 @@
 """The one flow of every method: job, inputs, claim, store, work, results."""
 
 import os
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -19,7 +20,7 @@ from parinv.runs.manifest import REPORT, Manifest
 from parinv.runs.replacement import record_outputs
 from parinv.runs.reporting import write_report
 from parinv.runs.status import headline
-from parinv.runs.study import Study, is_done, make_folder, register
+from parinv.runs.study import Study, in_folder, is_done, make_folder, register
 
 SUMMARY_VERSION = 1
 
@@ -34,7 +35,7 @@ def execute(
     with ExitStack() as cleanup:
 
         def enter() -> tuple[bool, object, Manifest, list[str]]:
-            study = load()
+            study = in_folder(load(), folder)
             # Asked before anything is written, even the claim.
             if not (done := is_done(study, folder) and purpose == "run"):
                 make_folder(folder)
@@ -46,6 +47,8 @@ def execute(
         done, setup, manifest, notes = comm.on_master(enter)
         if done:
             if comm.is_master:
+                for note in notes:
+                    print(f"Warning: {note}", file=sys.stderr)
                 print(f"All is done already. The results are in {folder}.", flush=True)
                 for suffix in manifest.job["figures"]["formats"]:
                     if not any(folder.glob(f"figures/*.{suffix}")):

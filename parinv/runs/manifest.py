@@ -13,6 +13,7 @@ from parinv import files
 from parinv.errors import InputError
 from parinv.job.inputs import LISTING, Inputs
 from parinv.job.load import JobFile, key_name
+from parinv.methods import NAMES, load_method
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -60,7 +61,10 @@ class Manifest:
         if not path.is_file():
             return None
         with reading(path, FORMAT_VERSION) as content:
-            return cls(**{each.name: content[each.name] for each in fields(cls)})
+            manifest = cls(**{each.name: content[each.name] for each in fields(cls)})
+            if (method := manifest.job["method"]) in NAMES:
+                manifest.job = load_method(method).upgrade(manifest.job)
+            return manifest
 
     @classmethod
     def of_run(cls, folder: Path) -> "Manifest":

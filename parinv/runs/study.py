@@ -1,8 +1,10 @@
 """A job with its inputs read and checked, and the folder that it may write to."""
 
 import hashlib
+import json
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -31,6 +33,7 @@ class Study:
     inputs: Inputs
     manifest: Manifest
     purpose: Purpose
+    request: Request  # as it came, so that it can be prepared again
     resumed: bool = False  # read from its run folder
 
 
@@ -148,10 +151,11 @@ def _prepare(request: Request, job_path: str) -> Study:
     method = method_of(request.file)
     if request.realization is not None and not method.has_realizations:
         raise request.file.error("--realization is for ensemble jobs.", "method")
-    request = replace(request, file=expand_references(request.file, method.schema, request.inputs))
-    job = request.file.validate(method.schema)
+    expanded = replace(request, file=expand_references(request.file, method.schema, request.inputs))
+    job = expanded.file.validate(method.schema)
     try:
-        setup = method.prepare(job, request)
+        job = method.complete(job, expanded)
+        setup = method.prepare(job, expanded)
     except MissingFile as error:
         if not needs_fetching(request.file.text):
             raise
@@ -162,7 +166,36 @@ def _prepare(request: Request, job_path: str) -> Study:
     purpose = "forward" if request.purpose == "forward" else "run"
     resolved = job.model_dump(mode="json")
     manifest = Manifest(purpose, job_path, resolved, describe_inputs(request.inputs))
-    return Study(method, job, setup, request.inputs, manifest, request.purpose)
+    return Study(method, job, setup, request.inputs, manifest, request.purpose, request)
+
+
+def in_folder(study: Study, folder: Path) -> Study:
+    """A run goes on with the defaults that it began with, though its job does not state them."""
+    old, new, request = Manifest.read(folder), study.manifest, study.request
+    if not old or (old.purpose, new.purpose, old.job["method"]) != (
+        "run",
+        "run",
+        new.job["method"],
+    ):
+        return study
+    settings = [
+        f"{section}.{key}={json.dumps(kept)}"
+        for section, key in (name.split(".") for name in study.method.inherited)
+        if key not in (request.file.content.get(section) or {})
+        and (kept := old.job[section].get(key)) != new.job[section][key]
+    ]
+    if not settings:
+        return study
+    with suppress(InputError):  # then the folder is another job's, as `match_folder` will say
+        file, inputs = apply_settings(request.file, settings), Inputs(request.inputs.folder)
+        again = _prepare(replace(request, file=file, inputs=inputs), new.job_path)
+        if match_folder(again, folder) is not None:
+            inputs.notes.append(
+                f"{folder} was begun with {', '.join(settings)}, and keeps that. For today's "
+                "default, choose another folder with -o."
+            )
+            return again
+    return study
 
 
 def match_folder(study: Study, folder: Path) -> list[str] | None:

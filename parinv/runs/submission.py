@@ -15,6 +15,7 @@ from parinv.runs.study import (
     default_folder,
     from_folder,
     from_job,
+    in_folder,
     make_folder,
     match_folder,
     register,
@@ -28,6 +29,7 @@ def submit_job(job: Path, output: Path | None, settings: Sequence[str], dry_run:
     else:
         study = from_job(job, settings, "run")
         folder = (output or default_folder(job, "run")).resolve()
+        study = in_folder(study, folder)
     match_folder(study, folder)
     resources = study.job.slurm
     command = [sys.executable, "-P", "-m", "parinv", "resume", str(folder)]

@@ -83,3 +83,13 @@ def sample_spectra(spectra: Array, df: float, dt: float, samples: int) -> Array:
     )
     series = np.fft.ifft(product)[..., count - 1 : count - 1 + samples] * chirp[count - 1 :]
     return 2 * series.real - spectra[..., :1].real
+
+
+def causal_logs(log_gain: Array) -> Array:
+    """The logarithm of the minimum-phase filter with this ln gain, from 0 Hz to the Nyquist
+    frequency on the last axis. It is linear in `log_gain`."""
+    cepstrum = np.fft.irfft(log_gain)
+    half = cepstrum.shape[-1] // 2
+    cepstrum[..., 1:half] *= 2
+    cepstrum[..., half + 1 :] = 0
+    return np.fft.rfft(cepstrum)

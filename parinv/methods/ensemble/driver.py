@@ -8,14 +8,11 @@ import numpy as np
 
 from parinv import files
 from parinv.arrays import Array
-from parinv.compiled.simd import LANES, aligned_zeros
+from parinv.compiled.simd import LANES
 from parinv.formats.sac import file_stem, sac_bytes
-from parinv.greens.ray_store import ray_contents
-from parinv.greens.store import let_go, open_store
 from parinv.job.windows import COMPONENTS
-from parinv.methods.ensemble.prepare import Setup
-from parinv.methods.ensemble.realizations import Realizations
-from parinv.methods.ensemble.shaking import Shaker
+from parinv.methods.ensemble.setup import Setup
+from parinv.methods.ensemble.simulation import Simulation
 from parinv.methods.result import write_trace
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.farm import Harvest, farm
@@ -23,14 +20,6 @@ from parinv.parallel.session import Session
 
 _SITES_A_TASK = 32
 _MOST_READ_BYTES = 64 * 2**20
-
-
-def site_rays(session: Session, setup: Setup, rake: Array | None = None) -> Array:
-    """The store, for the segment's rake unless one is given on the nodes."""
-    rake = np.array(setup.segment.rake) if rake is None else rake
-    paths = [(site.medium, site.receiver) for site in setup.sites]
-    contents = ray_contents(setup.segment, setup.sparse.nodes, rake, paths, averaged=False)
-    return open_store(session, session.folder / "greens.h5", contents)
 
 
 def site_blocks(count: int) -> list[range]:
@@ -53,56 +42,26 @@ def write_accelerograms(
         write_trace(path, samples, (start, setup.dt), event, station, name, "acceleration")
 
 
-class Simulation:
-    """Batch `b` holds realizations `LANES * b + 1` onward, whatever their number in the job,
-    so that raising it only adds batches."""
+def keep_waveforms(
+    folder: Path, setup: Setup, simulation: Simulation, batch: int, sites: range
+) -> None:
+    """Each realization's accelerograms in a folder of its own. Whole files stay as they are."""
+    last = min(LANES * (batch + 1), setup.job.ensemble.realizations)
+    folders = [folder / f"{number + 1:04}" for number in range(LANES * batch, last)]
 
-    def __init__(self, setup: Setup, rays: Array) -> None:
-        self.setup, self.realizations = setup, Realizations(setup)
-        self.shaker = Shaker(setup, rays, (0.0, self.realizations.longest_s()), setup.rise_time)
-        self.batches = -(-setup.job.ensemble.realizations // LANES)
-        self._slip, self._time = (aligned_zeros(*setup.cells.shape, LANES) for _ in range(2))
-        self._rays, self._batch = rays, -1
+    def is_whole(own: Path, site: int) -> bool:
+        size, paths = sac_bytes(simulation.samples(site)), trace_paths(own, setup, site)
+        return all(path.is_file() and path.stat().st_size == size for path in paths)
 
-    def lanes(self, batch: int) -> tuple[Array, Array]:
-        """Slip and rupture time of a batch."""
-        if batch != self._batch:
-            fields = [self.realizations.fields(LANES * batch + lane + 1) for lane in range(LANES)]
-            for out, planes in zip(
-                (self._slip, self._time), zip(*fields, strict=True), strict=True
-            ):
-                for row in range(len(out)):  # a row at a time stays in the cache
-                    out[row] = np.array([plane[row] for plane in planes]).T
-            self._batch = batch
-        return self._slip, self._time
-
-    def measures(self, batch: int, sites: range, size: int) -> Array:
-        """[lane, site, measure], padded to `size` sites."""
-        values = np.zeros((LANES, size, self.setup.measures), np.float32)
-        for n, site in enumerate(sites):
-            values[:, n] = self.shaker.shake(site, 2, *self.lanes(batch)).measures()
-        let_go(self._rays)
-        return values
-
-    def keep_waveforms(self, folder: Path, batch: int, sites: range) -> None:
-        """Each realization's accelerograms in a folder of its own. Whole files stay as they are."""
-        last = min(LANES * (batch + 1), self.setup.job.ensemble.realizations)
-        folders = [folder / f"{number + 1:04}" for number in range(LANES * batch, last)]
-        for site in sites:
-            paths = [trace_paths(own, self.setup, site) for own in folders]
-            size = sac_bytes(self.shaker.samples(site))
-            lacking = [
-                lane
-                for lane, own in enumerate(paths)
-                if not all(path.is_file() and path.stat().st_size == size for path in own)
-            ]
-            if lacking:
-                series = self.shaker.shake(site, 3, *self.lanes(batch)).series(3)
-                start = self.shaker.window(site)[0]
-                for lane in lacking:
-                    write_accelerograms(folders[lane], self.setup, site, start, series[..., lane])
-            for path in (path for own in paths for path in own):
-                files.sync(path)  # before a checkpoint calls them done
+    lacking = [site for site in sites if not all(is_whole(own, site) for own in folders)]
+    for site, (start, series) in zip(
+        lacking, simulation.accelerograms(batch, lacking), strict=True
+    ):
+        for lane, own in enumerate(folders):
+            if not is_whole(own, site):
+                write_accelerograms(own, setup, site, start, series[..., lane])
+    for path in (p for site in sites for own in folders for p in trace_paths(own, setup, site)):
+        files.sync(path)  # before a checkpoint calls them done
 
 
 @dataclass(frozen=True)
@@ -136,11 +95,11 @@ def waveform_sites(setup: Setup) -> int:
     ]
 
 
-def simulate(session: Session, simulation: Simulation) -> Values:
+def simulate(session: Session, setup: Setup, simulation: Simulation) -> Values:
     """Every rank calls this."""
-    setup, folder = simulation.setup, session.folder / "synthetics"
+    folder, batches = session.folder / "synthetics", -(-setup.job.ensemble.realizations // LANES)
     blocks, kept = site_blocks(len(setup.sites)), site_blocks(waveform_sites(setup))
-    session.progress.expected_work = simulation.batches * (len(blocks) + 3 * len(kept))
+    session.progress.expected_work = batches * (len(blocks) + 3 * len(kept))
 
     def measure(task: int) -> Part:
         batch, block = divmod(task, len(blocks))
@@ -148,11 +107,11 @@ def simulate(session: Session, simulation: Simulation) -> Values:
 
     def keep(task: int) -> Part:
         batch, block = divmod(task, len(kept))
-        simulation.keep_waveforms(folder, batch, kept[block])
+        keep_waveforms(folder, setup, simulation, batch, kept[block])
         return {}
 
-    harvest = farm(session, "realizations", simulation.batches * len(blocks), measure)
+    harvest = farm(session, "realizations", batches * len(blocks), measure)
     if kept:
         session.depends_on(setup.job.ensemble.realizations)  # a batch may have gained some
-        farm(session, "waveforms", simulation.batches * len(kept), keep, cost=3)
+        farm(session, "waveforms", batches * len(kept), keep, cost=3)
     return Values(setup, harvest)

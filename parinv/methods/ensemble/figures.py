@@ -1,4 +1,4 @@
-"""The figures of an ensemble. A `single` rupture has no spread to show."""
+"""The maps and the ruptures of an ensemble. A `single` rupture has no spread to show."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -8,22 +8,22 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.figures import fault, maps, page
-from parinv.methods.ensemble.prepare import Setup
+from parinv.methods.ensemble.setup import Setup
+from parinv.methods.ensemble.simulation import Source
 from parinv.methods.ensemble.statistics import Statistics
-from parinv.sources.rupture import Rupture
 
-_MOST_SPECTRA, _MOST_COMPARED = 8, 60
+_MOST_SEGMENTS = 12
 
 
 def _draw_places(axes: Any, setup: Setup) -> None:
-    maps.draw_fault(axes, [setup.segment], setup.frame)
+    maps.draw_fault(axes, setup.segments, setup.frame)
     if setup.named:
         maps.draw_stations(axes, setup.sites[: setup.named])
     axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
 
 
 def _east_north_km(setup: Setup) -> Array:
-    return np.array([(site.receiver.east, site.receiver.north) for site in setup.sites]).T / 1e3
+    return setup.places()[::-1] / 1e3
 
 
 def draw_setup(setup: Setup, path: Path) -> None:
@@ -61,7 +61,7 @@ def draw_maps(
                 image = axes.scatter(*places, s=200, c=values, cmap=colours, edgecolors="0.5")
             _draw_places(axes, setup)
             figure.colorbar(image, ax=axes, label=label, format="%g")
-            axes.set_title(_what(setup, single))
+            axes.set_title(title_of(setup, single))
 
 
 def _levels(values: Array) -> dict[str, Any]:
@@ -76,7 +76,7 @@ def _levels(values: Array) -> dict[str, Any]:
     return {"levels": steps[max(low - 1, 0) : high + 1], "norm": LogNorm()}
 
 
-def _what(setup: Setup, single: bool) -> str:
+def title_of(setup: Setup, single: bool) -> str:
     settings = setup.job.ensemble
     horizontal = {
         "larger": "larger horizontal",
@@ -84,131 +84,20 @@ def _what(setup: Setup, single: bool) -> str:
         "rotd50": "RotD50",
     }
     count = "One simulated rupture" if single else f"{settings.realizations} simulated ruptures"
-    return f"{count}, {horizontal[settings.horizontal]}, to {settings.lowpass_hz:g} Hz"
+    return f"{count}, {horizontal[settings.horizontal]}, to {settings.top_hz:g} Hz"
 
 
-def draw_comparisons(
-    folder: Path,
-    setup: Setup,
-    found: dict[str, Statistics],
-    observed: Array,
-    recorded: Array,
-    single: bool = False,
-) -> None:
-    title = _what(setup, single)
-    _draw_distance(folder / "distance.png", setup, found["pga"], observed, title)
-    if not np.isnan(observed).all():
-        _draw_observed(folder / "observed.png", setup, found["pga"], observed, title)
-    if setup.job.ensemble.periods_s:
-        _draw_spectra(folder / "spectra.png", setup, found, recorded, title)
-
-
-def _logarithmic(axes: Any, x: bool = True) -> None:
-    for name, axis in (("xscale", axes.xaxis), ("yscale", axes.yaxis))[not x :]:
-        if max(axis.get_data_interval()) > 0:
-            axes.set(**{name: "log"})
-            page.plain_log_labels(axis)
-
-
-def _draw_distance(path: Path, setup: Setup, pga: Statistics, observed: Array, title: str) -> None:
-    distance, amounts = np.maximum(setup.distances() / 1e3, 0.1), pga.amounts
-    with page.figure(path, 6.5, 4.8) as figure:
-        axes = figure.subplots()
-        axes.vlines(distance, amounts["min"], amounts["max"], "0.85", lw=0.8, label="Range")
-        axes.plot(distance, amounts["mean"], "o", c=page.BLUE, ms=3, label="Mean at a site")
-        if not np.isnan(observed).all():
-            axes.plot(distance, observed, "D", c=page.RED, ms=5, label="Observed")
-        axes.set(xlabel="Distance to the fault (km)", ylabel="PGA (m/s\u00b2)", title=title)
-        _logarithmic(axes)
-        axes.legend(frameon=False, loc="lower left")
-
-
-def _draw_observed(path: Path, setup: Setup, pga: Statistics, observed: Array, title: str) -> None:
-    sites = np.flatnonzero(~np.isnan(observed))
-    sites = sites[np.argsort(setup.distances()[sites], kind="stable")]
-    amounts, at = {key: values[sites] for key, values in pga.amounts.items()}, np.arange(len(sites))
-    with page.figure(path, min(12, 4.5 + 0.3 * len(sites)), 4.8) as figure:
-        axes = figure.subplots()
-        low = np.maximum(amounts["mean"] - amounts["std"], amounts["min"])
-        axes.vlines(at, amounts["min"], amounts["max"], "0.5", lw=1, label="Range")
-        axes.vlines(
-            at,
-            low,
-            amounts["mean"] + amounts["std"],
-            page.BLUE,
-            lw=7,
-            label="Mean \u00b1 deviation",
-        )
-        axes.plot(at, amounts["mean"], "_", c="black", ms=12, label="Mean")
-        axes.plot(at, observed[sites], "D", c=page.RED, label="Observed")
-        if len(sites) <= _MOST_COMPARED:
-            axes.set_xticks(
-                at, [setup.sites[n].code for n in sites], rotation=90 * (len(sites) > 10)
-            )
-        axes.set(xlabel="Stations, the nearest first", ylabel="PGA (m/s\u00b2)", title=title)
-        _logarithmic(axes, x=False)
-        figure.legend(loc="outside lower center", ncols=4, frameon=False)
-
-
-def _draw_spectra(
-    path: Path, setup: Setup, found: dict[str, Statistics], recorded: Array, title: str
-) -> None:
-    """At the stations with records, then the nearest named ones, or else the nearest sites."""
-    candidates = slice(setup.named or None)
-    keys = (setup.distances()[candidates], np.isnan(recorded[candidates, 0]))
-    sites = np.lexsort(keys)[: max(_MOST_SPECTRA, min(len(setup.recorded), 3 * _MOST_SPECTRA))]
-    periods = np.array(setup.job.ensemble.periods_s)
-    order, pairs = np.argsort(periods), min(2, len(sites))
-    rows = -(-len(sites) // pairs)
-    with page.figure(path, 5.6 * pairs, 1 + 2.1 * rows) as figure:
-        for n, site in enumerate(sites):
-            for column, (name, unit, scale) in enumerate(
-                (("psv", "m/s", periods / (2 * np.pi)), ("psa", "m/s\u00b2", 1.0))
-            ):
-                axes = figure.add_subplot(rows, 2 * pairs, 2 * n + column + 1)
-                at, own = (
-                    periods[order],
-                    {k: v[site, order] for k, v in found[name].amounts.items()},
-                )
-                low = np.maximum(own["mean"] - own["std"], own["min"])
-                axes.fill_between(at, own["min"], own["max"], color="0.88", label="Range")
-                axes.fill_between(
-                    at,
-                    low,
-                    own["mean"] + own["std"],
-                    color="#a6cee3",
-                    label="Mean \u00b1 deviation",
-                )
-                axes.plot(at, own["mean"], ".-", c=page.BLUE, label="Mean")
-                if not np.isnan(recorded[site, 0]):
-                    axes.plot(at, (recorded[site] * scale)[order], ".-", c=page.RED, label="Record")
-                axes.set(
-                    title=setup.sites[site].code,
-                    xlabel="Period (s)",
-                    ylabel=f"{name.upper()} ({unit})",
-                )
-                _logarithmic(axes)
-        figure.legend(
-            *figure.axes[0].get_legend_handles_labels(),
-            loc="outside lower center",
-            ncols=4,
-            frameon=False,
-        )
-        figure.suptitle(f"{title}, {100 * setup.job.ensemble.damping:g} % damping")
-
-
-def draw_slip(path: Path, setup: Setup, ruptures: dict[str, Rupture]) -> None:
-    most = max(rupture.slip.max() for rupture in ruptures.values())
-    with fault.panels(path, setup.segment, len(ruptures), min(2, len(ruptures))) as (
-        figure,
-        all_axes,
-    ):
-        for axes, (title, rupture) in zip(all_axes, ruptures.items(), strict=True):
-            row, column = np.unravel_index(rupture.time.argmin(), rupture.time.shape)
-            own = replace(
-                setup.segment, hypocenter=(rupture.points.along[column], rupture.points.down[row])
-            )
-            image = fault.draw_field(axes, own, rupture.points, rupture.slip, 0, most)
-            fault.draw_fronts(axes, rupture)
-            axes.set_title(f"{title}: slip and fronts (s)")
-        figure.colorbar(image, ax=all_axes, label="Slip (m)", shrink=0.8)
+def draw_slip(path: Path, sources: dict[str, Source]) -> None:
+    most = max(rupture.slip.max() for each in sources.values() for rupture in each.ruptures)
+    segments = next(iter(sources.values())).segments[:_MOST_SEGMENTS]
+    with fault.segment_rows(path, segments, len(sources)) as (figure, rows):
+        for row, (title, source) in zip(rows, sources.items(), strict=True):
+            first = np.argmin([rupture.time.min() for rupture in source.ruptures])
+            for n, (axes, rupture) in enumerate(zip(row, source.ruptures, strict=False)):
+                points = rupture.points
+                j, i = np.unravel_index(rupture.time.argmin(), points.shape)
+                own = replace(source.segments[n], hypocenter=(points.along[i], points.down[j]))
+                image = fault.draw_field(axes, own, points, rupture.slip, 0, most, star=n == first)
+                fault.draw_fronts(axes, rupture)
+                axes.set_title(f"{title}: slip and fronts (s)" if n == 0 else f"Segment {n + 1}")
+        figure.colorbar(image, ax=figure.axes, label="Slip (m)", shrink=0.8)

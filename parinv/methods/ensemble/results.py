@@ -7,96 +7,125 @@ from typing import Any
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.compiled.simd import to_lanes
+from parinv.earth import empirical
 from parinv.earth.fault import magnitude
 from parinv.formats.model import write_model
 from parinv.formats.table import write_table
 from parinv.methods.base import Summary
-from parinv.methods.ensemble import figures
-from parinv.methods.ensemble.driver import Simulation, Values, write_accelerograms
-from parinv.methods.ensemble.prepare import Setup
-from parinv.methods.ensemble.sites import OBSERVED_PGA
-from parinv.methods.ensemble.statistics import MEASURES, UNITS, Statistics, select, summarise
-from parinv.methods.result import Measured, Streamed, rupture_arrays, write_result
+from parinv.methods.ensemble import comparison_figures, driver, figures, wording
+from parinv.methods.ensemble.comparison import (
+    Comparison,
+    compare,
+    doubts,
+    residual_rows,
+    spread_rows,
+)
+from parinv.methods.ensemble.setup import Setup
+from parinv.methods.ensemble.simulation import Simulation, Source
+from parinv.methods.ensemble.statistics import (
+    SPECTRA,
+    UNITS,
+    Statistics,
+    quantities,
+    select,
+    summarise,
+)
+from parinv.methods.result import Measured, Streamed, plane_arrays, rupture_arrays, write_result
 from parinv.parallel.session import Session
-from parinv.signal.ground_motion import Oscillators
-from parinv.sources.rupture import Rupture, moment_per_slip
+from parinv.sources.rupture import moment_per_slip
 
 
-def write_ensemble(session: Session, simulation: Simulation, values: Values) -> Summary:
+def write_ensemble(
+    session: Session, simulation: Simulation, values: driver.Values, of_waves: Summary
+) -> Summary:
     """On the master."""
-    setup, folder = simulation.setup, session.folder
-    settings = setup.job.ensemble
-    found = summarise((slab for _, slab in values.slabs()), settings)
-    observed, recorded = _write_tables(folder, setup, found)
-    for site in range(setup.named):
-        series = simulation.shaker.shake(site, 3, *simulation.lanes(0)).series(3)[..., 0]
-        start = simulation.shaker.window(site)[0]
-        write_accelerograms(folder / "synthetics", setup, site, start, series)
+    setup, folder = values.setup, session.folder
+    settings, model_error = setup.job.ensemble, _model_error(setup)
+    found = summarise((slab for _, slab in values.slabs()), settings, model_error)
+    comparison = compare(setup, found, setup.moment)
+    for doubt in doubts(setup, comparison):
+        session.warn(doubt)
+    _write_tables(folder, setup, found, comparison)
+    for block in driver.site_blocks(setup.named):
+        for site, (start, series) in zip(block, simulation.accelerograms(0, block), strict=True):
+            driver.write_accelerograms(folder / "synthetics", setup, site, start, series[..., 0])
 
     pga = found["pga"]
     summary = {
         "realizations": settings.realizations,
-        **_common_summary(setup, setup.job.source.moment_nm or 0.0),
+        **_common_summary(setup, Source(setup.segments, [], setup.moment), comparison),
+        **of_waves,
         "largest_mean_pga_m_s2": pga.amounts["mean"].max(),
         "pga_cov_percent": [pga.cov_percent.min(), pga.cov_percent.max()],
-        "observed_pga": _comparison(observed, pga),
+        "observed_pga": _coverage(comparison.observed[:, 0], pga),
+        "spread": spread_rows(comparison, model_error),
+        "spread_covers": wording.spread_covers(setup.job),
     }
 
     def fill(name: str, dataset: Any) -> None:
-        for sites, slab in values.slabs(MEASURES[name]):
+        for sites, slab in values.slabs(quantities(settings)[name]):
             dataset[:, sites] = select(name, slab, settings)
 
-    starts = [simulation.realizations.start(n + 1) for n in range(settings.realizations)]
-    realizations = {
-        "nucleation_along": Measured([start.along for start in starts], "m"),
-        "nucleation_down": Measured([start.down for start in starts], "m"),
-        "rupture_velocity": Measured([start.speed for start in starts], "m/s"),
-        **{
-            name: Streamed((len(starts), *found[name].cov_percent.shape), unit, partial(fill, name))
-            for name, unit in UNITS.items()
-        },
-    }
-    write_result(session, {**_arrays(setup, found), "realizations": realizations}, summary)
+    realizations: dict[str, Any] = simulation.draws(settings.realizations)
+    for name, each in found.items():
+        shape = settings.realizations, *each.median.shape
+        realizations[name] = Streamed(shape, UNITS[name], partial(fill, name))
+    arrays = _arrays(setup, found, comparison)
+    write_result(session, {**arrays, "realizations": realizations}, summary)
 
     pictures = folder / "figures"
     figures.draw_maps(pictures, setup, found)
-    figures.draw_comparisons(pictures, setup, found, observed, recorded)
+    comparison_figures.draw(pictures, setup, found, comparison)
     samples = range(1, min(4, settings.realizations) + 1)
-    ruptures = {f"Realization {n}": simulation.realizations.rupture(n) for n in samples}
-    figures.draw_slip(pictures / "slip.png", setup, ruptures)
+    sources = {f"Realization {n}": simulation.source(n) for n in samples}
+    figures.draw_slip(pictures / "slip.png", sources)
     return summary
 
 
-def write_forward(session: Session, setup: Setup, rupture: Rupture, measures: Array) -> Summary:
+def write_forward(
+    session: Session, setup: Setup, source: Source, measures: Array, of_waves: Summary
+) -> Summary:
     """The result of `forward`, from `measures[site, measure]`. On the master."""
-    folder = session.folder
-    found = summarise([measures[None]], setup.job.ensemble)
-    observed, recorded = _write_tables(folder, setup, found)
-    summary = _common_summary(setup, rupture.moment(setup.rigidity))
-    title = "The given rupture"
-    if setup.given is None:
+    folder, pictures = session.folder, session.folder / "figures"
+    found = summarise([measures[None]], setup.job.ensemble, _model_error(setup))
+    comparison = compare(setup, found, source.moment)
+    _write_tables(folder, setup, found, comparison)
+    summary, title = {**_common_summary(setup, source, comparison), **of_waves}, "The given rupture"
+    if setup.realization:
         summary["realization"], title = setup.realization, f"Realization {setup.realization}"
-        write_model(folder / "model.csv", [rupture], [setup.segment], setup.frame, {})
-    write_result(session, {**_arrays(setup, found), "model": rupture_arrays(rupture)}, summary)
-    figures.draw_maps(folder / "figures", setup, found, single=True)
-    figures.draw_comparisons(folder / "figures", setup, found, observed, recorded, single=True)
-    figures.draw_slip(folder / "figures" / "slip.png", setup, {title: rupture})
+        write_model(folder / "model.csv", source.ruptures, source.segments, setup.frame, {})
+    model = rupture_arrays(source.ruptures[0])
+    if setup.job.ensemble.waves == "broadband":
+        pairs = enumerate(zip(source.ruptures, source.segments, strict=True), 1)
+        model = {str(n): rupture_arrays(rupture) | plane_arrays(own) for n, (rupture, own) in pairs}
+        if len(source.ruptures) == 1:  # where programs written for one plane look
+            model |= rupture_arrays(source.ruptures[0])
+    write_result(session, {**_arrays(setup, found, comparison), "model": model}, summary)
+    figures.draw_maps(pictures, setup, found, single=True)
+    comparison_figures.draw(pictures, setup, found, comparison, single=True)
+    figures.draw_slip(pictures / "slip.png", {title: source})
     return summary
 
 
-def _common_summary(setup: Setup, moment: float) -> Summary:
+def _model_error(setup: Setup) -> float | None:
+    return setup.job.broadband.model_error if setup.job.broadband else None
+
+
+def _common_summary(setup: Setup, source: Source, comparison: Comparison) -> Summary:
+    moment_a_metre = sum(moment_per_slip(each, setup.medium) for each in source.segments)
     return {
         "sites": len(setup.sites),
+        "waves": setup.job.ensemble.waves,
         "horizontal": setup.job.ensemble.horizontal,
-        "moment_nm": moment,
-        "magnitude": magnitude(moment),
-        "mean_slip_m": moment / moment_per_slip(setup.segment, setup.medium),
-        "cell_km": [setup.cells.lengths[0] / 1e3, setup.cells.widths[0] / 1e3],
+        "moment_nm": source.moment,
+        "magnitude": magnitude(source.moment),
+        "mean_slip_m": source.moment / moment_a_metre,
+        "empirical_model": empirical.NAME,
+        "residuals": residual_rows(setup, comparison),
     }
 
 
-def _comparison(observed: Array, pga: Statistics) -> Summary:
+def _coverage(observed: Array, pga: Statistics) -> Summary:
     has = ~np.isnan(observed)
     seen, amounts = observed[has], {key: values[has] for key, values in pga.amounts.items()}
     return {
@@ -106,59 +135,68 @@ def _comparison(observed: Array, pga: Statistics) -> Summary:
     }
 
 
-def _recorded_spectra(setup: Setup) -> Array:
-    """PSA as [site, period]; NaN without a record."""
+def _write_tables(
+    folder: Path, setup: Setup, found: dict[str, Statistics], comparison: Comparison
+) -> None:
     settings = setup.job.ensemble
-    spectra = np.full((len(setup.sites), len(settings.periods_s)), np.nan)
-    for n, site in enumerate(setup.sites[: setup.named]):
-        if (motion := setup.recorded.get(site.code)) is not None:
-            periods = np.array(settings.periods_s)
-            oscillators = Oscillators(periods, settings.damping, setup.dt, motion.shape[1])
-            spectra[n] = oscillators(to_lanes(motion[None]), settings.horizontal)[:, 0]
-    return spectra
-
-
-def _write_tables(folder: Path, setup: Setup, found: dict[str, Statistics]) -> tuple[Array, Array]:
-    """Returns what they hold of observations: PGA and PSA."""
-    observed = np.array([site.observed.get(OBSERVED_PGA, np.nan) for site in setup.sites])
     places: dict[str, Any] = {
         "code": [site.code for site in setup.sites],
         "latitude": [site.latitude for site in setup.sites],
         "longitude": [site.longitude for site in setup.sites],
     }
-    peaks = {**found["pga"].columns(), **found["pgv"].columns()}
-    distance = {"rupture_distance_km": setup.distances() / 1e3}
-    write_table(folder / "sites.csv", {**places, **distance, **peaks, OBSERVED_PGA: observed}, 8)
 
-    recorded, periods = _recorded_spectra(setup), setup.job.ensemble.periods_s
-    if periods:
-        spectra = {
-            **found["psa"].columns(),
-            **found["psv"].columns(),
-            "observed_psa_m_s2": recorded,
-        }
+    def beside(name: str) -> dict[str, Array]:
+        own, unit = quantities(settings)[name], UNITS[name].replace("/", "_")
+        columns = {f"observed_{name}_{unit}": comparison.observed}
+        if name in ("pga", "pgv", "psa"):
+            columns[f"empirical_{name}_{unit}"] = comparison.empirical
+            columns[f"empirical_{name}_ln_std"] = comparison.empirical_ln_std
+        return {key: select(name, values[:, own], settings) for key, values in columns.items()}
+
+    columns = {**places, "rupture_distance_km": setup.distances() / 1e3}
+    for name in (name for name in found if name not in SPECTRA):
+        columns |= found[name].columns() | beside(name)
+    ground = {"vs30_m_s": setup.vs30, "z1_m": setup.z1}
+    columns |= {"joyner_boore_distance_km": setup.map_distances() / 1e3, **ground}
+    write_table(folder / "sites.csv", columns, 8)
+
+    if periods := settings.periods_s:
+        spectra = {**found["psa"].columns(), **found["psv"].columns(), **beside("psa")}
         columns = {name: np.repeat(column, len(periods)) for name, column in places.items()}
         columns["period_s"] = np.tile(periods, len(setup.sites))
         columns |= {name: values.ravel() for name, values in spectra.items()}
         write_table(folder / "spectra.csv", columns, 8)
-    return observed, recorded
 
 
-def _arrays(setup: Setup, found: dict[str, Statistics]) -> dict[str, Any]:
+def _arrays(setup: Setup, found: dict[str, Statistics], comparison: Comparison) -> dict[str, Any]:
+    settings = setup.job.ensemble
+
+    def of_model(name: str, values: Array) -> Array:
+        return select(name, values[:, quantities(settings)[name]], settings)
+
     return {
         "sites": {
             "code": [site.code for site in setup.sites],
             "latitude": Measured([site.latitude for site in setup.sites], "degree"),
             "longitude": Measured([site.longitude for site in setup.sites], "degree"),
             "rupture_distance": Measured(setup.distances(), "m"),
+            "vs30": Measured(setup.vs30, "m/s"),
         },
-        "periods": Measured(np.array(setup.job.ensemble.periods_s, float), "s"),
+        "periods": Measured(np.array(settings.periods_s, float), "s"),
         "statistics": {
             name: {
                 **{key: Measured(values, UNITS[name]) for key, values in each.amounts.items()},
                 "cov": Measured(each.cov_percent, "%"),
-                **{f"exceeds_{level:g}": Measured(p, "1") for level, p in each.exceedance.items()},
+                "ln_std": Measured(each.ln_std, "1"),
+                **{key: Measured(chance, "1") for key, chance in each.exceedance.items()},
             }
             for name, each in found.items()
+        },
+        "empirical": {
+            name: {
+                "median": Measured(of_model(name, comparison.empirical), UNITS[name]),
+                "ln_std": Measured(of_model(name, comparison.empirical_ln_std), "1"),
+            }
+            for name in ("pga", "pgv", "psa")
         },
     }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.methods.ensemble.prepare import Setup
+from parinv.methods.ensemble.direct.prepare import DirectSetup
 from parinv.parallel.session import random_stream
 from parinv.sources.k_square import KSquareSlip
 from parinv.sources.rupture import Rupture
@@ -23,7 +23,7 @@ class Start:
 class Realizations:
     """Numbers count from 1."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: DirectSetup) -> None:
         self._setup, source, segment = setup, setup.job.source, setup.segment
         corner = source.corner_km * 1e3 if source.corner_km else min(segment.length, segment.width)
         self._draw_slip = KSquareSlip(setup.cells, corner, source.taper_fraction)
@@ -42,7 +42,7 @@ class Realizations:
         setup, start = self._setup, self.start(number)
         slip = self._draw_slip(random_stream(setup.job.seed, "slip", number))
         moment = np.sum(slip.sum(axis=1, dtype=float) * self._row_weights)
-        slip *= np.float32((setup.job.source.moment_nm or 0.0) / moment)
+        slip *= np.float32(setup.moment / moment)
         along = ((setup.cells.along - start.along) / start.speed).astype(np.float32)
         down = ((setup.cells.down - start.down) / start.speed).astype(np.float32)
         return slip, np.sqrt(along**2 + down[:, None] ** 2)

@@ -10,7 +10,7 @@ from parinv.compiled.simd import LANES, aligned_zeros, to_lanes
 from parinv.greens.boxcars import BoxcarLanes
 from parinv.greens.ray import COLUMNS, T_STAR, TIME
 from parinv.greens.summation import RaySum, Zones
-from parinv.methods.ensemble.prepare import Setup
+from parinv.methods.ensemble.direct.prepare import DirectSetup
 from parinv.signal import alignment, filters
 from parinv.signal.ground_motion import Oscillators, peak
 
@@ -32,15 +32,15 @@ class _Site(NamedTuple):
 class Motion:
     """The buffers for one length of record. Each use overwrites them."""
 
-    def __init__(self, setup: Setup, dt: float, length: int, rise_time: float) -> None:
+    def __init__(self, setup: DirectSetup, dt: float, length: int, rise_time: float) -> None:
         self._settings = settings = setup.job.ensemble
         self.frequency = frequency = np.fft.rfftfreq(length, dt)[:-1]
         factor = round(dt / setup.dt)
-        response = filters.butterworth(frequency, (0, settings.lowpass_hz)) * factor
+        response = filters.butterworth(frequency, (0, settings.top_hz)) * factor
         response = (
             response * filters.derivative(frequency, 2) * filters.boxcar(frequency, rise_time)
         )
-        self.sum = RaySum(dt, length, length, response, settings.lowpass_hz)
+        self.sum = RaySum(dt, length, length, response, settings.top_hz)
         self.spectra = aligned_zeros(3, len(frequency), 2, LANES)  # of acceleration
         self._integral = to_lanes(fft.parts(filters.derivative(frequency, -1))[None])
         self._fft = fft.plan(length * factor)
@@ -67,11 +67,11 @@ class Shaker:
     """For ruptures whose times lie within `times`, and whose boxcars last `rise_time`."""
 
     def __init__(
-        self, setup: Setup, rays: Array, times: tuple[float, float], rise_time: float
+        self, setup: DirectSetup, rays: Array, times: tuple[float, float], rise_time: float
     ) -> None:
         self._setup, self._rays, self._times, self._rise_time = setup, rays, times, rise_time
         # The sum is made on a coarser clock, which the band allows, and then resampled.
-        coarsest = 1 / (5 * setup.job.ensemble.lowpass_hz) * (1 + 1e-9)
+        coarsest = 1 / (5 * setup.job.ensemble.top_hz) * (1 + 1e-9)
         self._dt = setup.dt * max(factor for factor in (4, 8) if setup.dt * factor <= coarsest)
         self._cell_rays = aligned_zeros(*setup.cells.shape, len(COLUMNS))
         self._motions: dict[int, Motion] = {}
@@ -80,7 +80,7 @@ class Shaker:
 
     def window(self, site: int) -> tuple[float, int]:
         """When the site's record starts, and its length on the sum's clock."""
-        rays, top_hz = self._rays[site], self._setup.job.ensemble.lowpass_hz
+        rays, top_hz = self._rays[site], self._setup.job.ensemble.top_hz
         ringing, t_star = filters.ringing_s((0, top_hz)), float(rays[..., T_STAR].max())
         start = float(rays[..., TIME].min()) + self._times[0] - _LEAD_S - ringing - t_star
         start = self._dt * np.floor(start / self._dt)

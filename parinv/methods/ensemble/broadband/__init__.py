@@ -1,0 +1,1 @@
+"""Complete waveforms at low frequencies and stochastic ones at high, from rough ruptures."""

@@ -1,0 +1,1 @@
+"""The paper's method: direct S rays from a k-square rupture of one plane."""
