@@ -75,12 +75,13 @@ length_km = 20
 moment_nm = 1e19
 """
 SLIP = {"fsp", "srf", "cmtsolution", "quakeml", "shakemap", "geojson"}
+MOTIONS = {"openquake", "at2", "mseed"}
 OFFERS = {
     "multiscale": SLIP,
     "wavelet": SLIP,
     "static": SLIP,
-    "realization": SLIP | {"openquake"},
-    "ensemble": SLIP - {"fsp", "srf"} | {"openquake"},
+    "realization": SLIP | MOTIONS,
+    "ensemble": SLIP - {"fsp", "srf"} | MOTIONS,
     "intensity": SLIP - {"fsp", "srf"},
     "scenario": {"geojson"},
     "envelope": {"shakemap", "geojson"},

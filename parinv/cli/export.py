@@ -7,7 +7,8 @@ import typer
 
 from parinv.cli.options import RunFolder
 
-_FORMATS = "fsp, srf, cmtsolution, quakeml, shakemap, geojson or openquake."
+_FORMATS = "fsp, srf, cmtsolution, quakeml, shakemap, geojson, openquake, at2 or mseed."
+_OUTPUT = "A file, or a folder for at2 and mseed. By default, in DIR/exports."
 
 
 def export(
@@ -15,7 +16,7 @@ def export(
     name: Annotated[str, typer.Option("-f", "--format", metavar="F", help=_FORMATS)],
     output: Annotated[
         Path | None,
-        typer.Option("-o", "--output", metavar="FILE", help="By default, a file in DIR/exports."),
+        typer.Option("-o", "--output", metavar="FILE", help=_OUTPUT),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a file that differs.")] = False,
 ) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from parinv.errors import InputError, suggest
+from parinv.exports.accelerograms import INDEX, export_at2, export_mseed
 from parinv.exports.centroid import export_cmtsolution, export_quakeml
 from parinv.exports.earthquake import Earthquake, earthquake_of
 from parinv.exports.geojson import export_geojson
@@ -12,7 +13,7 @@ from parinv.exports.openquake import export_openquake
 from parinv.exports.run import Run, open_run
 from parinv.exports.rupture import export_fsp, export_srf
 from parinv.exports.shakemap import export_shakemap
-from parinv.exports.target import publish
+from parinv.exports.target import publish, publish_folder
 
 Writer = Callable[[Path], None]
 # Each one's usual file name, and what a run must have for it.
@@ -24,13 +25,18 @@ _FORMATS = {
     "shakemap": ("rupture.json", "one fault"),
     "geojson": ("map.geojson", "places"),
     "openquake": ("gmfs.csv", "an ensemble's ground motions"),
+    "at2": ("at2", "an ensemble's accelerograms"),
+    "mseed": ("mseed", "an ensemble's accelerograms"),
 }
+_FOLDERS = ("at2", "mseed")
 _SPELLINGS = {
     "fsp": ("srcmod",),
     "cmtsolution": ("cmt", "gcmt", "specfem"),
     "quakeml": ("qml", "xml"),
     "shakemap": ("rupture", "rupturejson", "shakemapjson", "shakemaprupture"),
     "openquake": ("oq", "gmf", "gmfs", "gmfcsv", "openquakegmf", "openquakecsv"),
+    "at2": ("peer", "nga", "peernga", "peerat2"),
+    "mseed": ("miniseed", "ms", "mseed2", "miniseed2"),
 }
 
 
@@ -50,8 +56,15 @@ def export(folder: Path, word: str, output: Path | None, force: bool) -> list[st
                 f"It offers {offers}.{hint}"
             )
         path = output or folder / "exports" / file_name
-        paths = publish(path / file_name if path.is_dir() else path, writers[name], force)
-    return [*(f"Note: {note}" for note in run.notes), *(f"Wrote {each}" for each in paths)]
+        if name in _FOLDERS:
+            count, others = publish_folder(path, writers[name], force)
+            if others:
+                run.notes.append(f"{path} also holds {others:,} file(s) that are not in the index.")
+            written = [f"{path}: {count - 1:,} file(s) and {INDEX}"]
+        else:
+            paths = publish(path / file_name if path.is_dir() else path, writers[name], force)
+            written = list(map(str, paths))
+    return [*(f"Note: {note}" for note in run.notes), *(f"Wrote {each}" for each in written)]
 
 
 def _format_named(word: str) -> str:
@@ -68,6 +81,9 @@ def _writers(run: Run, quake: Earthquake | None) -> dict[str, Writer]:
         writers["openquake"] = lambda path: export_openquake(path, run)
     if quake is None:
         return writers
+    if run.has_motions:
+        writers["at2"] = lambda path: export_at2(path, run, quake)
+        writers["mseed"] = lambda path: export_mseed(path, run, quake)
     writers["shakemap"] = lambda path: export_shakemap(path, run, quake)
     # A moment alone gives no tensor: an envelope's weights are of radiation, which is not slip.
     if quake.moment and (quake.slip or quake.line or run.has_motions):

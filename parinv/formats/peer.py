@@ -1,17 +1,24 @@
-"""PEER's AT2, VT2 and DT2 files, with the old fourth line or the new."""
+"""PEER's AT2, VT2 and DT2 files, with the old fourth line or the new; and writing AT2."""
 
 import re
+from datetime import date
+from pathlib import Path
 
+import numpy as np
+
+from parinv.arrays import Array
 from parinv.formats.lines import NUMBER, Lines
 from parinv.formats.orientation import labelled_direction
 from parinv.formats.text import Source
 from parinv.formats.trace import ChannelId, Trace, text_trace
+from parinv.formats.units import UNITS
 
 SIGNATURE = re.compile(r"\APEER .*DATABASE|\A(.*\n){3}.*\bNPTS\b.*\bDT\b", re.IGNORECASE)
 _COUNT_AND_STEP = (
     rf"^\s*(?:NPTS\s*=\s*)?(\d{{1,12}})[\s,]+(?:DT\s*=\s*)?({NUMBER})[\s,]*(?:SEC|NPTS|$)"
 )
 _LABELS = {"DWN": "DOWN", "VER": "V", "VRT": "V"}  # three letters would pass for a SEED code
+_WRITTEN_LABELS = {"N": "0", "E": "90", "Z": "UP"}
 
 
 def read_peer(source: Source) -> list[Trace]:
@@ -31,3 +38,21 @@ def read_peer(source: Source) -> list[Trace]:
     lines.finish()
     name = ChannelId("", station, "", label)
     return [text_trace(source, "PEER", name, samples, float(dt), unit, labelled_direction(label))]
+
+
+def write_at2(
+    path: Path, samples: Array, dt: float, event: str, day: date, station: str, component: str
+) -> None:
+    """Simulated acceleration, given in m/s2. The date shows where a name with commas starts."""
+    name = "".join(c if c.isprintable() else " " for c in station[:200])
+    step = np.format_float_positional(dt, min_digits=4)
+    header = (
+        "SIMULATED GROUND MOTION FROM PARINV, NOT A RECORD, IN PEER NGA FORMAT\n"
+        f"{event}, {day.month}/{day.day}/{day.year}, {name}, {_WRITTEN_LABELS[component]}\n"
+        "ACCELERATION TIME SERIES IN UNITS OF G\n"
+        f"NPTS={len(samples):7d}, DT={step:>8} SEC\n"
+    )
+    full, rest = divmod(len(samples), 5)
+    layout = ("%15.7E" * 5 + "\n") * full + "%15.7E" * rest + "\n" * bool(rest)
+    in_g = np.asarray(samples, float) / UNITS["g"].factor
+    path.write_bytes((header + layout % tuple(in_g.tolist())).encode())
