@@ -40,6 +40,25 @@ class Medium:
         alive = np.sqrt(np.maximum(squares, 0)) @ thickness < 7
         return float(2 * np.pi / wavenumbers[min(alive.sum(), 200)])
 
+    def transfer(self, frequency_hz: Array, depth_m: float, wave: str = "s") -> Array:
+        """The gain of a P or S wave that rises straight from the layer at `depth_m`, over that of
+        an outcrop of this layer. It is Haskell's (1953) recursion, with resonance and Q.
+
+        The layer's own attenuation is the path's, and is left out.
+        """
+        speeds, q = (self.vs, self.qs) if wave == "s" else (self.vp, self.qp)
+        speeds, last = speeds * (1 + 0.5j / q), int(self.layer_at(depth_m))
+        motion, stress = np.ones(len(frequency_hz), complex), np.zeros(len(frequency_hz), complex)
+        for n in range(last):
+            angle = 2 * np.pi * frequency_hz * (self.top[n + 1] - self.top[n]) / speeds[n]
+            angle = angle.real + 1j * np.maximum(angle.imag, -5)  # nothing is heard through more
+            cos, sin, impedance = np.cos(angle), np.sin(angle), self.density[n] * speeds[n]
+            motion, stress = (
+                motion * cos + stress * sin / impedance,
+                stress * cos - motion * sin * impedance,
+            )
+        return 1 / np.abs(motion - 1j * stress / (self.density[last] * speeds[last]))
+
     def surface_impedance(self, frequency_hz: Array) -> Array:
         """Density times S speed, in kg/m2/s, averaged over the top quarter wavelength.
 

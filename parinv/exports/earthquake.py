@@ -110,8 +110,9 @@ def _drawn(run: Run, bare: Earthquake) -> Earthquake:
     segments = []
     for number in range(1, len(bare.segments) + 1):
         own = {name: run.arrays[f"model/{number}/{name}"][()].tolist() for name in _PLANE}
-        values = *own["angles"], *own["size"], tuple(own["corner"]), tuple(own["hypocenter"])
-        segments.append(Segment(*values))
+        (strike, dip, rake), (length, width) = own["angles"], own["size"]
+        place = tuple(own["corner"]), tuple(own["hypocenter"])
+        segments.append(Segment(strike, dip, rake, length, width, *place))
     return replace(bare, segments=segments)
 
 

@@ -98,11 +98,9 @@ def depth_nodes(medium: Medium, shallowest: float, deepest: float, frequency_hz:
     for top, bottom in pairwise([shallowest, *inside, deepest]):
         wavelength = medium.vs[medium.layer_at(bottom)] / frequency_hz
         step = max(wavelength / _NODES_A_WAVELENGTH, _FINEST_STEP / 2 / frequency_hz)
-        own: list[float] = [
-            top + 1e-3 * (top in inside and top < bottom)
-        ]  # an interface is the layer above's
+        own = [top + 1e-3 * (top in inside and top < bottom)]  # an interface is the layer above's
         while own[-1] < bottom:  # near the surface, the field changes on the scale of its depth
-            own.append(own[-1] + min(float(step), own[-1] / 2, (bottom - top) / 2))
+            own.append(own[-1] + np.min([step, own[-1] / 2, (bottom - top) / 2]))
         stretch = (bottom - own[0]) / max(own[-1] - own[0], 1e-9)
         nodes += [min(own[0] + (z - own[0]) * stretch, bottom) for z in own]
     return np.unique(nodes)

@@ -22,6 +22,7 @@ _NODES_A_DISTANCE = 20  # to the nearest station
 _NEAREST = 1000.0  # m; closer than this, rays are too poor a model to be worth more nodes
 _MOST_STRIDE = 8
 _ROUGH = 5e-3  # a fourth difference of amplitude, over the largest amplitude
+_TRACED_AT_ONCE = 2**16  # tracing takes several times the memory of its rays
 
 
 @dataclass(frozen=True)
@@ -41,24 +42,28 @@ class SparseRays:
 
     def retraced(self, rays: Array, path: Path, rake: float) -> tuple[Array, Array]:
         """The cells, counted row by row, where rays are too rough to interpolate; and theirs."""
+        if self.nodes.shape == self.cells.shape:
+            return np.empty(0, int), rays[0, :0]
         amplitudes = rays[..., :TIME]
         limit, rough = _ROUGH * np.abs(amplitudes).max(), np.zeros(self.nodes.shape, bool)
         rough[:, 2:-2] = np.abs(np.diff(amplitudes, 4, axis=1)).max(axis=2) > limit
         one_layer = (self.layers[4:] == self.layers[:-4])[:, None]
         rough[2:-2] |= one_layer & (np.abs(np.diff(amplitudes, 4, axis=0)).max(axis=2) > limit)
-        if self.nodes.shape == self.cells.shape or not rough.any():
+        if not rough.any():
             return np.empty(0, int), rays[0, :0]
         # A cell is rough if any node of its stencil is.
         for axis, stencil in enumerate((self.down, self.along)):
             taps = range(stencil.weights.shape[1])
             rough = np.logical_or.reduce([rough.take(stencil.first + k, axis) for k in taps])
-        rows, columns = np.nonzero(rough)
-        segment, cells = self.segment, self.cells
-        slips = np.tile(
-            cells.lengths[0] * cells.widths[0] * segment.slip_direction(rake), (len(rows), 1)
-        )
-        places = segment.position(cells.along[columns], cells.down[rows])
-        return np.flatnonzero(rough), trace_rays(*path, places, segment.normal(), slips)
+        segment, cells, found = self.segment, self.cells, np.flatnonzero(rough)
+        slip = cells.lengths[0] * cells.widths[0] * segment.slip_direction(rake)
+        own = np.empty((len(found), rays.shape[-1]), np.float32)
+        for first in range(0, len(found), _TRACED_AT_ONCE):
+            some = slice(first, first + _TRACED_AT_ONCE)
+            rows, columns = np.divmod(found[some], len(cells.along))
+            places = segment.position(cells.along[columns], cells.down[rows])
+            own[some] = trace_rays(*path, places, segment.normal(), np.tile(slip, (len(rows), 1)))
+        return found, own
 
     def expand_numpy(self, rays: Array) -> Array:
         """The twin of `expand`."""

@@ -82,6 +82,10 @@ class Arrivals(NamedTuple):
     distances: Array  # [node]
     energy: Array  # [rupture, node]: the sum of w Z^2
 
+    @property
+    def mean_distance(self) -> Array:
+        return np.sum(self.energy * self.distances, axis=1) / self.energy.sum(axis=1)
+
 
 def radiators(
     law: Scattering, cells: Cells, moment_a_metre: Array, ruptures: Kinematics, stress_pa: Array

@@ -7,8 +7,13 @@ spectrum.
 Attenuation differs from point to point, so a station's range of t* is
 cut into zones, and a point is shared between the two ends of its zone. That makes, for two
 complex components, eight numbers a sample, which are added in one instruction.
+
+Slow, lossy layers make thousands of zones. They are then summed in passes, as many zones at a time
+as fit in `TRAIN_BYTES`. Every sample gets the same terms in the same order, and so the same bits.
 """
 
+from collections.abc import Iterator
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,13 +45,57 @@ _MUTED = 0.6  # likewise 15 %; with more left, three taps alias by over 1 %
 # Points are visited in tiles, whose arrivals are near in time and so in memory. Ruptures too
 # large for the cache are read from fewer rows at once.
 _TILE, _LOW_TILE, _CACHED_POINTS = (6, 4), (2, 8), 50_000
+# Samples are counted in float32, which is exact up to 2**24 of them, or four times this.
+TRAIN_BYTES = 128 * 2**20
+_KEPT_RESPONSE_BYTES = 32 * 2**20  # of a station; more are made anew in each sum
 
 
 class Zones(NamedTuple):
     first: float  # t* at the start of the first zone
-    density: float  # zones a second of t*
-    response: Array  # at the zones' ends: [end, frequency, real or imaginary]
+    width: float  # of each, in t*
+    number: int
     taps: int  # samples that share an arrival
+    responses: tuple[Array, ...]  # for each pass, unless they are too large to keep
+
+
+def zone_count(first: float, extent: float, top_hz: float) -> int:
+    """For t* from `first` over `extent`."""
+    heard_hz = min(top_hz, _LAST_HEARD / max(first, 1e-9))
+    steepest = abs(attenuation_exponent(np.array(heard_hz)))
+    return int(np.ceil(steepest * extent / (4 * np.sqrt(_ZONE_ERROR))))
+
+
+def _train_shape(span: int) -> tuple[int, int, int]:
+    # Eight samples more take what falls outside, and are never read. The odd count keeps lanes out
+    # of each other's cache sets.
+    return LANES, (span + 8) | 1, 8
+
+
+def zone_bytes(span: int) -> int:
+    return 4 * prod(_train_shape(span))
+
+
+def zones_a_pass(span: int) -> int:
+    return max(1, TRAIN_BYTES // zone_bytes(span))
+
+
+class Trains:
+    """Where arrivals are added up. Sums that take turns can share one, whatever their spans."""
+
+    def __init__(self) -> None:
+        self._memory = aligned_zeros(0)
+        self._span, self._used = 0, aligned_zeros(0, *_train_shape(0))
+
+    def empty(self, count: int, span: int) -> Array:
+        """As [zone, lane, 4 + sample, 8]. The caller leaves the span's samples at zero."""
+        if span != self._span or count > len(self._used):
+            # What fell outside one span would lie inside another.
+            self._used[:, :, :4] = self._used[:, :, 4 + self._span :] = 0
+            shape = count, *_train_shape(span)
+            if len(self._memory) < prod(shape):
+                self._memory = aligned_zeros(prod(shape))
+            self._span, self._used = span, self._memory[: prod(shape)].reshape(shape)
+        return self._used[:count]
 
 
 class RaySum:
@@ -56,32 +105,52 @@ class RaySum:
     `numpy.fft.irfft(.., length)`, and accurate up to `top_hz`.
     """
 
-    def __init__(self, dt: float, span: int, length: int, response: Array, top_hz: float) -> None:
+    def __init__(
+        self,
+        dt: float,
+        span: int,
+        length: int,
+        response: Array,
+        top_hz: float,
+        trains: Trains | None = None,
+    ) -> None:
         self._dt, self._span, self._top_hz = dt, span, top_hz
         frequency = np.arange(len(response)) / (length * dt)
         response = np.where(np.abs(response) < 1e-9 * np.abs(response).max(), 0, response)
         self._response, self._sinc = response / dt, np.sinc(frequency * dt)
         self._exponent = attenuation_exponent(frequency)
-        self._trains = aligned_zeros(0)
+        self._trains, self._zones_a_pass = trains or Trains(), zones_a_pass(span)
         self._fft, self._signals = fft.plan(length), aligned_zeros(2, length, 2, LANES)
 
     def zones(self, t_star: Array) -> Zones:
         """The attenuation of a station whose rays have these values."""
         first = float(t_star.min())
         extent = float(t_star.max()) - first + 1e-7
-        heard_hz = min(self._top_hz, _LAST_HEARD / max(first, 1e-9))
-        steepest = abs(attenuation_exponent(np.array(heard_hz)))
-        count = int(np.ceil(steepest * extent / (4 * np.sqrt(_ZONE_ERROR))))
-        width = extent / count
-        # Sharing follows the chord of exp(g t*) over a zone; tanh(x) / x takes out its bias.
-        x = self._exponent * width / 2 + 1e-30
-        lines = np.tile(np.exp(2 * x), (count + 1, 1))
+        count = zone_count(first, extent, self._top_hz)
         taps = 3 if self._top_hz * self._dt < 1 / 6 and self._top_hz * first > _MUTED else 4
-        lines[0] = self._response * np.exp(self._exponent * first) * np.tanh(x) / x
-        lines[0] /= self._sinc**taps
-        lines = fft.parts(np.cumprod(lines, axis=0))
-        lines[np.abs(lines) < 1e-12 * np.abs(lines[0]).max()] = 0  # denormals are slow
-        return Zones(first, 1 / width, lines, taps)
+        zones = Zones(first, extent / count, count, taps, ())
+        if 8 * count * len(self._response) > _KEPT_RESPONSE_BYTES:
+            return zones
+        return zones._replace(responses=tuple(self._responses(zones)))
+
+    def _responses(self, zones: Zones) -> Iterator[Array]:
+        """For each pass, [zone, frequency, real or imaginary] at the starts of its zones. The
+        last also has the end of the last zone."""
+        # Sharing follows the chord of exp(g t*) over a zone; tanh(x) / x takes out its bias.
+        x = self._exponent * zones.width / 2 + 1e-30
+        step = np.exp(2 * x)
+        line = self._response * np.exp(self._exponent * zones.first) * np.tanh(x) / x
+        line /= self._sinc**zones.taps
+        least = 1e-12 * np.abs(fft.parts(line)).max()
+        for low in range(0, zones.number, self._zones_a_pass):
+            high = min(low + self._zones_a_pass, zones.number)
+            lines = np.tile(step, (high - low + 1, 1))
+            lines[0] = line
+            lines = np.cumprod(lines, axis=0)
+            line = lines[-1].copy()
+            lines = fft.parts(lines if high == zones.number else lines[:-1])
+            lines[np.abs(lines) < least] = 0  # denormals are slow
+            yield lines
 
     def __call__(
         self, rays: Array, start: float, zones: Zones, slip: Array, time: Array, out: Array
@@ -91,17 +160,33 @@ class RaySum:
         `rays` are [down, along, COLUMNS]; slip in m and rupture time in s are [down, along,
         lane]. Listening begins at `start`, which is time zero of the spectra.
         """
-        count = len(zones.response) - 1
-        if len(self._trains) < count:
-            # Eight samples more take what falls outside, and are never read. The odd count keeps
-            # lanes out of each other's cache sets.
-            self._trains = aligned_zeros(count, LANES, (self._span + 8) | 1, 8)
-        trains = self._trains[:count]
+        tile = _TILE if rays.shape[0] * rays.shape[1] < _CACHED_POINTS else _LOW_TILE
+        clock, scale = (start, self._dt, self._span), (zones.first, 1 / zones.width, zones.number)
+        passes = self._passes(rays, zones, tile[0])
         for first in range(0, len(out), 2):
-            heard = _scatter(
-                rays, 2 * first, slip, time, start, self._dt, self._span, zones, trains
-            )
-            _to_spectra(trains, heard, zones, self._signals, self._fft, out[first : first + 2])
+            spectra, responses = out[first : first + 2], zones.responses or self._responses(zones)
+            for (low, high, rows), response in zip(passes, responses, strict=True):
+                trains = self._trains.empty(high - low, self._span)
+                fields = rays[rows], slip[rows], time[rows]
+                heard = _scatter(*fields, 2 * first, tile, clock, scale, zones.taps, low, trains)
+                _to_spectra(trains, heard, response, low == 0, self._signals, self._fft, spectra)
+
+    def _passes(self, rays: Array, zones: Zones, height: int) -> list[tuple[int, int, slice]]:
+        """The zones of each, and the rows that may be in them, from the top of a tile."""
+        if zones.number <= self._zones_a_pass:
+            return [(0, zones.number, slice(None))]
+        # Most of the zones belong to a few shallow rows.
+        least, most = (
+            np.clip((t_star.astype(float) - zones.first) / zones.width, 0, zones.number - 1)
+            for t_star in (rays[..., T_STAR].min(axis=1), rays[..., T_STAR].max(axis=1))
+        )
+        passes = []
+        for low in range(0, zones.number, self._zones_a_pass):
+            high = min(low + self._zones_a_pass, zones.number)
+            rows = np.flatnonzero((most >= low - 1) & (least <= high + 1))  # the kernel rounds
+            top, bottom = (rows[0] // height * height, rows[-1] + 1) if len(rows) else (0, 0)
+            passes.append((low, high, slice(top, bottom)))
+        return passes
 
 
 @kernel
@@ -140,31 +225,34 @@ def _add(values: Array, shares: Array, samples: Array, count: int, taps: int, fl
 @kernel
 def _scatter(
     rays: Array,
-    column: int,
     slip: Array,
     time: Array,
-    start: float,
-    dt: float,
-    span: int,
-    zones: Zones,
+    column: int,
+    tile: tuple[int, int],
+    clock: tuple[float, float, int],
+    scale: tuple[float, float, int],
+    taps: int,
+    low: int,
     trains: Array,
 ) -> Array:
-    """Add each point's four amplitudes from `column` on to trains[zone, lane, 4 + sample].
+    """Add each point's four amplitudes from `column` on to trains[zone - low, lane, 4 + sample].
 
-    Returns the range of samples in which each zone is heard, which is often a small part.
+    `clock` is the start, step and span; `scale` the zones' first t*, density and number. Points of
+    other zones are left out. Returns the range of samples in which each zone is heard, which is
+    often a small part.
     """
-    (rows, columns), taps = rays.shape[:2], zones.taps
+    (rows, columns), (height, width), (start, dt, span) = rays.shape[:2], tile, clock
     extremes = np.full((len(trains), 2, LANES), np.float32(span + 4))
     extremes[:, 1] = 0
     flat = trains.reshape(-1)
-    height, width = _TILE if rows * columns < _CACHED_POINTS else _LOW_TILE
     lane_starts = (np.arange(LANES) * trains.shape[2]).astype(np.float32)
     values = np.empty((height * width, 8), np.float32)
     shares = np.empty((height * width, 4, LANES), np.float32)
     samples = np.empty((height * width, LANES), np.int32)
     rate, origin = np.float32(1 / dt), np.float32(start - (5 - taps / 2) * dt)
-    first, density = np.float32(zones.first), np.float32(zones.density)
-    last = np.float32(len(trains) * (1 - 1e-6))
+    first, density = np.float32(scale[0]), np.float32(scale[1])
+    last = np.float32(scale[2] * (1 - 1e-6))
+    lowest, held = np.float32(low), np.float32(len(trains))
     zone_size = np.float32(LANES * trains.shape[2])
     for j0 in range(0, rows, height):
         for i0 in range(0, columns, width):
@@ -178,8 +266,11 @@ def _scatter(
                     ray = rays[np.uint64(j), np.uint64(i)]  # unsigned, to skip a test for -1
                     place = min(max((ray[T_STAR] - first) * density, np.float32(0)), last)
                     zone = np.floor(place)
+                    share, zone = place - zone, zone - lowest
+                    if zone < 0 or zone >= held:
+                        continue
                     amplitudes = load4(ray, (column,))
-                    later = amplitudes * (place - zone)
+                    later = amplitudes * share
                     store(values, (count, 0), amplitudes - later)
                     store(values, (count, 4), later)
                     arrival = fma(load(time, (j, i)), rate, (ray[TIME] - origin) * rate)
@@ -215,18 +306,24 @@ def _gather(trains: Array, zone: int, column: int, heard: Array, signals: Array)
 
 @kernel
 def _to_spectra(
-    trains: Array, heard: Array, zones: Zones, signals: Array, plan: fft.Plan, spectra: Array
+    trains: Array,
+    heard: Array,
+    responses: Array,
+    is_first: bool,
+    signals: Array,
+    plan: fft.Plan,
+    spectra: Array,
 ) -> None:
-    """Attenuate what each end of a zone has gathered, and add it up. This empties the trains."""
-    _clear(spectra)
-    for end, response in enumerate(zones.response):
+    """Attenuate what each end of a zone has gathered, and add it up. This empties the trains.
+
+    `signals` carry the later share of a zone to the next, which may be in the next pass.
+    """
+    if is_first:
+        _clear(spectra)
         _clear(signals)
+    for end, response in enumerate(responses):
         if end < len(trains):
             _gather(trains, end, 0, heard, signals)
-        if end > 0:
-            _gather(trains, end - 1, 4, heard, signals)
-            for lane in range(LANES):
-                _clear(trains[end - 1, lane, 4 + heard[end - 1, 0] : 4 + heard[end - 1, 1]])
         for component in range(len(spectra)):
             result = fft.transform(fft.Plan(plan.roots, signals[component], plan.spare))
             for f in range(len(response)):
@@ -234,6 +331,11 @@ def _to_spectra(
                 re, im = fft.times(re, im, response[f, 0], response[f, 1])
                 store(spectra, (component, f, 0), load(spectra, (component, f, 0)) + re)
                 store(spectra, (component, f, 1), load(spectra, (component, f, 1)) + im)
+        if end < len(trains):
+            _clear(signals)
+            _gather(trains, end, 4, heard, signals)
+            for lane in range(LANES):
+                _clear(trains[end, lane, 4 + heard[end, 0] : 4 + heard[end, 1]])
 
 
 @kernel

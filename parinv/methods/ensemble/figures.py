@@ -1,5 +1,6 @@
 """The maps and the ruptures of an ensemble. A `single` rupture has no spread to show."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,11 @@ from parinv.figures import fault, maps, page
 from parinv.methods.ensemble.setup import Setup
 from parinv.methods.ensemble.simulation import Source
 from parinv.methods.ensemble.statistics import Statistics
+from parinv.sources.points import Points
+from parinv.sources.rupture import Rupture
 
 _MOST_SEGMENTS = 12
+DRAWN_CELLS = 250_000  # more than a panel has pixels
 
 
 def _draw_places(axes: Any, setup: Setup) -> None:
@@ -87,7 +91,11 @@ def title_of(setup: Setup, single: bool) -> str:
     return f"{count}, {horizontal[settings.horizontal]}, to {settings.top_hz:g} Hz"
 
 
-def draw_slip(path: Path, sources: dict[str, Source]) -> None:
+def draw_slip(path: Path, titled: Iterable[tuple[str, Source]]) -> None:
+    sources = {
+        title: source._replace(ruptures=[thinned(each) for each in source.ruptures])
+        for title, source in titled
+    }
     most = max(rupture.slip.max() for each in sources.values() for rupture in each.ruptures)
     segments = next(iter(sources.values())).segments[:_MOST_SEGMENTS]
     with fault.segment_rows(path, segments, len(sources)) as (figure, rows):
@@ -101,3 +109,20 @@ def draw_slip(path: Path, sources: dict[str, Source]) -> None:
                 fault.draw_fronts(axes, rupture)
                 axes.set_title(f"{title}: slip and fronts (s)" if n == 0 else f"Segment {n + 1}")
         figure.colorbar(image, ax=figure.axes, label="Slip (m)", shrink=0.8)
+
+
+def thinned(rupture: Rupture) -> Rupture:
+    """For a figure, which takes some hundred bytes a cell: one cell for each block of them."""
+    points = rupture.points
+    step = int(np.ceil(np.sqrt(points.size / DRAWN_CELLS)))
+    rows, columns = (np.arange(0, count, step) for count in points.shape)
+    sizes = np.add.reduceat(points.lengths, columns), np.add.reduceat(points.widths, rows)
+    rows, columns = (
+        (first + np.append(first[1:], count) - 1) // 2  # the middle of each
+        for first, count in zip((rows, columns), points.shape, strict=True)
+    )
+    fields = rupture.slip, rupture.time, rupture.rake, rupture.rise_time
+    return Rupture(
+        Points(points.along[columns], points.down[rows], *sizes),
+        *(field[np.ix_(rows, columns)] for field in fields),
+    )

@@ -8,6 +8,7 @@ from parinv.methods.base import Estimate, Method, Request, Summary
 from parinv.methods.ensemble import defaults, driver, figures, results
 from parinv.methods.ensemble.broadband.prepare import prepare as prepare_broadband
 from parinv.methods.ensemble.broadband.waves import BROADBAND
+from parinv.methods.ensemble.direct.memory import require_room
 from parinv.methods.ensemble.direct.prepare import prepare as prepare_direct
 from parinv.methods.ensemble.direct.waves import DIRECT_S
 from parinv.methods.ensemble.schema import EnsembleJob
@@ -28,7 +29,9 @@ def _waves(setup: Setup) -> Waves:
 def prepare(job: EnsembleJob, request: Request) -> Setup:
     if job.ensemble.waves == "broadband":
         return prepare_broadband(job, request)
-    return prepare_direct(job, request)
+    setup = prepare_direct(job, request)
+    require_room(setup, request.file)
+    return setup
 
 
 def describe(setup: Setup) -> list[str]:

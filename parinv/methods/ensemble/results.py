@@ -77,7 +77,7 @@ def write_ensemble(
     figures.draw_maps(pictures, setup, found)
     comparison_figures.draw(pictures, setup, found, comparison)
     samples = range(1, min(4, settings.realizations) + 1)
-    sources = {f"Realization {n}": simulation.source(n) for n in samples}
+    sources = ((f"Realization {n}", simulation.source(n)) for n in samples)
     figures.draw_slip(pictures / "slip.png", sources)
     return summary
 
@@ -103,7 +103,7 @@ def write_forward(
     write_result(session, {**_arrays(setup, found, comparison), "model": model}, summary)
     figures.draw_maps(pictures, setup, found, single=True)
     comparison_figures.draw(pictures, setup, found, comparison, single=True)
-    figures.draw_slip(pictures / "slip.png", {title: source})
+    figures.draw_slip(pictures / "slip.png", [(title, source)])
     return summary
 
 

@@ -101,8 +101,8 @@ def _filled(
         from parinv.formats.raster import sample_raster
 
         source = request.inputs.read(given, request.file.place("sites", key))
-        places = np.array([(each.latitude, each.longitude) for each in stations]).T
-        values[gaps] = sample_raster(source, *places, ground.names)[gaps]
+        latitudes, longitudes = np.array([(each.latitude, each.longitude) for each in stations]).T
+        values[gaps] = sample_raster(source, latitudes, longitudes, ground.names)[gaps]
         for n in np.flatnonzero((values < low) | (values > high))[:1]:
             raise source.error(
                 f"it gives {values[n]:g} at {stations[n].code}, outside {low:g} to {high:g}. "

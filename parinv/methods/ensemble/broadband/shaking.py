@@ -11,10 +11,11 @@ import scipy.fft
 from parinv.arrays import Array
 from parinv.compiled import fft
 from parinv.compiled.simd import LANES, aligned_zeros, to_lanes
-from parinv.earth import empirical, generic_rock
+from parinv.earth import empirical
 from parinv.greens.rupture_sum import RuptureSum
 from parinv.greens.stochastic_waves import Radiators, StochasticWaves, radiators
 from parinv.methods.ensemble.broadband.bands import scattering
+from parinv.methods.ensemble.broadband.ground import Ground
 from parinv.methods.ensemble.broadband.prepare import BroadbandSetup
 from parinv.parallel.session import random_stream
 from parinv.signal import alignment, filters, lane_spectra
@@ -23,7 +24,6 @@ from parinv.signal.ground_motion import Oscillators, peak
 from parinv.sources.cells import Cells, Kinematics
 
 _NODES_HZ = np.geomspace(0.005, 500, 300)  # the high band's smooth gains are computed here
-_UNCORRECTED_HZ = (1 / 30, 0.1)  # below these the medium's own gain stays, wholly and in part
 
 
 class Group(NamedTuple):
@@ -75,6 +75,7 @@ class Shaker:
 
     def __init__(self, setup: BroadbandSetup, stores: Sequence[Array]) -> None:
         self._setup, self._law = setup, scattering(setup.constants)
+        self._ground = Ground(setup, self._law)
         self.sums = [RuptureSum(*pair) for pair in zip(setup.tables, stores, strict=True)]
         self._waves = [
             StochasticWaves(self._law, each.medium, 1.1 * each.depths[-1], setup.farthest)
@@ -103,9 +104,9 @@ class Shaker:
         numbers = [number for group in groups for number in group.numbers]
         for site in sites:
             motion = self._motion(self.samples(site))
-            self._high_band(motion, site, sources, numbers, components)
+            distance = self._high_band(motion, site, sources, numbers, components)
             softening = self._amplify(motion, site, components)
-            self._add_low_band(motion, site, low.pop(site)[:, :components], softening)
+            self._add_low_band(motion, site, low.pop(site)[:, :components], softening, distance)
             yield motion
 
     def _high_band(
@@ -115,8 +116,8 @@ class Shaker:
         sources: list[Radiators],
         numbers: list[int],
         components: int,
-    ) -> None:
-        """On rock."""
+    ) -> Array:
+        """On rock. Returns the distance from which each lane's energy comes, on average."""
         setup, station = self._setup, self._setup.sites[site]
         waves, factor = self._waves[setup.table_of[site]], setup.bands.factor
         clock = self.start(site), setup.bands.step, setup.windows[site, 1] - setup.bands.ringing
@@ -140,30 +141,17 @@ class Shaker:
 
         pairs = zip(sources, arrivals, strict=True)
         gains = np.concatenate([waves.amplitudes(*pair, _NODES_HZ) for pair in pairs])
-        gains *= self._rock_gain(site, _NODES_HZ)
+        gains *= self._ground.rock_gain(site, _NODES_HZ)
         gains[gains < 1e-12 * gains.max(axis=1, keepdims=True)] = 0  # subnormal products are slow
         lane_spectra.scale(
             motion.spectra[:components], to_lanes(gains), motion.place, motion.high_gain
         )
-
-    def _medium_gain(self, site: int, frequency: Array) -> Array:
-        impedance = self._setup.sites[site].medium.surface_impedance(frequency)
-        return np.sqrt(generic_rock.SOURCE_IMPEDANCE / impedance)
-
-    def _rock_gain(self, site: int, frequency: Array) -> Array:
-        if self._setup.job.sites.amplification == "medium":
-            return self._medium_gain(site, frequency)
-        return generic_rock.crustal_gain(frequency)
-
-    def _site_terms(self, site: int, frequency: Array) -> empirical.SiteTerms:
-        setup = self._setup
-        if setup.job.sites.amplification == "medium":
-            return empirical.SiteTerms(0 * frequency, 0 * frequency)
-        return empirical.site_terms(setup.vs30[site], setup.z1[site], frequency)
+        distance = np.concatenate([each.mean_distance for each in arrivals])
+        return np.pad(distance, (0, LANES - len(distance)))
 
     def _amplify(self, motion: Motion, site: int, components: int) -> Array:
         """Take the high band from rock to the site's ground. Returns each lane's softening."""
-        terms, softening = self._site_terms(site, _NODES_HZ), np.zeros(LANES)
+        terms, softening = self._ground.site_terms(site, _NODES_HZ), np.zeros(LANES)
         if terms.nonlinear.any():
             softening = empirical.softening(peak(motion.series(2), "geometric_mean").astype(float))
         gains = to_lanes(np.exp(terms.linear + softening[:, None] * terms.nonlinear))
@@ -172,7 +160,7 @@ class Shaker:
         )
         return softening
 
-    def _add_low_band(self, motion: Motion, site: int, damped: Array, softening: Array) -> None:
+    def _add_low_band(self, motion: Motion, site: int, damped: Array, *of_lanes: Array) -> None:
         """From the table's transforms of velocity, as [rupture, component, frequency]."""
         setup, bands = self._setup, self._setup.bands
         table, (first, steps) = setup.tables[setup.table_of[site]], setup.windows[site]
@@ -185,12 +173,9 @@ class Shaker:
 
         # The site's filter is causal, and has room to die away.
         frequency = np.fft.rfftfreq(2 * steps, bands.step)
-        linear, nonlinear = self._site_terms(site, frequency)
-        rock = np.log(self._rock_gain(site, frequency) / self._medium_gain(site, frequency))
-        linear = linear + rock * np.interp(frequency, _UNCORRECTED_HZ, (0, 1))
-        linear, nonlinear = filters.causal_logs(np.array([linear, nonlinear]))
-        gain = bands.low_gain(frequency) * np.exp(linear + softening[:, None] * nonlinear)
-        velocity = scipy.fft.irfft(scipy.fft.rfft(velocity, 2 * steps) * gain[:, None])[..., :steps]
+        gain = self._ground.low_band_gain(site, frequency, *of_lanes)[:, : damped.shape[1]]
+        gain *= bands.low_gain(frequency)
+        velocity = scipy.fft.irfft(scipy.fft.rfft(velocity, 2 * steps) * gain)[..., :steps]
 
         # From rest to rest, so that integrating the accelerogram gives the permanent offset.
         after = np.arange(steps)

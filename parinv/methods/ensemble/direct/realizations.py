@@ -10,6 +10,8 @@ from parinv.parallel.session import random_stream
 from parinv.sources.k_square import KSquareSlip
 from parinv.sources.rupture import Rupture
 
+PLANE_BYTES = 64 * 2**20  # of fields on their way into the lanes
+
 
 @dataclass(frozen=True)
 class Start:
@@ -46,6 +48,17 @@ class Realizations:
         along = ((setup.cells.along - start.along) / start.speed).astype(np.float32)
         down = ((setup.cells.down - start.down) / start.speed).astype(np.float32)
         return slip, np.sqrt(along**2 + down[:, None] ** 2)
+
+    def fill(self, first: int, slip: Array, time: Array) -> None:
+        """The fields of realizations `first` onward, each as [down, along, lane]."""
+        lanes, step = slip.shape[-1], max(1, PLANE_BYTES // (8 * self._setup.cells.size))
+        for low in range(0, lanes, step):
+            high = min(low + step, lanes)
+            fields = [self.fields(first + lane) for lane in range(low, high)]
+            for n, out in enumerate((slip, time)):
+                for row in range(len(out)):  # a row at a time stays in the cache
+                    out[row, :, low:high] = np.array([field[n][row] for field in fields]).T
+            del fields  # before the next are drawn
 
     def rupture(self, number: int) -> Rupture:
         setup, (slip, time) = self._setup, self.fields(number)

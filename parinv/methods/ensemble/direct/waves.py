@@ -13,7 +13,8 @@ from parinv.greens.ray import COLUMNS
 from parinv.greens.ray_store import ray_contents
 from parinv.greens.sparse_rays import sparse_rays
 from parinv.greens.store import let_go, open_store
-from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Summary
+from parinv.methods.base import Estimate, Summary
+from parinv.methods.ensemble.direct.memory import rank_bytes
 from parinv.methods.ensemble.direct.prepare import DirectSetup
 from parinv.methods.ensemble.direct.realizations import Realizations
 from parinv.methods.ensemble.direct.shaking import Shaker
@@ -56,12 +57,7 @@ class DirectSimulation:
     def lanes(self, batch: int) -> tuple[Array, Array]:
         """Slip and rupture time of a batch."""
         if batch != self._batch:
-            fields = [self.realizations.fields(LANES * batch + lane + 1) for lane in range(LANES)]
-            for out, planes in zip(
-                (self._slip, self._time), zip(*fields, strict=True), strict=True
-            ):
-                for row in range(len(out)):  # a row at a time stays in the cache
-                    out[row] = np.array([plane[row] for plane in planes]).T
+            self.realizations.fill(LANES * batch + 1, self._slip, self._time)
             self._batch = batch
         return self._slip, self._time
 
@@ -130,7 +126,7 @@ def _describe(setup: DirectSetup) -> list[str]:
 def _estimate(setup: DirectSetup, sums: int) -> Estimate:
     return Estimate(
         sums * setup.cells.size * _SECONDS_A_CELL_AND_SITE,
-        IDLE_RANK_BYTES + 4 * 5 * LANES * setup.cells.size + 60e6,
+        rank_bytes(setup),
         setup.store_bytes,
     )
 

@@ -1,0 +1,86 @@
+"""An ensemble's peak memory on a Mw 7.3 fault under slow, lossy layers, and what check predicts."""
+
+import common  # isort: skip
+
+import tempfile
+from pathlib import Path
+
+from parinv.runs.study import from_job
+
+JOB = """
+method = "ensemble"
+seed = 1
+stations = "stations.csv"
+
+[event]
+latitude = 35.0
+longitude = -117.0
+depth_km = 10.0
+
+[[segments]]
+strike = 0
+dip = 90
+rake = 180
+length_km = 80.0
+width_km = 16.0
+hypocenter_km = [40.0, 10.0]
+
+[[media]]
+layers = [  # top_km, vp_km_s, vs_km_s, density_g_cm3, qp, qs
+  [0.0, 1.8, 0.8, 1.9, 100, 50],
+  [0.05, 2.0, 1.0, 2.0, 110, 55],
+  [0.1, 2.3, 1.2, 2.0, 120, 60],
+  [0.2, 2.7, 1.4, 2.1, 140, 70],
+  [0.4, 3.2, 1.7, 2.2, 160, 80],
+  [0.7, 3.8, 2.1, 2.3, 180, 90],
+  [1.2, 4.4, 2.5, 2.4, 200, 100],
+  [2.0, 5.1, 2.9, 2.5, 240, 120],
+  [3.0, 5.6, 3.2, 2.6, 300, 150],
+  [5.0, 6.0, 3.45, 2.7, 340, 170],
+  [8.0, 6.2, 3.55, 2.75, 360, 180],
+  [12.0, 6.3, 3.65, 2.8, 380, 190],
+  [18.0, 6.6, 3.8, 2.9, 400, 200],
+  [26.0, 6.9, 3.9, 3.0, 600, 300],
+  [35.0, 7.8, 4.5, 3.3, 900, 450],
+]
+
+[source]
+moment_nm = 1.12e20
+rise_time_s = 2.0
+
+[ensemble]
+realizations = 16
+"""
+# 0.5, 18 and 100 km from the fault.
+STATIONS = "code,latitude,longitude\nNEAR,35.1,-116.995\nMID,35.0,-116.8\nFAR,36.25,-117.0\n"
+RUNS = {
+    "Mw 7.3, 15 layers, stations from 0.5 to 100 km": [],
+    "The same at the limit of cells": ["source.cell_km=0.0179"],
+}
+
+
+def write_job(folder):
+    (folder / "stations.csv").write_text(STATIONS)
+    (folder / "job.toml").write_text(JOB)
+    return folder / "job.toml"
+
+
+def measure(name, job, folder, settings):
+    study = from_job(job, settings, "check")
+    predicted_mb = study.method.estimate(study.setup, 1).rank_bytes / 1e6
+    wall_s, peak_mb = common.measure_run(job, folder, settings, ranks=1)
+    common.row(
+        f"{name}: {study.setup.cells.size:,} cells",
+        f"{wall_s:.0f} s, **{peak_mb:.0f} MB**; `check` predicts {predicted_mb:.0f} MB",
+    )
+
+
+def main(folder):
+    job = write_job(folder)
+    for number, (name, settings) in enumerate(RUNS.items()):
+        measure(name, job, folder / str(number), settings)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
