@@ -1,7 +1,7 @@
 """A rupture front on any number of segments, whose speed depends on depth.
 
 Times are the shortest paths through links between cells up to three apart (Moser 1991,
-Geophysics 56), which are late by 1.3 % at most where the speed is constant.
+Geophysics 56), which are late by under 2 % on a plane where the speed is constant.
 """
 
 from collections.abc import Callable
