@@ -6,8 +6,8 @@ The Fourier amplitude of one horizontal component of acceleration, before the si
 
 M is the whole earthquake's double-corner spectrum, C = 0.55 * 2 * 0.707 / (4 pi rho vs^3), Z the
 spreading, and R a cell's distance. The cells' shares w of the energy sum to one, so the result
-does not depend on their size. Each cell's energy arrives after its onset and its S time, and is
-drawn out over the path's duration.
+does not depend on their size. Each cell's energy arrives after its onset and its S time: a
+share of it within the rise time, and the rest drawn out over the path's duration.
 """
 
 from dataclasses import dataclass
@@ -45,6 +45,7 @@ class Scattering:
     spreading: Array  # [piece, 2]: from this distance on, amplitude falls with this power of it
     nearest: float  # joins each distance in quadrature
     path_duration: Array  # [node, 2]: distance and duration; the last slope goes on
+    direct_share: float = 0.0  # of the energy, which the path does not draw out
 
     def spread(self, distance: Array) -> Array:
         """Z in 1/m: 1/R at 1 km."""
@@ -133,10 +134,8 @@ class StochasticWaves:
 
         typical = energy * np.exp(-law.decay(np.array(_TYPICAL_HZ)) * (nodes - nodes[0]))
         duration = np.sum(typical * law.duration(nodes), axis=1) / typical.sum(axis=1)
-        late = (np.arange(count) + 0.5) / np.maximum((duration + source.rise_time) / step, 1)[
-            :, None
-        ]
-        window = late ** (2 * _WINDOW_B) * np.exp(-_WINDOW_C * late)
+        window = law.direct_share * _window(source.rise_time / step, count)
+        window += (1 - law.direct_share) * _window((duration + source.rise_time) / step, count)
         length = fft.next_fast_len(2 * count, True)
         envelope = fft.irfft(fft.rfft(trains, length) * fft.rfft(window, length), length)[:, :count]
         envelope[envelope < 1e-8 * envelope.max(axis=1, keepdims=True)] = 0
@@ -151,6 +150,13 @@ class StochasticWaves:
         spectra = np.array([double_corner(frequency, *pair, law.vs) for pair in pairs])
         size = _RADIATION / (4 * np.pi * law.density * law.vs**3) * (2 * np.pi * frequency) ** 2
         return spectra * path * size * np.exp(-np.pi * law.kappa * frequency)
+
+
+def _window(steps: Array, count: int) -> Array:
+    """Saragoni and Hart's, squared, as [duration in steps, step]. Each sums to one."""
+    late = (np.arange(count) + 0.5) / np.maximum(steps, 1)[:, None]
+    window = late ** (2 * _WINDOW_B) * np.exp(-_WINDOW_C * late)
+    return window / window.sum(axis=1, keepdims=True)
 
 
 @kernel

@@ -94,7 +94,8 @@ class BroadbandSection(Section):
     """docs/broadband.md gives the source of each default."""
 
     crossover_hz: Annotated[Number, Field(ge=0.05, le=5)] | None = None
-    stress_mpa: Annotated[Number, Field(ge=0.1, le=200)] = 14.0
+    stress_mpa: Annotated[Number, Field(ge=0.1, le=200)] = 18.0
+    stress_magnitude_slope: Annotated[Number, Field(ge=-2, le=2)] = -0.3
     stress_gradient_per_km: Annotated[Number, Field(ge=-0.5, le=0.5)] = 0.08
     kappa_s: Annotated[NonNegative, Field(le=0.5)] = 0.04
     q: Annotated[Number, Field(ge=10)] = 180.0
@@ -107,6 +108,7 @@ class BroadbandSection(Section):
     path_duration: Annotated[
         tuple[tuple[Kilometres, Seconds], ...], Field(min_length=2), *_CURVE
     ] = ((0.0, 0.0), (7.0, 2.4), (45.0, 8.4), (125.0, 10.9), (175.0, 17.4), (270.0, 34.2))
+    direct_share: Share = 0.5
     vs_km_s: Annotated[Number, Field(ge=1, le=7)] = 3.5
     density_g_cm3: Annotated[Number, Field(ge=1.5, le=5)] = 2.72
     vertical_ratio: Annotated[NonNegative, Field(le=3)] = 0.67
@@ -114,7 +116,7 @@ class BroadbandSection(Section):
     rise_time_coefficient: Annotated[Number, Field(ge=0.1, le=20)] = 1.6
     slip_cov: Annotated[NonNegative, Field(le=2)] = 0.75
     rake_std: Annotated[NonNegative, Field(le=60)] = 15.0
-    onset_scatter: Annotated[NonNegative, Field(le=2)] = 0.4
+    onset_scatter: Annotated[NonNegative, Field(le=2)] = 0.15
     shallow_km: Annotated[tuple[Depth, Depth], *FIXED_OR_RANGE] = (5.0, 8.0)
     shallow_speed_factor: Factor = 0.6
     shallow_rise_factor: Factor = 2.0

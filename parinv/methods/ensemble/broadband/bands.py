@@ -80,6 +80,7 @@ def scattering(constants: BroadbandSection) -> Scattering:
         np.array(constants.spreading) * [1e3, 1],
         1e3 * constants.saturation_km,
         np.array(constants.path_duration) * [1e3, 1],
+        constants.direct_share,
     )
 
 

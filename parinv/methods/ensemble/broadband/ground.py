@@ -1,6 +1,6 @@
 """The gain of each site's ground, in both bands.
 
-One layered medium would give every site the same resonance, and its flat layers scatter nothing.
+One layered medium would give every site the same ground, and its flat layers scatter nothing.
 So by default the low band is brought to the ground and the attenuation that the high band has:
 generic rock, and from there the site's Vs30.
 """
@@ -10,13 +10,14 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth import empirical
 from parinv.earth.generic_rock import SOURCE_IMPEDANCE, crustal_gain
+from parinv.earth.medium import Medium
 from parinv.greens.stochastic_waves import Scattering
 from parinv.methods.ensemble.broadband.prepare import BroadbandSetup
 from parinv.signal.filters import causal_logs
 
 _UNCORRECTED_HZ = (1 / 30, 0.1)  # below these the low band stays as it is, wholly and in part
 _SHALLOWEST_ROCK_M = 5e3
-_MOST_CORRECTION = 2.0  # in natural logarithms
+_DEEPEST_TROUGH = 3.0  # a factor; filling a deeper one would only amplify errors
 
 
 class Ground:
@@ -37,24 +38,33 @@ class Ground:
             return empirical.SiteTerms(0 * frequency, 0 * frequency)
         return empirical.site_terms(self._setup.vs30[site], self._setup.z1[site], frequency)
 
+    def _medium_gain(self, medium: Medium, frequency: Array) -> Array:
+        """What the low band already has, over the reference rock.
+
+        Waves from all of a fault keep the troughs of a vertical wave's gain, but smear its peaks
+        down to the quarter-wavelength gain. With the lesser of the two, crusts agree best.
+        """
+        layer = medium.layer_at(self._depth)
+        source = medium.density[layer] * medium.vs[layer]
+        smooth = np.sqrt(source / medium.surface_impedance(np.maximum(frequency, 1e-3)))
+        resonant = np.maximum(medium.transfer(frequency, self._depth), smooth / _DEEPEST_TROUGH)
+        return np.minimum(smooth, resonant) * np.sqrt(SOURCE_IMPEDANCE / source)
+
     def low_band_gain(
         self, site: int, frequency: Array, softening: Array, distance: Array
     ) -> Array:
-        """A causal filter [lane, north or east or up, frequency], which is 1 at 0 Hz.
+        """A causal filter [lane, frequency], which is 1 at 0 Hz.
 
         `frequency` runs from 0 to the Nyquist frequency. The last two have a value a lane.
         """
         if not self._by_vs30:
-            return np.ones((len(softening), 3, len(frequency)))
+            return np.ones((len(softening), len(frequency)))
         medium, law = self._setup.sites[site].medium, self._law
         layer, share = medium.layer_at(self._depth), np.interp(frequency, _UNCORRECTED_HZ, (0, 1))
-        source = np.sqrt(medium.density[layer] * medium.vs[layer] / SOURCE_IMPEDANCE)
-        rock = source * crustal_gain(frequency) * np.exp(-np.pi * law.kappa * frequency)
-        levels = np.log([rock / medium.transfer(frequency, self._depth, wave) for wave in "sp"])
-        levels = share * np.minimum(levels, _MOST_CORRECTION)
+        own = self._medium_gain(medium, frequency)
+        level = share * (np.log(crustal_gain(frequency) / own) - np.pi * law.kappa * frequency)
         own_decay = 2 * np.pi * frequency / (medium.qs[layer] * medium.vs[layer])
         loss = share * np.maximum(law.decay(frequency) - own_decay, 0) / 2
         linear, nonlinear = self.site_terms(site, frequency)
-        logs = causal_logs(np.array([*(levels + linear), nonlinear, loss]))
-        of_lanes = np.exp(np.outer(softening, logs[2]) - np.outer(distance, logs[3]))
-        return of_lanes[:, None] * np.exp(logs[[0, 0, 1]])
+        logs = causal_logs(np.array([level + linear, nonlinear, loss]))
+        return np.exp(logs[0] + np.outer(softening, logs[1]) - np.outer(distance, logs[2]))

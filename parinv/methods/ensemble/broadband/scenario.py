@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.earth.fault import Segment
+from parinv.earth.fault import Segment, magnitude
 from parinv.methods.ensemble.schema import BroadbandSection, VariationSection
 from parinv.methods.ensemble.setup import Setup
 from parinv.parallel.session import random_stream
@@ -44,6 +44,12 @@ class Draw:
 def mean_rise_time(constants: BroadbandSection, moment_nm: float) -> float:
     """In s: the coefficient times 1e-9 (M0 / dyne cm)^(1/3) (Somerville and others 1999)."""
     return float(constants.rise_time_coefficient * 1e-9 * (1e7 * moment_nm) ** (1 / 3))
+
+
+def median_stress(constants: BroadbandSection, moment_nm: float) -> float:
+    """In Pa at a depth of 10 km: stress_mpa exp(slope (Mw - 6.5)), with Mw held in 5.5 to 7.5."""
+    larger = np.clip(magnitude(moment_nm) - 6.5, -1, 1)
+    return float(1e6 * constants.stress_mpa * np.exp(constants.stress_magnitude_slope * larger))
 
 
 class Scenario:
@@ -91,7 +97,7 @@ class Scenario:
             first,
             nucleation,
             moment,
-            1e6 * self._constants.stress_mpa * gain,
+            median_stress(self._constants, moment) * gain,
             self._speeds[0] + speed * (self._speeds[1] - self._speeds[0]),
             self._rise_time(moment, gain),
         )

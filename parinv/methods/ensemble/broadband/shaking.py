@@ -24,6 +24,7 @@ from parinv.signal.ground_motion import Oscillators, peak
 from parinv.sources.cells import Cells, Kinematics
 
 _NODES_HZ = np.geomspace(0.005, 500, 300)  # the high band's smooth gains are computed here
+_TINY = 1e-200  # constants may silence that band
 
 
 class Group(NamedTuple):
@@ -81,6 +82,7 @@ class Shaker:
             StochasticWaves(self._law, each.medium, 1.1 * each.depths[-1], setup.farthest)
             for each in setup.tables
         ]
+        self._passed = np.abs(filters.butterworth(_NODES_HZ, (0, setup.job.ensemble.top_hz))) ** 2
         self._motion = lru_cache(3)(lambda samples: Motion(setup, samples))
 
     def start(self, site: int) -> float:
@@ -104,8 +106,8 @@ class Shaker:
         numbers = [number for group in groups for number in group.numbers]
         for site in sites:
             motion = self._motion(self.samples(site))
-            distance = self._high_band(motion, site, sources, numbers, components)
-            softening = self._amplify(motion, site, components)
+            distance, heard = self._high_band(motion, site, sources, numbers, components)
+            softening = self._amplify(motion, site, components, heard)
             self._add_low_band(motion, site, low.pop(site)[:, :components], softening, distance)
             yield motion
 
@@ -117,7 +119,8 @@ class Shaker:
         numbers: list[int],
         components: int,
     ) -> Array:
-        """On rock. Returns the distance from which each lane's energy comes, on average."""
+        """On rock. Returns for each lane the distance from which its energy comes, on average,
+        and the share of its amplitude that the low-pass leaves."""
         setup, station = self._setup, self._setup.sites[site]
         waves, factor = self._waves[setup.table_of[site]], setup.bands.factor
         clock = self.start(site), setup.bands.step, setup.windows[site, 1] - setup.bands.ringing
@@ -147,13 +150,16 @@ class Shaker:
             motion.spectra[:components], to_lanes(gains), motion.place, motion.high_gain
         )
         distance = np.concatenate([each.mean_distance for each in arrivals])
-        return np.pad(distance, (0, LANES - len(distance)))
+        power = (gains * setup.bands.high_gain(_NODES_HZ)) ** 2 * _NODES_HZ
+        kept = np.sqrt((np.sum(power * self._passed, 1) + _TINY) / (power.sum(axis=1) + _TINY))
+        return np.pad([distance, kept], ((0, 0), (0, LANES - len(kept))), mode="edge")
 
-    def _amplify(self, motion: Motion, site: int, components: int) -> Array:
+    def _amplify(self, motion: Motion, site: int, components: int, heard: Array) -> Array:
         """Take the high band from rock to the site's ground. Returns each lane's softening."""
         terms, softening = self._ground.site_terms(site, _NODES_HZ), np.zeros(LANES)
         if terms.nonlinear.any():
-            softening = empirical.softening(peak(motion.series(2), "geometric_mean").astype(float))
+            # Soil feels the frequencies above the low-pass too.
+            softening = empirical.softening(peak(motion.series(2), "geometric_mean") / heard)
         gains = to_lanes(np.exp(terms.linear + softening[:, None] * terms.nonlinear))
         lane_spectra.scale(
             motion.spectra[:components], gains, motion.place, np.ones_like(motion.place)
@@ -173,7 +179,7 @@ class Shaker:
 
         # The site's filter is causal, and has room to die away.
         frequency = np.fft.rfftfreq(2 * steps, bands.step)
-        gain = self._ground.low_band_gain(site, frequency, *of_lanes)[:, : damped.shape[1]]
+        gain = self._ground.low_band_gain(site, frequency, *of_lanes)[:, None]
         gain *= bands.low_gain(frequency)
         velocity = scipy.fft.irfft(scipy.fft.rfft(velocity, 2 * steps) * gain)[..., :steps]
 

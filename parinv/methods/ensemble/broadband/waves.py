@@ -11,7 +11,7 @@ from parinv.greens import wavenumber
 from parinv.greens.store import let_go, open_store
 from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Summary
 from parinv.methods.ensemble.broadband.prepare import BroadbandSetup
-from parinv.methods.ensemble.broadband.scenario import Scenario
+from parinv.methods.ensemble.broadband.scenario import Scenario, median_stress
 from parinv.methods.ensemble.broadband.shaking import Group, Shaker
 from parinv.methods.ensemble.simulation import Source, Waves
 from parinv.methods.result import Measured
@@ -124,7 +124,7 @@ class BroadbandPrediction:
     def __init__(self, session: Session, setup: BroadbandSetup) -> None:
         self._shaker = _shaker(session, setup, open_stores(session, setup))
         if setup.given:
-            cells, stress = setup.cells, np.array([1e6 * setup.constants.stress_mpa])
+            cells, stress = setup.cells, np.array([median_stress(setup.constants, setup.moment)])
             moment_a_metre = setup.medium.rigidity(cells.depths) * cells.areas
             self._groups = [
                 Group(cells, moment_a_metre, cells.kinematics(setup.given), [1], stress)
