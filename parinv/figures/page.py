@@ -72,6 +72,6 @@ def plain_log_labels(axis: Any) -> None:
     low, high = sorted(axis.get_view_interval())
     if high < 4 * low:
         axis.set_major_locator(MaxNLocator(5))
-    elif high < 30 * low:  # too few powers of ten to read a scale from
+    elif high < 100 * low:  # too few powers of ten to read a scale from
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_minor_formatter(NullFormatter())
