@@ -247,6 +247,7 @@ def write_small_ensemble(folder):
     job = write_small_job(folder)
     common = SMALL_JOB[: SMALL_JOB.index("[[records]]")].replace("multiscale", "ensemble")
     source = "[source]\nmoment_nm = 5e17\nrupture_velocity_km_s = [2.0, 2.8]\n\n"
-    ensemble = "[ensemble]\nrealizations = 20\nlowpass_hz = 4.0\nperiods_s = [0.3, 1.0]\n\n"
+    ensemble = '[ensemble]\nwaves = "direct-s"\nrealizations = 20\nlowpass_hz = 4.0\n'
+    ensemble += "periods_s = [0.3, 1.0]\n\n"
     job.write_text(f"{common}{source}{ensemble}[grid]\nshape = [9, 4]\nspacing_km = 4.0\n")
     return job

@@ -100,4 +100,4 @@ def test_a_thinned_rupture_covers_the_fault(job, monkeypatch):
 def test_records_too_long_to_hold_are_refused_at_once(job):
     mud = "media=[{layers=[[0,0.5,0.1,1.8,10,5],[0.1,5.9,3.2,2.5,400,200]]}]"
     with pytest.raises(InputError, match=r"lowpass_hz.* GB of memory a rank; the limit is 8.0 GB"):
-        from_job(job, [*LOSSY, mud, "ensemble.lowpass_hz=100"], "check")
+        from_job(job, [*LOSSY, mud, "ensemble.lowpass_hz=100", "grid.spacing_km=60"], "check")

@@ -25,6 +25,7 @@ from support import (
 from parinv.errors import InputError, Stopped
 from parinv.greens.ray import T_STAR, TIME, trace_rays
 from parinv.methods.ensemble import driver
+from parinv.methods.ensemble.direct.waves import DirectSimulation
 from parinv.runs.study import from_job, match_folder
 from parinv.signal import filters, ground_motion
 
@@ -50,8 +51,7 @@ def finished(tmp_path_factory):
 
 
 def simulation_of(session, job, *settings):
-    setup = from_job(job, settings, "run").setup
-    return driver.Simulation(setup, driver.site_rays(session, setup))
+    return DirectSimulation(session, from_job(job, settings, "run").setup)
 
 
 def rows(path):
@@ -116,7 +116,7 @@ def whole_space(session, job, along_km):
         f"segments=[{{{segment}}}]",
         "media=[{layers=[[0,6,3.5,2.7]]}]",
         "source={moment_nm=5e17,rupture_velocity_km_s=2.8,rise_time_s=0}",
-        "ensemble={nucleation='fixed',lowpass_hz=15}",
+        "ensemble={waves='direct-s',nucleation='fixed',lowpass_hz=15}",
     )
 
 
@@ -169,7 +169,8 @@ def test_the_tables_are_the_statistics_of_the_kept_values_and_those_of_the_wavef
     assert np.abs(response).max() == pytest.approx(psa[17, 1, 1], rel=1e-3)
     assert float(spectra[0]["observed_psa_m_s2"]) > 0 and not spectra[-1]["observed_psa_m_s2"]
     figures = {path.stem for path in finished.glob("figures/*")}
-    assert figures == {"pga", "pga-variation", "pgv", "distance", "spectra", "slip"}
+    compared = {"empirical", "bias", "residuals"}
+    assert figures == {"pga", "pga-variation", "pgv", "distance", "spectra", "slip"} | compared
 
 
 def test_a_records_spectrum_is_that_of_its_file(job, tmp_path, finished):
@@ -210,9 +211,9 @@ def test_a_realization_comes_back_from_its_number_and_from_its_model_file(job, t
 def test_raising_realizations_adds_to_a_stopped_and_then_finished_run(
     job, tmp_path, finished, stop_after, monkeypatch
 ):
-    done, measures = [], driver.Simulation.measures
+    done, measures = [], DirectSimulation.measures
     monkeypatch.setattr(
-        driver.Simulation,
+        DirectSimulation,
         "measures",
         lambda self, *task: done.append(task) or measures(self, *task),
     )

@@ -195,7 +195,7 @@ def test_an_ensemble_has_no_verdict(tmp_path, drawn):
     edit(tmp_path / "stations.csv", "AAA", "<script>")
     execute(job, run := tmp_path / "run", "figures.formats=['pdf']", "ensemble.realizations=2")
     found = Page(run)
-    assert "No verdict" in found.text and "It does not cover" in found.text
+    assert "No verdict" in found.text and "They do not cover" in found.text
     assert "<script>" in found.parts and "script" not in found.tags
     assert (run / "figures" / "pga.pdf").exists()
     assert_fit_for_a_paper(drawn, run)
