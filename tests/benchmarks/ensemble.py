@@ -9,7 +9,7 @@ import numpy as np
 
 from parinv.compiled.simd import LANES
 from parinv.greens.ray import T_STAR, TIME, trace_rays
-from parinv.methods.ensemble import driver
+from parinv.methods.ensemble.direct.waves import DirectSimulation
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
 from parinv.runs.study import from_job
@@ -61,7 +61,7 @@ class Baseline:
 
 def main(folder):
     setup = from_job(JOB, [], "run").setup
-    simulation = driver.Simulation(setup, driver.site_rays(Session(Comm(), folder), setup))
+    simulation = DirectSimulation(Session(Comm(), folder), setup)
     fields, sites = simulation.realizations.fields(1), range(0, len(setup.sites), 8)
     baselines = [Baseline(setup, setup.sites[site]) for site in sites]
     ours, theirs = (

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from multiscale import last_stage
 
-from parinv.methods.ensemble import driver
+from parinv.methods.ensemble.direct.waves import DirectSimulation
 from parinv.parallel.comm import Comm, world
 from parinv.parallel.farm import farm
 from parinv.parallel.session import Session
@@ -28,7 +28,7 @@ def measure(comm, root):
     (own / "rays").mkdir(parents=True)
     problem = last_stage(own)[2]
     setup = from_job(common.JOBS / "umbria-marche" / "job.toml", [], "run").setup
-    simulation = driver.Simulation(setup, driver.site_rays(Session(Comm(), own / "rays"), setup))
+    simulation = DirectSimulation(Session(Comm(), own / "rays"), setup)
 
     def islands(group, halves):
         search = GeneticAlgorithm(64), halves, GENERATIONS, Migration()

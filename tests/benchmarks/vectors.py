@@ -19,7 +19,7 @@ import wavelet
 from llvmlite import binding, ir
 
 from parinv.compiled.simd import LANES, aligned_zeros, fma, load, minimum, sqrt, store
-from parinv.methods.ensemble import driver
+from parinv.methods.ensemble.direct.waves import DirectSimulation
 from parinv.methods.envelope.problem import problem_of
 from parinv.methods.intensity.problem import IntensityProblem
 from parinv.parallel.comm import Comm
@@ -45,7 +45,7 @@ def evaluations(root):
 
     yield "Multiscale", batch(multiscale.last_stage(folders[0])[2])
     setup = from_job(common.JOBS / "umbria-marche" / "job.toml", [], "run").setup
-    simulation = driver.Simulation(setup, driver.site_rays(Session(Comm(), folders[1]), setup))
+    simulation = DirectSimulation(Session(Comm(), folders[1]), setup)
     yield "Ensemble", lambda: simulation.measures(0, range(0, 128, 32), 4)
     setup, _, problem = wavelet.slip_problem(*wavelet.case(), folders[2])
     model = random_models(problem, 1, rng)[0]
