@@ -120,7 +120,7 @@ class BroadbandSection(Section):
     shallow_km: Annotated[tuple[Depth, Depth], *FIXED_OR_RANGE] = (5.0, 8.0)
     shallow_speed_factor: Factor = 0.6
     shallow_rise_factor: Factor = 2.0
-    model_error: Annotated[Positive, Field(le=3)] = 0.45
+    model_error: Annotated[Positive, Field(le=3)] = 0.43
 
 
 class VariationSection(Section):
