@@ -12,7 +12,7 @@ from pathlib import Path
 HERE = Path(__file__).parent
 PAGE = HERE.parents[1] / "docs" / "performance.md"
 HEAD = "| Benchmark | Measure | Result |\n| --- | --- | --- |\n"
-FIRST = ["examples", "multiscale", "ensemble", "wavelet", "envelope", "intensity"]
+FIRST = ["examples", "multiscale", "ensemble", "broadband", "wavelet", "envelope", "intensity"]
 NAMES = FIRST + sorted({path.stem for path in HERE.glob("*.py")} - {*FIRST, "all", "common"})
 
 

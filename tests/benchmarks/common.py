@@ -26,14 +26,14 @@ def row(what, result):
     print(f"| {what} | {result} |", flush=True)
 
 
-def seconds_in_turn(rounds, **contenders):
+def seconds_in_turn(rounds, clock=time.perf_counter, **contenders):
     """Each one's median time. They take turns, so that a busy spell slows them all alike."""
     times = {name: [] for name in contenders}
     for _ in range(rounds + 1):
         for name, work in contenders.items():
-            start = time.perf_counter()
+            start = clock()
             work()
-            times[name].append(time.perf_counter() - start)
+            times[name].append(clock() - start)
     return {name: statistics.median(each[1:]) for name, each in times.items()}
 
 
@@ -46,13 +46,20 @@ def on_ranks(ranks, *arguments, **environment):
 
 def measure_run(job, folder, settings=(), command="run", ranks=2):
     """A command's wall time, and its largest process's peak MB (on Linux)."""
+    start = time.perf_counter()
+    peak_mb = usage_of(job, folder, settings, command, ranks)[1]
+    return time.perf_counter() - start, peak_mb
+
+
+def usage_of(job, folder, settings=(), command="run", ranks=1):
+    """A command's CPU seconds, and its largest process's peak MB (on Linux)."""
     command = [sys.executable, "-m", "parinv", command, job, "-o", folder, "-n", str(ranks)]
     command += [word for setting in settings for word in ("--set", setting)]
     watcher = (
         "import resource, subprocess, sys; "
         "subprocess.run(sys.argv[1:], check=True, capture_output=True, timeout=3000); "
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN); "
+        "print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
     )
-    start = time.perf_counter()
-    peak_kb = subprocess.check_output([sys.executable, "-c", watcher, *command])
-    return time.perf_counter() - start, int(peak_kb) * 1024 / 1e6
+    cpu_s, peak_kb = subprocess.check_output([sys.executable, "-c", watcher, *command]).split()
+    return float(cpu_s), int(peak_kb) * 1024 / 1e6

@@ -46,16 +46,21 @@ layers = [  # top_km, vp_km_s, vs_km_s, density_g_cm3, qp, qs
 
 [source]
 moment_nm = 1.12e20
-rise_time_s = 2.0
 
 [ensemble]
 realizations = 16
 """
 # 0.5, 18 and 100 km from the fault.
 STATIONS = "code,latitude,longitude\nNEAR,35.1,-116.995\nMID,35.0,-116.8\nFAR,36.25,-117.0\n"
+DIRECT_S = ["ensemble.waves=direct-s", "source.rise_time_s=2.0"]
 RUNS = {
-    "Mw 7.3, 15 layers, stations from 0.5 to 100 km": [],
-    "The same at the limit of cells": ["source.cell_km=0.0179"],
+    "Mw 7.3, 15 layers, stations from 0.5 to 100 km, in broadband": [],
+    "The same with a grid of 100 sites, and the crossover held at 1 Hz": [
+        "grid={shape=[10,10],spacing_km=16}",
+        "broadband.crossover_hz=1",
+    ],
+    "The stations alone in direct S": DIRECT_S,
+    "Direct S at the limit of cells": [*DIRECT_S, "source.cell_km=0.0179"],
 }
 
 
@@ -68,10 +73,10 @@ def write_job(folder):
 def measure(name, job, folder, settings):
     study = from_job(job, settings, "check")
     predicted_mb = study.method.estimate(study.setup, 1).rank_bytes / 1e6
-    wall_s, peak_mb = common.measure_run(job, folder, settings, ranks=1)
+    cpu_s, peak_mb = common.usage_of(job, folder, settings)
     common.row(
         f"{name}: {study.setup.cells.size:,} cells",
-        f"{wall_s:.0f} s, **{peak_mb:.0f} MB**; `check` predicts {predicted_mb:.0f} MB",
+        f"{cpu_s:.0f} CPU s, **{peak_mb:.0f} MB**; `check` predicts {predicted_mb:.0f} MB",
     )
 
 
