@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from parinv.compiled.simd import LANES
 from parinv.earth.fault import magnitude
 from parinv.greens.store import require_space
 from parinv.methods.base import Estimate, Method, Request, Summary
@@ -51,7 +52,8 @@ def describe(setup: Setup) -> list[str]:
 
 
 def estimate(setup: Setup, ranks: int) -> Estimate:
-    sums = setup.job.ensemble.realizations * (len(setup.sites) + 2 * driver.waveform_sites(setup))
+    drawn = LANES * -(-setup.job.ensemble.realizations // LANES)  # a batch is computed whole
+    sums = drawn * (len(setup.sites) + 2 * driver.waveform_sites(setup))
     return _waves(setup).estimate(setup, sums)
 
 

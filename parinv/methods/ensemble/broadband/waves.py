@@ -18,10 +18,11 @@ from parinv.methods.result import Measured
 from parinv.parallel.session import Session
 from parinv.sources.cells import Cells, Kinematics, cell_counts
 
-# Measured on an AMD EPYC: for a cell and frequency of one sum, for a sample of one record, and
-# for a number in the store.
-_SECONDS_A_TERM, _SECONDS_A_SAMPLE, _SECONDS_A_BYTE = 1.2e-9, 7e-8, 4e-8
-_MOVING_COST = 10  # a rupture that has a geometry of its own shares no responses
+# Measured on an AMD EPYC, with the jobs of the benchmarks broadband and ensemble_memory.
+_SECONDS_A_TERM = 3.8e-9  # a cell and frequency of one sum
+_SECONDS_A_SAMPLE, _SECONDS_A_ROTATED_PERIOD = 6.5e-8, 1.4e-8  # of one record; RotD50 adds to it
+_SECONDS_A_BYTE_AND_LAYER = 3.4e-9  # of the store
+_MOVING_COST = 13  # a rupture that has a geometry of its own shares no responses
 
 
 def open_stores(session: Session, setup: BroadbandSetup) -> list[Array]:
@@ -160,9 +161,13 @@ def _estimate(setup: BroadbandSetup, sums: int) -> Estimate:
     frequencies = max(table.frequencies for table in setup.tables)
     low = cells * frequencies * _SECONDS_A_TERM
     low *= _MOVING_COST if Scenario(setup, setup.cell).moves else 1
+    settings = setup.job.ensemble
+    rotated = len(settings.periods_s) * (settings.horizontal == "rotd50")
+    high = samples.mean() * (_SECONDS_A_SAMPLE + rotated * _SECONDS_A_ROTATED_PERIOD)
+    layered = sum(table.size_bytes * len(table.medium.top) for table in setup.tables)
     block = max(table.size_bytes / len(table.depths) for table in setup.tables)
     return Estimate(
-        sums * (low + samples.mean() * _SECONDS_A_SAMPLE) + setup.store_bytes * _SECONDS_A_BYTE,
+        sums * (low + high) + layered * _SECONDS_A_BYTE_AND_LAYER,
         IDLE_RANK_BYTES + 200e6 + 5 * block + 3000 * (samples.max() + cells),
         setup.store_bytes,
     )

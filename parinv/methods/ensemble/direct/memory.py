@@ -19,7 +19,7 @@ from parinv.methods.ensemble.figures import DRAWN_CELLS
 MOST_RANK_BYTES = 8e9
 _RAY_BYTES = 4 * len(COLUMNS)
 _TRIED_SITES, _TRIED_COLUMNS = 8, 17  # of each medium, and along the fault
-# Measured by the benchmark direct_memory.
+# Measured by the benchmark ensemble_memory.
 _FIXED_BYTES = 210e6  # the kernels, what stays of a first run's compiling, and the figures
 _DRAW_BYTES_A_CELL = 40  # the spectrum and transforms of one random slip
 _ROUGHNESS_BYTES_A_NODE = 72
@@ -35,6 +35,11 @@ class _Record(NamedTuple):
 def rank_bytes(setup: DirectSetup) -> float:
     """The master's peak in a run. The other ranks draw no figures and write no tables."""
     return _summing_bytes(setup, _records(setup)) + _table_bytes(setup)
+
+
+def zone_samples(setup: DirectSetup) -> float:
+    """How many samples a site's sum transforms, on average. Under lossy layers they cost most."""
+    return float(np.mean([length * zones for length, zones in _records(setup)]))
 
 
 def require_room(setup: DirectSetup, file: JobFile) -> None:

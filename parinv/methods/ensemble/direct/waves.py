@@ -14,7 +14,7 @@ from parinv.greens.ray_store import ray_contents
 from parinv.greens.sparse_rays import sparse_rays
 from parinv.greens.store import let_go, open_store
 from parinv.methods.base import Estimate, Summary
-from parinv.methods.ensemble.direct.memory import rank_bytes
+from parinv.methods.ensemble.direct.memory import rank_bytes, zone_samples
 from parinv.methods.ensemble.direct.prepare import DirectSetup
 from parinv.methods.ensemble.direct.realizations import Realizations
 from parinv.methods.ensemble.direct.shaking import Shaker
@@ -24,7 +24,7 @@ from parinv.parallel.session import Session
 from parinv.sources.points import regular_points
 
 # Measured by the speed benchmark on an AMD EPYC.
-_SECONDS_A_CELL_AND_SITE = 5e-9
+_SECONDS_A_TERM = 5e-9  # a cell, or a sample of a zone, in one sum
 
 
 def site_rays(session: Session, setup: DirectSetup, rake: Array | None = None) -> Array:
@@ -125,7 +125,7 @@ def _describe(setup: DirectSetup) -> list[str]:
 
 def _estimate(setup: DirectSetup, sums: int) -> Estimate:
     return Estimate(
-        sums * setup.cells.size * _SECONDS_A_CELL_AND_SITE,
+        sums * (setup.cells.size + zone_samples(setup)) * _SECONDS_A_TERM,
         rank_bytes(setup),
         setup.store_bytes,
     )
