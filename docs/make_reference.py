@@ -64,8 +64,8 @@ class Table(NamedTuple):
 
     @property
     def base(self) -> "Table":
-        """The part of it that is defined outside the methods."""
-        model = next(each for each in self.model.__mro__ if ".methods." not in each.__module__)
+        """The part of it that is defined for all methods."""
+        model = next(each for each in self.model.__mro__ if ".schemas." not in each.__module__)
         return self._replace(model=model)
 
 

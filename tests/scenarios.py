@@ -7,10 +7,10 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from parinv.earth.coordinates import Frame
-from parinv.methods.ensemble.broadband.waves import BroadbandPrediction, BroadbandSimulation
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
 from parinv.runs.study import from_job
+from parinv.shaking.broadband.waves import BroadbandPrediction, BroadbandSimulation
 
 FRAME = Frame(0.0, 0.0)  # on the equator, where north is the same everywhere near
 POISSON_SOLID = [[0, 3.5 * 3**0.5, 3.5, 2.7]]

@@ -11,8 +11,8 @@ from scipy.stats import norm
 from support import drawing, edit, execute, needs_mpi, parinv, results, summary
 
 from parinv.errors import InputError, Stopped
-from parinv.methods.ensemble.broadband.scenario import Scenario
 from parinv.runs.study import from_job
+from parinv.shaking.broadband.scenario import Scenario
 
 MINIMAL = """\
 method = "ensemble"

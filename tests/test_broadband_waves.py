@@ -13,7 +13,7 @@ from parinv.compiled import fft
 from parinv.compiled.simd import LANES, aligned_zeros, to_lanes
 from parinv.earth import empirical
 from parinv.greens import rupture_sum, stochastic_waves
-from parinv.methods.ensemble.broadband.bands import Bands
+from parinv.shaking.broadband.bands import Bands
 from parinv.signal import energy, lane_spectra
 from parinv.sources.cells import Kinematics
 

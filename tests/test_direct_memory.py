@@ -9,9 +9,9 @@ from parinv.errors import InputError
 from parinv.greens import sparse_rays, summation
 from parinv.greens.ray import COLUMNS, T_STAR, TIME
 from parinv.methods.ensemble import figures
-from parinv.methods.ensemble.direct import memory, realizations, shaking
-from parinv.methods.ensemble.direct.waves import DirectSimulation
 from parinv.runs.study import from_job
+from parinv.shaking.direct import memory, realizations, shaking
+from parinv.shaking.direct.waves import DirectSimulation
 
 # The fault reaches up into a slow and lossy layer, so that sites have many zones.
 LOSSY = (

@@ -24,9 +24,9 @@ from support import (
 
 from parinv.errors import InputError, Stopped
 from parinv.greens.ray import T_STAR, TIME, trace_rays
-from parinv.methods.ensemble import driver
-from parinv.methods.ensemble.direct.waves import DirectSimulation
 from parinv.runs.study import from_job, match_folder
+from parinv.shaking import driver
+from parinv.shaking.direct.waves import DirectSimulation
 from parinv.signal import filters, ground_motion
 
 EXAMPLE = ROOT / "jobs" / "umbria-marche" / "job.toml"

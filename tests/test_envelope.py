@@ -12,13 +12,15 @@ from support import drawing, edit, execute, needs_mpi, parinv, relative_error, r
 from test_wavelet import FRAME
 
 from parinv.errors import InputError, Stopped
+from parinv.formats.pattern import read_pattern
+from parinv.greens import block_sums as kernels
 from parinv.greens.empirical import Copies, Scaling, s_radiation, summed
-from parinv.methods.envelope import driver, kernels, responses
-from parinv.methods.envelope.blocks import Layout, Pattern
-from parinv.methods.envelope.model_file import read_pattern
-from parinv.methods.envelope.problem import misfit_of, problem_of
+from parinv.methods.envelope import driver
+from parinv.propagators import empirical as responses
 from parinv.runs.study import from_job
 from parinv.signal import envelopes, spectral_ratio
+from parinv.sources.blocks import Layout, Pattern
+from parinv.terms.envelopes import misfit_of, problem_of
 
 PLACES_KM = {
     f"S{n}": (r * np.cos(1.1 * n), r * np.sin(1.1 * n)) for n, r in enumerate(range(9, 27, 3))

@@ -8,10 +8,10 @@ import pytest
 from support import ROOT, summary
 
 import parinv
-from parinv.greens.store import Contents, open_store
-from parinv.methods.multiscale.problem import WaveformProblem
 from parinv.parallel.comm import Comm
+from parinv.parallel.store import Contents, open_store
 from parinv.runs import flow, study
+from parinv.terms.ray_records import WaveformProblem
 
 
 @pytest.fixture(params=sorted(path.name for path in ROOT.glob("tests/fixtures/format-*")))

@@ -23,12 +23,15 @@ from support import (
 
 from parinv.earth.mechanism import auxiliary_plane, kagan_angle, plane_angle
 from parinv.errors import InputError, Stopped
-from parinv.methods.intensity import driver, kf, model, screening
-from parinv.methods.intensity.problem import IntensityProblem, mechanism, nearest_description
-from parinv.methods.intensity.randomization import randomize
-from parinv.methods.intensity.schema import RegressionSection
+from parinv.greens import kf
+from parinv.job.schemas.intensity import RegressionSection
+from parinv.methods.intensity import driver
+from parinv.observations import screening
 from parinv.parallel.session import TaskSession
+from parinv.propagators import intensity as model
 from parinv.runs.study import from_job
+from parinv.sources.line import IntensityProblem, mechanism, nearest_description
+from parinv.terms.intensities import randomize
 
 EXAMPLE = ROOT / "jobs" / "intensity-synthetic"
 NORTHRIDGE = SHARED / "cases" / "northridge-intensity" / "job.toml"

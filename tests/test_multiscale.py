@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from support import ROOT, SHARED, edit, execute, needs_shared, relative_error, summary
 
 from parinv.compiled.fft import one_lane
-from parinv.methods.multiscale import driver, statistics
-from parinv.methods.multiscale.problem import WaveformProblem
+from parinv.inversion import statistics
+from parinv.methods.multiscale import driver
 from parinv.methods.multiscale.synthetic import with_synthetic_records
 from parinv.runs.study import from_job
+from parinv.terms.ray_records import WaveformProblem
 
 EXAMPLE = ROOT / "jobs" / "loma-prieta-synthetic" / "job.toml"
 

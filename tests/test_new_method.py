@@ -17,10 +17,10 @@ TOY = """
 import numpy as np
 
 from parinv.figures import convergence
-from parinv.job.search import search_islands
+from parinv.inversion.search import search_islands
 from parinv.job.sections import Job, SearchSection
 from parinv.methods.base import Estimate, Method
-from parinv.methods.result import write_result
+from parinv.results.files import write_result
 from parinv.search.problem import Bounds
 
 

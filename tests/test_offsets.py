@@ -12,7 +12,8 @@ from parinv.earth.fault import Segment
 from parinv.errors import InputError
 from parinv.formats.fsp import write_fsp
 from parinv.formats.model import read_models, write_model
-from parinv.job.offsets import OffsetsSection, read_offsets, write_offsets
+from parinv.job.sections import OffsetsSection
+from parinv.observations.offsets import read_offsets, write_offsets
 from parinv.sources.points import regular_points
 from parinv.sources.rupture import Rupture
 

@@ -54,7 +54,7 @@ def test_an_exception_on_one_rank_ends_all(job):
     program = """
 import sys
 from parinv.cli import main
-from parinv.methods.multiscale.problem import WaveformProblem
+from parinv.terms.ray_records import WaveformProblem
 from parinv.parallel.comm import world
 if world().rank == 1:
     WaveformProblem.misfits = lambda *_: 1 / 0

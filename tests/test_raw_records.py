@@ -17,9 +17,9 @@ from parinv.formats.poles_zeros import read_poles_zeros
 from parinv.formats.stationxml import read_stationxml
 from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile
-from parinv.job.records import direct_arrival, read_group
 from parinv.job.sections import RecordsSection
-from parinv.job.stations import job_stations
+from parinv.observations.records import direct_arrival, read_group
+from parinv.observations.stations import job_stations
 from parinv.runs.manifest import Manifest, compare, describe_inputs
 from parinv.signal.defects import clipped, filled_gap
 from parinv.signal.filters import butterworth

@@ -8,7 +8,7 @@ from recorded_shaking import PERIODS, other_jobs, ready_jobs
 from support import ROOT, execute, needs_shared
 
 from parinv.earth.empirical import GRAVITY
-from parinv.methods.ensemble.schema import BroadbandSection
+from parinv.job.schemas.ensemble import BroadbandSection
 
 pytestmark = [pytest.mark.slow, pytest.mark.long]
 

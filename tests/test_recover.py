@@ -12,14 +12,9 @@ from typer.testing import CliRunner
 from parinv.cli.app import app
 from parinv.earth.fault import Segment
 from parinv.errors import InputError
-from parinv.job.synthetic import (
-    SyntheticSection,
-    checker_side,
-    checkerboard,
-    noisy_records,
-    recovery,
-)
+from parinv.job.sections import SyntheticSection
 from parinv.methods.multiscale import synthetic
+from parinv.observations.synthetic import checker_side, checkerboard, noisy_records, recovery
 from parinv.runs import study
 from parinv.sources.points import regular_points
 

@@ -20,13 +20,13 @@ from parinv.figures import maps, page
 from parinv.figures.captions import SHARED
 from parinv.figures.scale_bar import ScaleBar
 from parinv.methods import load_method
-from parinv.methods.intensity.problem import IntensityProblem
-from parinv.methods.multiscale.problem import WaveformProblem
 from parinv.report import answer, wording
 from parinv.report import page as report_page
 from parinv.report.run import Run
 from parinv.runs import study
 from parinv.runs.manifest import Manifest
+from parinv.sources.line import IntensityProblem
+from parinv.terms.ray_records import WaveformProblem
 
 INTENSITY = ROOT / "jobs" / "intensity-synthetic" / "job.toml"
 BRIEF = ("search={population=20,generations=5}", "errors.runs=0", "intensities.max_distance_km=40")

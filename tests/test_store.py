@@ -8,7 +8,7 @@ import pytest
 from support import execute
 
 from parinv.errors import InputError, Stopped
-from parinv.greens.store import Contents, open_store
+from parinv.parallel.store import Contents, open_store
 
 
 @pytest.fixture

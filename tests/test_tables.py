@@ -21,10 +21,10 @@ from parinv.formats.layers import read_layers
 from parinv.formats.model import read_model
 from parinv.formats.poles_zeros import read_poles_zeros
 from parinv.formats.stationxml import read_stationxml
-from parinv.job.channels import read_channels
 from parinv.job.inputs import Inputs
 from parinv.job.load import read_job
-from parinv.job.stations import read_stations
+from parinv.observations.channels import read_channels
+from parinv.observations.stations import read_stations
 
 
 def stations(file, _):

@@ -15,12 +15,13 @@ from support import drawing, execute, medium, needs_mpi, parinv, results
 
 from parinv.earth.fault import Segment
 from parinv.errors import Stopped
-from parinv.job.errors import ErrorsSection, perturbed_media
+from parinv.job.sections import ErrorsSection
+from parinv.observations.stations import perturbed_media
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
 from parinv.search.problem import Outcome
 from parinv.sources.subfaults import Fault
-from parinv.trust import noise
+from parinv.terms import noise
 from parinv.trust.assessment import assess
 from parinv.trust.cautions import cautions
 from parinv.trust.runs import kept_stations

@@ -18,9 +18,9 @@ from parinv.formats.units import UNITS
 from parinv.formats.waveforms import read_waveforms
 from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile
-from parinv.job.records import direct_arrival, read_group
 from parinv.job.sections import RecordsSection
-from parinv.job.stations import job_stations
+from parinv.observations.records import direct_arrival, read_group
+from parinv.observations.stations import job_stations
 from parinv.signal.filters import butterworth
 
 GAL = np.random.default_rng(0).uniform(-300, 300, 50)  # wide enough to run together

@@ -10,17 +10,21 @@ from support import drawing, edit, execute, needs_mpi, parinv, relative_error, r
 from test_wavelet import FRAME, PLANE, write_job, write_model
 
 from parinv.errors import InputError, Stopped
-from parinv.methods.wavelet import driver, method, misfit, synthesis, terms
-from parinv.methods.wavelet.channels import without_margins
-from parinv.methods.wavelet.measures import averages, moment_rate
-from parinv.methods.wavelet.problem import SlipProblem, constraints_of
-from parinv.methods.wavelet.synthesizer import respond, respond_numpy
+from parinv.inversion import balance as driver
+from parinv.inversion.swept import misfit
+from parinv.inversion.swept import packing as terms
+from parinv.inversion.swept.problem import SlipProblem, constraints_of
+from parinv.methods.wavelet import method
 from parinv.methods.wavelet.synthetic import with_synthetic_data
+from parinv.observations.fitted import without_margins
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
+from parinv.propagators import waveforms as synthesis
+from parinv.propagators.subfault_sum import respond, respond_numpy
 from parinv.runs.study import from_job
 from parinv.search.annealing import draw_offers, sweep_whole_models
 from parinv.search.problem import Scorer, random_models
+from parinv.sources.measures import averages, moment_rate
 from parinv.sources.subfaults import Slip
 
 NEAR = {f"S{n}": (r * np.cos(2.4 * n), r * np.sin(2.4 * n)) for n, r in enumerate(range(3, 25, 2))}

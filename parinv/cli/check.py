@@ -18,9 +18,9 @@ def check(
 
 
 def _check(job: Path, output: Path | None, settings: list[str], ranks: int) -> None:
-    from parinv.greens.store import size_text
     from parinv.job.inputs import Inputs
     from parinv.parallel.progress import duration_text
+    from parinv.parallel.store import size_text
     from parinv.runs.preview import show_records
     from parinv.runs.study import default_folder, from_job, in_folder, match_folder
 

@@ -12,7 +12,7 @@ from parinv.arrays import Array
 from parinv.errors import InputError
 from parinv.exports.run import Run
 from parinv.formats.sac import file_stem
-from parinv.job.windows import COMPONENTS
+from parinv.observations.windows import COMPONENTS
 from parinv.parallel.progress import duration_text
 
 _KEEP = 'run with ensemble.waveforms = "stations" or "all"'

@@ -9,7 +9,7 @@ from typing import Any
 
 from parinv import files
 from parinv.errors import InputError
-from parinv.methods.result import FORMAT_VERSION
+from parinv.results.files import FORMAT_VERSION
 
 
 @dataclass(frozen=True)

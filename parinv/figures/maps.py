@@ -7,7 +7,7 @@ from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
 from parinv.figures import page
 from parinv.figures.fault import STAR
-from parinv.job.stations import Station
+from parinv.observations.stations import Station
 
 _MOST_LABELS = 60
 

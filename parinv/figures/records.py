@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from parinv.figures import page
-from parinv.job.previews import Preview
 from parinv.job.sections import RecordsSection
+from parinv.observations.previews import Preview
 from parinv.signal.filters import SI_UNITS
 
 MOST_ROWS = 96  # of a group

@@ -8,8 +8,8 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.figures import page
-from parinv.job.stations import Station
-from parinv.job.windows import Windows
+from parinv.observations.stations import Station
+from parinv.observations.windows import Windows
 from parinv.signal.filters import SI_UNITS
 
 _ROWS_A_PAGE = 16

@@ -13,9 +13,9 @@ from parinv.arrays import Array, fingerprint
 from parinv.compiled.jit import kernel
 from parinv.earth.medium import Medium
 from parinv.greens.ray import Receiver
-from parinv.greens.store import Contents
 from parinv.greens.tables import TABLE_MOMENT, TAPS, DistanceScale, point_geometry
 from parinv.greens.wavenumber import Wavenumbers
+from parinv.parallel.store import Contents
 from parinv.signal.damped import DampedClock
 from parinv.sources.interpolation import Stencil
 from parinv.sources.quadrature import Line

@@ -7,8 +7,8 @@ import numpy as np
 from parinv.arrays import Array, fingerprint
 from parinv.earth.medium import Medium
 from parinv.greens.static import static_table
-from parinv.greens.store import Contents
 from parinv.greens.tables import TAPS, DistanceScale, point_geometry
+from parinv.parallel.store import Contents
 from parinv.sources.quadrature import gauss_lines
 from parinv.sources.subfaults import Fault
 

@@ -16,8 +16,8 @@ from parinv.compiled.simd import LANES, load, splat, store
 from parinv.earth.medium import Medium
 from parinv.greens import teleseismic
 from parinv.greens.ray import Receiver
-from parinv.greens.store import Contents
 from parinv.greens.tables import north_east_up
+from parinv.parallel.store import Contents
 from parinv.signal.damped import DampedClock
 from parinv.sources.quadrature import Line
 from parinv.sources.subfaults import Fault

@@ -9,9 +9,9 @@ from parinv.arrays import Array, fingerprint
 from parinv.compiled.simd import LANES
 from parinv.earth.medium import Medium
 from parinv.greens.fundamental import TERMS
-from parinv.greens.store import Contents
 from parinv.greens.tables import TABLE_MOMENT, TAPS, DistanceScale
 from parinv.greens.wavenumber import Wavenumbers
+from parinv.parallel.store import Contents
 from parinv.sources.interpolation import Stencil
 
 _PHYSICS_VERSION = 1  # raise it when the same inputs give other numbers

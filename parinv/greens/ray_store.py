@@ -8,7 +8,7 @@ from parinv.arrays import Array, fingerprint
 from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.greens.ray import COLUMNS, TIME, Receiver, trace_rays
-from parinv.greens.store import Contents
+from parinv.parallel.store import Contents
 from parinv.sources.points import Points
 
 Path = tuple[Medium, Receiver]

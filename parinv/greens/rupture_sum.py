@@ -19,8 +19,8 @@ from parinv.compiled.simd import LANES, aligned_zeros, fma, load, splat, store
 from parinv.greens import fundamental
 from parinv.greens.fundamental import TERMS
 from parinv.greens.point_table import PointTable
-from parinv.greens.store import let_go
 from parinv.greens.tables import TABLE_MOMENT, north_east_up
+from parinv.parallel.store import let_go
 from parinv.sources.cells import Cells, Kinematics
 from parinv.sources.slip_rate import liu_spectrum
 

@@ -1,6 +1,6 @@
 """A job's segments and media, checked and in SI units."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +9,9 @@ from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment, plane_axes
 from parinv.earth.medium import Medium
+from parinv.errors import suggest
 from parinv.job.load import JobFile
-from parinv.job.sections import Event, MediumSection, SegmentSection
+from parinv.job.sections import Event, MediumSection, SegmentSection, SyntheticSection
 
 _ROUNDING = 10.0  # m by which a typed top edge may stand above the ground, and be lowered
 OFF_PLANE = 0.02  # of its width, by which a single plane may miss the hypocentre
@@ -126,3 +127,28 @@ def _flaw(layer: list[float], above: list[float] | None) -> str | None:
     if min(layer[4:], default=np.inf) < 5:
         return "Q must be 5 or more. Leave qp and qs out for no attenuation."
     return None
+
+
+def check_moment(
+    file: JobFile, moment: tuple[float, float], slip: tuple[float, float], moment_per_slip: float
+) -> None:
+    """That slip in its range can give a moment in its own."""
+    least, most = slip[0] * moment_per_slip, slip[1] * moment_per_slip
+    if least > 1.001 * moment[1] or most < 0.999 * moment[0]:
+        raise file.error(
+            f"slip of {slip[0]:g} to {slip[1]:g} m on this fault gives {least:.3g} to {most:.3g} "
+            "N m, so this moment cannot be reached. Is it in dyne cm?",
+            *("source", "moment_nm"),
+        )
+
+
+def synthetic_medium(
+    file: JobFile, section: SyntheticSection, media: Mapping[str, Medium]
+) -> Medium | None:
+    """The medium that the data are made in, or None if each station keeps its own."""
+    if section.medium is None:
+        return None
+    if section.medium not in media:
+        cause = f"none of [[media]] is named '{section.medium}'. {suggest(section.medium, media)}"
+        raise file.error(cause, "synthetic", "medium")
+    return media[section.medium]

@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from parinv.formats.displacements import Kind, LengthUnit
 from parinv.formats.units import UNITS, parse_unit
 from parinv.parallel.slurm import Resources
 
@@ -48,6 +49,7 @@ def fixed(limits: tuple[float, float] | None) -> float | None:
     return limits[0] if limits and limits[0] == limits[1] else None
 
 
+_RAMP_TERMS = {"none": 0, "offset": 1, "linear": 3, "quadratic": 6}
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -210,3 +212,38 @@ class Job(Section):
     checkpoint: CheckpointSection = CheckpointSection()
     figures: FiguresSection = FiguresSection()
     slurm: Resources = Resources()
+
+
+class SyntheticSection(Section):
+    model: Annotated[str, Field(min_length=1)] | None = None  # a checkerboard without one
+    noise: Annotated[NonNegative, Field(le=100)] = 0.0
+    medium: str | None = None
+    checker_km: Annotated[Positive, Field(ge=0.001, le=2000)] | None = None
+
+
+class ErrorsSection(Section):
+    runs: Runs = 0
+    islands: Annotated[Whole, Field(ge=1, le=1000)] = 1
+    velocity_spread: Annotated[NonNegative, Field(le=0.2)] = 0.0
+    media: Annotated[Whole, Field(ge=1, le=100)] = 4
+
+
+class OffsetsSection(Section):
+    file: str
+    kind: Kind = "gnss"
+    weight: NonNegative = 1.0
+    ramp: Literal["none", "offset", "linear", "quadratic"] | None = None  # None means linear
+    threshold: Share | None = None  # None means 0.05 for GNSS and 0 for InSAR
+    max_distance_km: Positive | None = None
+    columns: Annotated[list[str], Field(min_length=3)] | None = None
+    unit: LengthUnit | None = None
+
+    @property
+    def ramp_terms(self) -> int:
+        return _RAMP_TERMS[self.ramp or "linear"] * (self.kind == "insar")
+
+    @model_validator(mode="after")
+    def _ramp_of_insar(self) -> Self:
+        if self.ramp and self.kind != "insar":
+            raise ValueError('ramp goes with kind = "insar", which this group does not have')
+        return self

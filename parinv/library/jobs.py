@@ -10,7 +10,7 @@ import tomli_w
 from parinv.errors import InputError
 from parinv.library.ranks import all_ranks
 from parinv.library.results import Result, open_result
-from parinv.methods.result import plain
+from parinv.results.files import plain
 from parinv.runs import flow, study
 
 

@@ -13,8 +13,8 @@ from pydantic import Field
 
 from parinv.arrays import Array
 from parinv.errors import InputError
+from parinv.inversion.search import configure
 from parinv.job.load import JobFile
-from parinv.job.search import configure
 from parinv.job.sections import (
     FIXED_OR_RANGE,
     NonNegative,

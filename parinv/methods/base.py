@@ -3,50 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, TypeVar
 
 from parinv.figures.captions import Captions
-from parinv.formats.text import Source
-from parinv.job.inputs import Inputs
-from parinv.job.load import JobFile
-from parinv.job.records import direct_arrival
+from parinv.job.request import Estimate, Request
 from parinv.job.sections import Job
-from parinv.job.stations import Station
+from parinv.observations.records import direct_arrival
+from parinv.observations.stations import Station
 from parinv.parallel.session import Session
+from parinv.results.summary import Summary
 
 J = TypeVar("J", bound=Job)
 S = TypeVar("S")
-Purpose = Literal["check", "greens", "forward", "run"]
-Summary = dict[str, Any]
-
-
-IDLE_RANK_BYTES = 280e6  # Python with numba, SciPy, h5py and matplotlib
-
-
-@dataclass(frozen=True)
-class Request:
-    """A job to be prepared: its file, its inputs, what for, and forward's own flags."""
-
-    file: JobFile
-    inputs: Inputs
-    purpose: Purpose
-    model: Source | None = None
-    realization: int | None = None
-
-    def given_model(self, known: str | None) -> Source | None:
-        """The file of --model, or else the one that `synthetic.model` names as `known`."""
-        if self.model is None and known:
-            return self.inputs.read(known, self.file.place("synthetic", "model"))
-        return self.model
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Rough costs of a run."""
-
-    cpu_s: float
-    rank_bytes: float
-    store_bytes: float
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Any
 import tomli_w
 
 from parinv import files
-from parinv.methods.result import FORMAT_VERSION
 from parinv.report import tables, wording
 from parinv.report.answer import Fact
 from parinv.report.run import Run
+from parinv.results.files import FORMAT_VERSION
 
 _LOG_BYTES, _LOG_LINES = 20_000, 40
 _NUMBER_LIST = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")

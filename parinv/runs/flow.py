@@ -11,11 +11,11 @@ from parinv import __version__, files
 from parinv.errors import Stopped
 from parinv.figures import page
 from parinv.methods import load_method
-from parinv.methods.base import Summary
-from parinv.methods.result import plain
 from parinv.parallel.claim import Claim
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
+from parinv.results.files import plain
+from parinv.results.summary import Summary
 from parinv.runs.manifest import REPORT, Manifest
 from parinv.runs.replacement import record_outputs
 from parinv.runs.reporting import write_report

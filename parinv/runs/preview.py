@@ -12,10 +12,10 @@ from parinv.figures.records import MOST_ROWS, draw_records
 from parinv.job.geometry import build_media
 from parinv.job.inputs import Inputs
 from parinv.job.load import read_job, section_of
-from parinv.job.previews import Preview, preview_group
 from parinv.job.references import expand_references
 from parinv.job.sections import RecordsSection
-from parinv.job.stations import job_stations
+from parinv.observations.previews import Preview, preview_group
+from parinv.observations.stations import job_stations
 from parinv.runs.study import method_of
 
 Group = tuple[RecordsSection, list[Preview]]

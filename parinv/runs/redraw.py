@@ -11,10 +11,10 @@ from tempfile import TemporaryDirectory
 
 from parinv.errors import InputError, ParinvError
 from parinv.figures import page
-from parinv.methods.result import plain
 from parinv.parallel.comm import Comm
 from parinv.parallel.progress import Progress
 from parinv.parallel.session import Session
+from parinv.results.files import plain
 from parinv.runs.manifest import Manifest
 from parinv.runs.replacement import add_outputs
 from parinv.runs.status import read_summary

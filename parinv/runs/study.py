@@ -15,9 +15,10 @@ from parinv.job.header import needs_fetching
 from parinv.job.inputs import Inputs, read_bytes
 from parinv.job.load import JobFile, apply_flags, apply_settings, read_job
 from parinv.job.references import expand_references
+from parinv.job.request import Purpose, Request
 from parinv.job.sections import Job
 from parinv.methods import NAMES, load_method
-from parinv.methods.base import Method, Purpose, Request
+from parinv.methods.base import Method
 from parinv.runs.manifest import REPORT, Manifest, compare, describe_inputs, refuse_strangers
 from parinv.runs.replacement import clear_outputs
 from parinv.runs.status import failed_at_once, read_summary

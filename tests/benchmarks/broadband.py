@@ -15,12 +15,12 @@ import scipy.signal
 
 from parinv.compiled.simd import LANES
 from parinv.greens import rupture_sum, stochastic_waves
-from parinv.methods.ensemble import driver
-from parinv.methods.ensemble.broadband import shaking
-from parinv.methods.ensemble.broadband.waves import BroadbandSimulation
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
 from parinv.runs.study import from_job
+from parinv.shaking import driver
+from parinv.shaking.broadband import shaking
+from parinv.shaking.broadband.waves import BroadbandSimulation
 from parinv.signal import alignment, energy, ground_motion, lane_spectra
 
 JOB = """

@@ -9,10 +9,10 @@ import numpy as np
 
 from parinv.compiled.simd import LANES
 from parinv.greens.ray import T_STAR, TIME, trace_rays
-from parinv.methods.ensemble.direct.waves import DirectSimulation
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
 from parinv.runs.study import from_job
+from parinv.shaking.direct.waves import DirectSimulation
 from parinv.signal import filters
 
 JOB = common.JOBS / "umbria-marche" / "job.toml"

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from parinv.methods.intensity import kf, model
+from parinv.greens import kf
+from parinv.propagators import intensity as model
 from parinv.runs.study import from_job
 
 EXAMPLE = common.JOBS / "intensity-synthetic" / "job.toml"

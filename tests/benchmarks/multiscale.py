@@ -10,7 +10,6 @@ import skfmm
 
 from parinv.greens.ray import T_STAR, TIME, trace_rays
 from parinv.methods.multiscale import driver
-from parinv.methods.multiscale.problem import WaveformProblem
 from parinv.methods.multiscale.synthetic import with_synthetic_records
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
@@ -19,6 +18,7 @@ from parinv.search.ga import GeneticAlgorithm
 from parinv.search.problem import Scorer
 from parinv.signal import filters
 from parinv.sources.points import cell_count, regular_points
+from parinv.terms.ray_records import WaveformProblem
 
 
 class Baseline:

@@ -12,13 +12,13 @@ from pathlib import Path
 
 from multiscale import last_stage
 
-from parinv.methods.ensemble.direct.waves import DirectSimulation
 from parinv.parallel.comm import Comm, world
 from parinv.parallel.farm import farm
 from parinv.parallel.session import Session
 from parinv.runs.study import from_job
 from parinv.search.ga import GeneticAlgorithm
 from parinv.search.islands import Migration, evolve
+from parinv.shaking.direct.waves import DirectSimulation
 
 ROUNDS, GENERATIONS, TASKS = 9, 60, 40
 

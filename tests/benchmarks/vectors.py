@@ -19,14 +19,14 @@ import wavelet
 from llvmlite import binding, ir
 
 from parinv.compiled.simd import LANES, aligned_zeros, fma, load, minimum, sqrt, store
-from parinv.methods.ensemble.direct.waves import DirectSimulation
-from parinv.methods.envelope.problem import problem_of
-from parinv.methods.intensity.problem import IntensityProblem
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
 from parinv.runs.study import from_job
 from parinv.search.annealing import draw_offers
 from parinv.search.problem import random_models
+from parinv.shaking.direct.waves import DirectSimulation
+from parinv.sources.line import IntensityProblem
+from parinv.terms.envelopes import problem_of
 
 KINDS = ("multiplying", "adding", "dividing", "loading", "storing")
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2"}

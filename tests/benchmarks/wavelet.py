@@ -8,16 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from parinv.methods.wavelet import method, misfit, terms
-from parinv.methods.wavelet.problem import SlipProblem, constraints_of
-from parinv.methods.wavelet.synthesizer import respond_numpy
+from parinv.inversion.swept import misfit
+from parinv.inversion.swept import packing as terms
+from parinv.inversion.swept.problem import SlipProblem, constraints_of
+from parinv.methods.wavelet import method
 from parinv.methods.wavelet.synthetic import with_synthetic_data
-from parinv.methods.wavelet.unknowns import RAKE, RISE, SLIP, SPEED
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
+from parinv.propagators.subfault_sum import respond_numpy
 from parinv.runs.study import from_job
 from parinv.search.annealing import draw_offers
 from parinv.search.problem import random_models
+from parinv.sources.subfault_model import RAKE, RISE, SLIP, SPEED
 
 EXAMPLE = common.JOBS / "hector-mine-synthetic" / "job.toml"
 NORTHRIDGE = common.CASES / "northridge-wavelet"

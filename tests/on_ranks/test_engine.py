@@ -11,10 +11,10 @@ import pytest
 from support import Rosenbrock
 
 from parinv.errors import InputError, Stopped
-from parinv.greens.store import Contents, open_store
 from parinv.parallel.comm import Comm
 from parinv.parallel.farm import farm
 from parinv.parallel.session import Session, random_stream
+from parinv.parallel.store import Contents, open_store
 from parinv.search.ga import GeneticAlgorithm
 from parinv.search.islands import Migration, evolve
 from parinv.search.polish import polish

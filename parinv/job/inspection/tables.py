@@ -18,8 +18,8 @@ from parinv.formats.table import Table
 from parinv.formats.text import Source
 from parinv.formats.units import unit_name
 from parinv.job.inputs import Inputs
-from parinv.job.records_table import read_records_table, read_rows
-from parinv.job.stations import read_stations_table
+from parinv.observations.records_table import read_records_table, read_rows
+from parinv.observations.stations import read_stations_table
 
 Facts = dict[str, Any]
 _OF_ANOTHER_KIND = ("the header lacks", "it has look vectors")

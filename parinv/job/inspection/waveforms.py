@@ -14,9 +14,9 @@ from parinv.formats.instrument import Instrument
 from parinv.formats.text import Source, shown
 from parinv.formats.trace import STEPS_S, Trace
 from parinv.formats.units import UNITS, Unit, parse_unit, unit_name
-from parinv.job.archive import Archive, read_responses
-from parinv.job.calibration import Unusable, direction_of, input_unit
 from parinv.job.inputs import read_source
+from parinv.observations.archive import Archive, read_responses
+from parinv.observations.calibration import Unusable, direction_of, input_unit
 from parinv.signal.filters import DERIVATIVES, SI_UNITS
 
 _RESPONSE_NAME = re.compile(r"^SAC_?PZ|\.(xml|pz|sacpz)$", re.IGNORECASE)

@@ -8,10 +8,10 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.empirical import NAME
 from parinv.figures import page
-from parinv.methods.ensemble.comparison import Comparison, label, residual_rows
 from parinv.methods.ensemble.figures import title_of
-from parinv.methods.ensemble.setup import Setup
-from parinv.methods.ensemble.statistics import Statistics
+from parinv.shaking.comparison import Comparison, label, residual_rows
+from parinv.shaking.setup import Setup
+from parinv.shaking.statistics import Statistics
 
 _MOST_SPECTRA, _MOST_COMPARED = 8, 60
 _SHOWN_PERIODS = (0.3, 1.0, 3.0)  # the job's nearest ones get panels

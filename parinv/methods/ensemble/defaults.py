@@ -6,15 +6,15 @@ import numpy as np
 
 from parinv.earth import generic_rock, scaling
 from parinv.earth.fault import magnitude
-from parinv.job.sections import GridSection, MediumSection
-from parinv.methods.base import Request
-from parinv.methods.ensemble.schema import (
+from parinv.job.request import Request
+from parinv.job.schemas.ensemble import (
     BroadbandSection,
     EnsembleJob,
     ScenarioSegment,
     VariationSection,
 )
-from parinv.methods.ensemble.sites import station_columns
+from parinv.job.sections import GridSection, MediumSection
+from parinv.shaking.sites import station_columns
 from parinv.signal.filters import round_step
 
 _OF_DIRECT_S = ("rise_time_s", "cell_km", "corner_km", "rupture_velocity_km_s")

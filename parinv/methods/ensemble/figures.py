@@ -9,14 +9,14 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.figures import fault, maps, page
-from parinv.methods.ensemble.setup import Setup
-from parinv.methods.ensemble.simulation import Source
-from parinv.methods.ensemble.statistics import Statistics
+from parinv.shaking.direct.memory import DRAWN_CELLS
+from parinv.shaking.setup import Setup
+from parinv.shaking.simulation import Source
+from parinv.shaking.statistics import Statistics
 from parinv.sources.points import Points
 from parinv.sources.rupture import Rupture
 
 _MOST_SEGMENTS = 12
-DRAWN_CELLS = 250_000  # more than a panel has pixels
 
 
 def _draw_places(axes: Any, setup: Setup) -> None:

@@ -4,21 +4,24 @@ from collections.abc import Callable
 
 from parinv.compiled.simd import LANES
 from parinv.earth.fault import magnitude
-from parinv.greens.store import require_space
-from parinv.methods.base import Estimate, Method, Request, Summary
-from parinv.methods.ensemble import defaults, driver, figures, results
-from parinv.methods.ensemble.broadband.prepare import prepare as prepare_broadband
-from parinv.methods.ensemble.broadband.waves import BROADBAND
-from parinv.methods.ensemble.direct.memory import require_room
-from parinv.methods.ensemble.direct.prepare import prepare as prepare_direct
-from parinv.methods.ensemble.direct.waves import DIRECT_S
-from parinv.methods.ensemble.schema import EnsembleJob
-from parinv.methods.ensemble.setup import Setup
-from parinv.methods.ensemble.simulation import Waves
+from parinv.job.request import Estimate, Request
+from parinv.job.schemas.ensemble import EnsembleJob
+from parinv.methods.base import Method
+from parinv.methods.ensemble import defaults, figures, results
 from parinv.methods.ensemble.wording import WORDING
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.farm import farm
 from parinv.parallel.session import Session
+from parinv.parallel.store import require_space
+from parinv.results.summary import Summary
+from parinv.shaking import driver
+from parinv.shaking.broadband.prepare import prepare as prepare_broadband
+from parinv.shaking.broadband.waves import BROADBAND
+from parinv.shaking.direct.memory import require_room
+from parinv.shaking.direct.prepare import prepare as prepare_direct
+from parinv.shaking.direct.waves import DIRECT_S
+from parinv.shaking.setup import Setup
+from parinv.shaking.simulation import Waves
 
 _MOST_SEGMENTS_SHOWN = 5
 

@@ -11,18 +11,21 @@ from parinv.earth import empirical
 from parinv.earth.fault import magnitude
 from parinv.formats.model import write_model
 from parinv.formats.table import write_table
-from parinv.methods.base import Summary
-from parinv.methods.ensemble import comparison_figures, driver, figures, wording
-from parinv.methods.ensemble.comparison import (
+from parinv.methods.ensemble import comparison_figures, figures, wording
+from parinv.parallel.session import Session
+from parinv.results.files import Measured, Streamed, plane_arrays, rupture_arrays, write_result
+from parinv.results.summary import Summary
+from parinv.shaking import driver
+from parinv.shaking.comparison import (
     Comparison,
     compare,
     doubts,
     residual_rows,
     spread_rows,
 )
-from parinv.methods.ensemble.setup import Setup
-from parinv.methods.ensemble.simulation import Simulation, Source
-from parinv.methods.ensemble.statistics import (
+from parinv.shaking.setup import Setup
+from parinv.shaking.simulation import Simulation, Source
+from parinv.shaking.statistics import (
     SPECTRA,
     UNITS,
     Statistics,
@@ -30,8 +33,6 @@ from parinv.methods.ensemble.statistics import (
     select,
     summarise,
 )
-from parinv.methods.result import Measured, Streamed, plane_arrays, rupture_arrays, write_result
-from parinv.parallel.session import Session
 from parinv.sources.rupture import moment_per_slip
 
 

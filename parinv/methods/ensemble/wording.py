@@ -1,8 +1,8 @@
 """What the report says of an ensemble job."""
 
 from parinv.figures.captions import shared
+from parinv.job.schemas.ensemble import EnsembleJob
 from parinv.methods.base import Ensemble, Wording
-from parinv.methods.ensemble.schema import EnsembleJob
 
 _TITLE = "Ground motion of an ensemble of ruptures"
 _OF_DIRECT_S = [

@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.greens.store import open_store
-from parinv.job.search import Phases, configure, search_islands
-from parinv.job.synthetic import fault_checkerboard, noisy_records
-from parinv.job.windows import Windows
-from parinv.methods.envelope.blocks import Layout, Pattern
+from parinv.inversion.search import Phases, configure, search_islands
 from parinv.methods.envelope.prepare import Setup
-from parinv.methods.envelope.problem import EnvelopeProblem, misfit_of, problem_of
-from parinv.methods.envelope.responses import BlockResponses, waveforms
+from parinv.observations.synthetic import fault_checkerboard, noisy_records
+from parinv.observations.windows import Windows
 from parinv.parallel.session import Session, random_stream
+from parinv.parallel.store import open_store
+from parinv.propagators.empirical import BlockResponses, waveforms
 from parinv.search.polish import polish
+from parinv.sources.blocks import Layout, Pattern
+from parinv.terms.envelopes import EnvelopeProblem, misfit_of, problem_of
 
 
 @dataclass(frozen=True)

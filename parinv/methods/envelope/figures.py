@@ -7,11 +7,11 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.figures import fault, maps, page
-from parinv.methods.base import Summary
-from parinv.methods.envelope.blocks import Pattern
 from parinv.methods.envelope.driver import Inversion
 from parinv.methods.envelope.prepare import Setup
-from parinv.methods.envelope.scaling import Ratios
+from parinv.observations.small_ratio import Ratios
+from parinv.results.summary import Summary
+from parinv.sources.blocks import Pattern
 from parinv.sources.subfaults import Fault
 
 _MOST_TRIALS = 6

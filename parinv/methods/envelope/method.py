@@ -4,15 +4,18 @@ from math import prod
 
 import numpy as np
 
+from parinv.job.request import IDLE_RANK_BYTES, Estimate
+from parinv.job.schemas.envelope import EnvelopeJob
 from parinv.job.sections import fixed
-from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
-from parinv.methods.envelope import driver, figures, problem, results, trust
-from parinv.methods.envelope.blocks import Pattern
+from parinv.methods.base import Method
+from parinv.methods.envelope import driver, figures, results, trust
 from parinv.methods.envelope.prepare import Setup, prepare
-from parinv.methods.envelope.responses import BlockResponses
-from parinv.methods.envelope.schema import EnvelopeJob
 from parinv.methods.envelope.wording import WORDING
 from parinv.parallel.session import Session
+from parinv.propagators.empirical import BlockResponses
+from parinv.results.summary import Summary
+from parinv.sources.blocks import Pattern
+from parinv.terms import envelopes as problem
 
 _SECONDS_A_TERM = 2e-11  # of a model's sum; measured by the benchmark on an AMD EPYC
 

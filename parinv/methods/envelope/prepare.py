@@ -8,22 +8,22 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
+from parinv.formats.pattern import read_pattern
 from parinv.greens.empirical import Scaling
 from parinv.greens.ray import FARTHEST_KM
-from parinv.job.checks import check_codes
 from parinv.job.geometry import build_media, build_segments
-from parinv.job.records import direct_arrival, read_group
-from parinv.job.stations import Station, job_stations
-from parinv.job.windows import Windows
-from parinv.methods.base import Request
-from parinv.methods.envelope import scaling, small_events
-from parinv.methods.envelope.blocks import Layout, Pattern, block_counts
-from parinv.methods.envelope.model_file import read_pattern
-from parinv.methods.envelope.scaling import Ratios
-from parinv.methods.envelope.schema import EnvelopeJob
-from parinv.methods.envelope.sharing import share_out
-from parinv.methods.envelope.small_events import SmallEvent
+from parinv.job.request import Request
+from parinv.job.schemas.envelope import EnvelopeJob
+from parinv.observations import small_events
+from parinv.observations import small_ratio as scaling
+from parinv.observations.records import direct_arrival, read_group
+from parinv.observations.small_events import SmallEvent
+from parinv.observations.small_ratio import Ratios
+from parinv.observations.small_sharing import share_out
+from parinv.observations.stations import Station, check_codes, job_stations
+from parinv.observations.windows import Windows
 from parinv.signal.envelopes import hops
+from parinv.sources.blocks import Layout, Pattern, block_counts
 from parinv.sources.subfaults import Fault
 
 MOST_ELEMENTS, MOST_BLOCKS = 100_000, 2000

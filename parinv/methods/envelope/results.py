@@ -6,25 +6,26 @@ from typing import Any
 import numpy as np
 
 from parinv.figures import convergence, waveforms
-from parinv.job.synthetic import recovery
-from parinv.job.windows import Windows
-from parinv.methods.base import Summary
-from parinv.methods.envelope import figures, responses
-from parinv.methods.envelope.blocks import Pattern
+from parinv.formats.pattern import write_pattern
+from parinv.methods.envelope import figures
 from parinv.methods.envelope.driver import Inversion
-from parinv.methods.envelope.model_file import write_pattern
 from parinv.methods.envelope.prepare import Setup
-from parinv.methods.envelope.problem import misfit_of
-from parinv.methods.result import (
+from parinv.observations.synthetic import recovery
+from parinv.observations.windows import Windows
+from parinv.parallel.session import Session
+from parinv.propagators import empirical as responses
+from parinv.results.files import (
     Measured,
     trust_arrays,
     window_arrays,
     write_result,
     write_synthetics,
 )
-from parinv.parallel.session import Session
+from parinv.results.summary import Summary
 from parinv.signal.envelopes import centres, envelopes
 from parinv.signal.filters import SI_UNITS, sample_spectra
+from parinv.sources.blocks import Pattern
+from parinv.terms.envelopes import misfit_of
 from parinv.trust.assessment import Assessment
 
 RESOLVED = 0.85  # the correlation of weights at which a layout counts as resolved

@@ -5,18 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.job.errors import perturbed_media
-from parinv.job.records import direct_arrival
-from parinv.job.stations import Station
-from parinv.job.windows import Windows
 from parinv.methods.envelope import driver
-from parinv.methods.envelope.blocks import Pattern
 from parinv.methods.envelope.prepare import Setup
-from parinv.methods.envelope.problem import EnvelopeProblem, channel_gains
-from parinv.methods.envelope.responses import BlockResponses, waveforms
+from parinv.observations.records import direct_arrival
+from parinv.observations.stations import Station, perturbed_media
+from parinv.observations.windows import Windows
 from parinv.parallel.session import Session
+from parinv.propagators.empirical import BlockResponses, waveforms
 from parinv.signal.envelopes import envelopes
-from parinv.trust import noise
+from parinv.sources.blocks import Pattern
+from parinv.terms import noise
+from parinv.terms.envelopes import EnvelopeProblem, channel_gains
 from parinv.trust.assessment import Assessment, assess
 from parinv.trust.rupture import measures
 from parinv.trust.subject import (

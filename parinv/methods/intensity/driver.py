@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.job.search import search_islands
-from parinv.methods.intensity.model import HIGHEST
+from parinv.inversion.search import search_islands
 from parinv.methods.intensity.prepare import Setup
-from parinv.methods.intensity.problem import IntensityProblem, Space
-from parinv.methods.intensity.randomization import randomize
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.farm import Harvest, farm
 from parinv.parallel.session import Session, random_stream
+from parinv.propagators.intensity import HIGHEST
 from parinv.search.monte_carlo import error_runs
 from parinv.search.problem import Outcome
+from parinv.sources.line import IntensityProblem, Space
+from parinv.terms.intensities import randomize
 
 _SOURCES_A_TASK, _SOURCES_AT_ONCE = 1024, 16
 # What a range that is centred on the best source may not pass.

@@ -11,12 +11,12 @@ from parinv.figures import maps, page
 from parinv.figures.beach_ball import draw_beach_ball
 from parinv.figures.fault import STAR
 from parinv.figures.neighbours import natural_neighbours, voronoi_cells
-from parinv.methods.base import Summary
-from parinv.methods.intensity.model import length_km, width_km
 from parinv.methods.intensity.prepare import Setup
-from parinv.methods.intensity.problem import Source, mechanism
-from parinv.methods.intensity.screening import PlainDecay, SoilRegression
-from parinv.methods.intensity.survey import Survey
+from parinv.observations.screening import PlainDecay, SoilRegression
+from parinv.observations.survey import Survey
+from parinv.propagators.intensity import length_km, width_km
+from parinv.results.summary import Summary
+from parinv.sources.line import Source, mechanism
 
 _ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
 _RASTER = 160

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
+from parinv.job.request import IDLE_RANK_BYTES, Estimate
+from parinv.job.schemas.intensity import IntensityJob
+from parinv.methods.base import Method
 from parinv.methods.intensity import driver, figures, results, trust
 from parinv.methods.intensity.prepare import Setup, prepare
-from parinv.methods.intensity.schema import IntensityJob
 from parinv.methods.intensity.wording import WORDING
 from parinv.parallel.session import Session
+from parinv.results.summary import Summary
 
 # Measured by the speed benchmark on an AMD EPYC.
 _SECONDS_A_SITE, _SECONDS_A_MODEL = 33e-9, 3e-6

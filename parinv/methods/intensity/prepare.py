@@ -13,12 +13,12 @@ from parinv.formats.table import read_table
 from parinv.formats.text import Source
 from parinv.job.grid import grid_places
 from parinv.job.load import JobFile
-from parinv.methods.base import Request
-from parinv.methods.intensity.model import IntensityModel, paper_magnitude
-from parinv.methods.intensity.problem import Space
-from parinv.methods.intensity.schema import IntensityJob, SourceSection
-from parinv.methods.intensity.survey import Survey, choose, coordinates, survey_around
+from parinv.job.request import Request
+from parinv.job.schemas.intensity import IntensityJob, SourceSection
 from parinv.methods.intensity.synthetic import known_source, synthetic_survey
+from parinv.observations.survey import Survey, choose, coordinates, survey_around
+from parinv.propagators.intensity import IntensityModel, paper_magnitude
+from parinv.sources.line import Space
 
 MOST_SITES = 200_000
 _HALF_RANGES = {"latitude": 0.35, "longitude": 0.40}  # the paper's, in degrees

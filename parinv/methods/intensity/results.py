@@ -7,16 +7,17 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.fault import magnitude
 from parinv.formats.table import write_table
-from parinv.methods.base import Summary
-from parinv.methods.intensity import figures, screening, search_figures, synthetic
+from parinv.methods.intensity import figures, search_figures, synthetic
 from parinv.methods.intensity.driver import Inversion
-from parinv.methods.intensity.model import HIGHEST, LOWEST, length_km, width_km
 from parinv.methods.intensity.prepare import Setup, magnitude_doubts
-from parinv.methods.intensity.problem import Source, normalised
 from parinv.methods.intensity.rivals import niche_rows, repeat_errors
-from parinv.methods.result import Measured, write_result
+from parinv.observations import screening
 from parinv.parallel.session import Session
+from parinv.propagators.intensity import HIGHEST, LOWEST, length_km, width_km
+from parinv.results.files import Measured, write_result
+from parinv.results.summary import Summary
 from parinv.search.monte_carlo import failures
+from parinv.sources.line import Source, normalised
 from parinv.trust.assessment import Assessment
 
 RAKE_AMBIGUITY = "Intensities cannot tell a rake from that rake turned by 180 degrees."

@@ -5,18 +5,18 @@ from itertools import combinations
 import numpy as np
 
 from parinv.earth.mechanism import auxiliary_plane, kagan_angle, plane_angle
-from parinv.methods.base import Summary
-from parinv.methods.intensity.model import length_km
 from parinv.methods.intensity.prepare import Setup
-from parinv.methods.intensity.problem import (
+from parinv.parallel.farm import Harvest
+from parinv.propagators.intensity import length_km
+from parinv.results.summary import Summary
+from parinv.search.monte_carlo import standard_deviation
+from parinv.sources.line import (
     PERIODS,
     Source,
     mechanism,
     nearest_description,
     normalised,
 )
-from parinv.parallel.farm import Harvest
-from parinv.search.monte_carlo import standard_deviation
 
 _ALIKE = 30.0  # degrees, between two mechanisms or two planes
 

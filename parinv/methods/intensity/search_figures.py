@@ -8,11 +8,11 @@ from parinv.arrays import Array
 from parinv.figures import page
 from parinv.figures.beach_ball import draw_beach_ball
 from parinv.figures.fault import STAR
-from parinv.methods.base import Summary
 from parinv.methods.intensity.prepare import Setup
-from parinv.methods.intensity.problem import IntensityProblem, mechanism
 from parinv.parallel.comm import Comm
+from parinv.results.summary import Summary
 from parinv.search.problem import Outcome, evaluate
+from parinv.sources.line import IntensityProblem, mechanism
 
 _SLICE = 61
 _SLICES = (

@@ -7,11 +7,11 @@ import numpy as np
 from parinv.earth.coordinates import Frame
 from parinv.earth.mechanism import kagan_angle
 from parinv.formats.observation import Observation
-from parinv.methods.intensity.model import IntensityModel
-from parinv.methods.intensity.problem import Source, Space, mechanism
-from parinv.methods.intensity.schema import IntensityJob
-from parinv.methods.intensity.survey import Survey, coordinates
+from parinv.job.schemas.intensity import IntensityJob
+from parinv.observations.survey import Survey, coordinates
 from parinv.parallel.session import random_stream
+from parinv.propagators.intensity import IntensityModel
+from parinv.sources.line import Source, Space, mechanism
 
 # The middle of the default ranges is pure dip-slip, whose two planes give the same intensities.
 _SHARES = {"dip": 0.75, "rake": 0.75}

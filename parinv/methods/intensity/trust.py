@@ -4,12 +4,13 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.earth.mechanism import moment_tensor
-from parinv.methods.intensity import driver, screening
-from parinv.methods.intensity.model import length_km
+from parinv.methods.intensity import driver
 from parinv.methods.intensity.prepare import Setup
-from parinv.methods.intensity.problem import IntensityProblem, mechanism
-from parinv.methods.intensity.randomization import randomize
+from parinv.observations import screening
 from parinv.parallel.session import Session
+from parinv.propagators.intensity import length_km
+from parinv.sources.line import IntensityProblem, mechanism
+from parinv.terms.intensities import randomize
 from parinv.trust.assessment import Assessment, assess
 from parinv.trust.subject import Data, Group, Solution, Subject, Trials, at_limits
 

@@ -7,19 +7,19 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.greens.ray_store import ray_contents
-from parinv.greens.store import open_store
-from parinv.job.search import Phases, configure
-from parinv.methods.multiscale import statistics
+from parinv.inversion import statistics
+from parinv.inversion.search import Phases, configure
 from parinv.methods.multiscale.prepare import Setup
-from parinv.methods.multiscale.problem import WaveformProblem
-from parinv.methods.multiscale.ruptures import Layout
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.session import Session
+from parinv.parallel.store import open_store
 from parinv.search.ga import ADMISSION_ROUNDS
 from parinv.search.islands import evolve
 from parinv.search.polish import polish, polish_cost
 from parinv.search.profile import profiles
+from parinv.sources.control_points import Layout
 from parinv.sources.rupture import moment_per_slip
+from parinv.terms.ray_records import WaveformProblem
 
 
 @dataclass(frozen=True)

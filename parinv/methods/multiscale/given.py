@@ -8,12 +8,12 @@ from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.formats.model import MOST_CELLS, read_model
 from parinv.job.load import JobFile
+from parinv.job.request import Request
+from parinv.job.schemas.multiscale import MultiscaleJob
 from parinv.job.sections import fixed
-from parinv.job.synthetic import checker_side, checkerboard
-from parinv.methods.base import Request
-from parinv.methods.multiscale.grid import Cell
-from parinv.methods.multiscale.ruptures import Ranges
-from parinv.methods.multiscale.schema import MultiscaleJob
+from parinv.observations.synthetic import checker_side, checkerboard
+from parinv.propagators.ray_grid import Cell
+from parinv.sources.control_points import Ranges
 from parinv.sources.points import Points, regular_points
 from parinv.sources.rupture import Rupture, moment_per_slip
 

@@ -8,21 +8,24 @@ import numpy as np
 from parinv.compiled.simd import LANES
 from parinv.greens import ray_store
 from parinv.greens.ray import COLUMNS
-from parinv.job.synthetic import SyntheticSection, checker_side
-from parinv.job.windows import COMPONENTS
-from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
+from parinv.job.request import IDLE_RANK_BYTES, Estimate
+from parinv.job.schemas.multiscale import MultiscaleJob
+from parinv.job.sections import SyntheticSection
+from parinv.methods.base import Method
 from parinv.methods.multiscale import driver, figures, results, synthetic, trust
-from parinv.methods.multiscale.grid import Grid
 from parinv.methods.multiscale.prepare import Setup, prepare
-from parinv.methods.multiscale.problem import WaveformProblem
-from parinv.methods.multiscale.ruptures import Layout, Ranges
-from parinv.methods.multiscale.schema import MultiscaleJob
 from parinv.methods.multiscale.wording import WORDING
-from parinv.methods.result import (
+from parinv.observations.synthetic import checker_side
+from parinv.observations.windows import COMPONENTS
+from parinv.parallel.session import Session
+from parinv.propagators.ray_grid import Grid
+from parinv.results.files import (
     predicted_groups,
 )
-from parinv.parallel.session import Session
+from parinv.results.summary import Summary
+from parinv.sources.control_points import Layout, Ranges
 from parinv.sources.points import regular_points
+from parinv.terms.ray_records import WaveformProblem
 
 # Measured by the speed benchmark on an AMD EPYC.
 _SECONDS_A_POINT_AND_STATION = 4.5e-9

@@ -10,19 +10,17 @@ from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.greens.ray import FARTHEST_KM
 from parinv.greens.ray_store import Path
-from parinv.job.checks import check_moment
-from parinv.job.geometry import build_media, only_segment
+from parinv.job.geometry import build_media, check_moment, only_segment, synthetic_medium
 from parinv.job.load import JobFile
-from parinv.job.records import direct_arrival, read_group
-from parinv.job.stations import Station, job_stations
-from parinv.job.synthetic import synthetic_medium
-from parinv.job.windows import Windows
-from parinv.methods.base import Request
+from parinv.job.request import Request
+from parinv.job.schemas.multiscale import MultiscaleJob, StageSection
 from parinv.methods.multiscale.given import Checkers, choose_given, speed_and_detail
-from parinv.methods.multiscale.grid import Cell, Grid, accurate_cell, choose_grid
-from parinv.methods.multiscale.ruptures import Layout, Ranges
-from parinv.methods.multiscale.schema import MultiscaleJob, StageSection
-from parinv.methods.multiscale.validity import doubts
+from parinv.observations.records import direct_arrival, read_group
+from parinv.observations.stations import Station, job_stations
+from parinv.observations.windows import Windows
+from parinv.propagators.ray_doubts import doubts
+from parinv.propagators.ray_grid import Cell, Grid, accurate_cell, choose_grid
+from parinv.sources.control_points import Layout, Ranges
 from parinv.sources.points import Points, cell_count, regular_points
 from parinv.sources.rupture import Rupture, moment_per_slip
 

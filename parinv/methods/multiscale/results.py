@@ -10,15 +10,14 @@ from parinv.earth.fault import magnitude
 from parinv.figures import waveforms
 from parinv.formats.fsp import write_fsp
 from parinv.formats.model import write_model
-from parinv.job.synthetic import recovery
-from parinv.job.windows import Windows
-from parinv.methods.base import Summary
-from parinv.methods.multiscale import figures, statistics
+from parinv.inversion import statistics
+from parinv.methods.multiscale import figures
 from parinv.methods.multiscale.driver import Inversion, StageResult, homogeneous_model
 from parinv.methods.multiscale.prepare import Setup
-from parinv.methods.multiscale.problem import GroupFit, WaveformProblem
-from parinv.methods.multiscale.ruptures import Ruptures
-from parinv.methods.result import (
+from parinv.observations.synthetic import recovery
+from parinv.observations.windows import Windows
+from parinv.parallel.session import Session
+from parinv.results.files import (
     Measured,
     rupture_arrays,
     trust_arrays,
@@ -27,10 +26,12 @@ from parinv.methods.result import (
     write_result,
     write_synthetics,
 )
-from parinv.parallel.session import Session
+from parinv.results.summary import Summary
 from parinv.signal.filters import SI_UNITS
+from parinv.sources.control_points import Ruptures
 from parinv.sources.points import Points
 from parinv.sources.rupture import Rupture, resample
+from parinv.terms.ray_records import GroupFit, WaveformProblem
 from parinv.trust.assessment import Assessment
 
 

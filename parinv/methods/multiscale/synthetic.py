@@ -8,12 +8,12 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.greens.boxcars import BoxcarLanes
 from parinv.greens.ray_store import ray_contents
-from parinv.greens.store import open_store
-from parinv.job.synthetic import noisy_records
-from parinv.job.windows import Windows
 from parinv.methods.multiscale.prepare import Setup
-from parinv.methods.multiscale.synthesis import Synthesizer, Timing
+from parinv.observations.synthetic import noisy_records
+from parinv.observations.windows import Windows
 from parinv.parallel.session import Session
+from parinv.parallel.store import open_store
+from parinv.propagators.rays import Synthesizer, Timing
 from parinv.sources.rupture import Rupture
 
 

@@ -5,17 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.job.errors import perturbed_media
-from parinv.job.synthetic import SyntheticSection, checker_side
+from parinv.job.sections import SyntheticSection
 from parinv.methods.multiscale import driver, synthetic
 from parinv.methods.multiscale.given import Checkers
 from parinv.methods.multiscale.prepare import Setup
-from parinv.methods.multiscale.problem import WaveformProblem
-from parinv.methods.multiscale.ruptures import Ruptures
+from parinv.observations.stations import perturbed_media
+from parinv.observations.synthetic import checker_side
 from parinv.parallel.session import Session
+from parinv.sources.control_points import Ruptures
 from parinv.sources.rupture import Rupture
 from parinv.sources.subfaults import Fault
-from parinv.trust import noise
+from parinv.terms import noise
+from parinv.terms.ray_records import WaveformProblem
 from parinv.trust.assessment import Assessment, assess
 from parinv.trust.rupture import measures
 from parinv.trust.subject import (

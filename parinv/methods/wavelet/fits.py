@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.job.windows import Windows
-from parinv.methods.base import Summary
+from parinv.inversion.swept.packing import sigmas
 from parinv.methods.wavelet.prepare import Setup
-from parinv.methods.wavelet.terms import sigmas
+from parinv.observations.windows import Windows
+from parinv.results.summary import Summary
 
 
 def _explained(data: Array, found: Array) -> float | None:

@@ -4,10 +4,10 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.job.load import JobFile
-from parinv.job.sections import fixed
-from parinv.job.synthetic import SyntheticSection, checker_side, fault_checkerboard
-from parinv.methods.wavelet.schema import WaveletJob
-from parinv.methods.wavelet.unknowns import SLIP, Ranges, slip_of
+from parinv.job.schemas.wavelet import WaveletJob
+from parinv.job.sections import SyntheticSection, fixed
+from parinv.observations.synthetic import checker_side, fault_checkerboard
+from parinv.sources.subfault_model import SLIP, Ranges, slip_of
 from parinv.sources.subfaults import Fault, Slip
 
 

@@ -6,28 +6,27 @@ from math import prod
 import numpy as np
 
 from parinv.arrays import Array
+from parinv.figures import slip as figures
 from parinv.greens import finite_regional, finite_teleseismic, wavenumber
-from parinv.greens.store import open_store
-from parinv.methods.base import IDLE_RANK_BYTES, Estimate, Method, Summary
-from parinv.methods.wavelet import (
-    driver,
-    figures,
-    limits,
-    problem,
-    results,
-    synthesis,
-    trust,
-)
-from parinv.methods.wavelet.channels import without_margins
+from parinv.inversion import balance as driver
+from parinv.inversion import limits
+from parinv.inversion.swept import problem
+from parinv.job.request import IDLE_RANK_BYTES, Estimate
+from parinv.job.schemas.wavelet import WaveletJob
+from parinv.methods.base import Method
+from parinv.methods.wavelet import results, trust
 from parinv.methods.wavelet.prepare import Setup, prepare
-from parinv.methods.wavelet.responses import Responses, store_shape
-from parinv.methods.wavelet.schema import WaveletJob
 from parinv.methods.wavelet.synthetic import with_synthetic_data
-from parinv.methods.wavelet.unknowns import FIELDS
-from parinv.methods.wavelet.waves import first_arrival
 from parinv.methods.wavelet.wording import WORDING
+from parinv.observations.fitted import without_margins
 from parinv.parallel.session import Session
+from parinv.parallel.store import open_store
+from parinv.propagators import waveforms as synthesis
+from parinv.propagators.parts import first_arrival
+from parinv.propagators.subfault_store import Responses, store_shape
+from parinv.results.summary import Summary
 from parinv.sources.interpolation import Stencil
+from parinv.sources.subfault_model import FIELDS
 
 # Measured on the Northridge-sized test, on an AMD EPYC.
 _SECONDS_A_STORE_BYTE, _SECONDS_A_SAMPLE_OF_A_PACK = 4e-8, 1e-8

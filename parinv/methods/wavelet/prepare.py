@@ -9,20 +9,20 @@ from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.formats.model import read_models
 from parinv.formats.text import Source
-from parinv.job.errors import perturbed_media
-from parinv.job.geometry import build_media, build_segments
-from parinv.job.offsets import Offsets, read_offsets
+from parinv.inversion import limits
+from parinv.job.geometry import build_media, build_segments, synthetic_medium
+from parinv.job.request import Request
+from parinv.job.schemas.wavelet import WaveletJob
 from parinv.job.sections import fixed
-from parinv.job.stations import Station, job_stations
-from parinv.job.synthetic import synthetic_medium
-from parinv.job.windows import Windows
-from parinv.methods.base import Request
-from parinv.methods.wavelet import given, limits, waves
-from parinv.methods.wavelet.channels import Channels, choose_channels
-from parinv.methods.wavelet.responses import Pack, plan_packs
-from parinv.methods.wavelet.schema import WaveletJob
-from parinv.methods.wavelet.unknowns import RISE, SPEED, Unknowns, choose_ranges
+from parinv.methods.wavelet import given
+from parinv.observations.fitted import Channels, choose_channels
+from parinv.observations.offsets import Offsets, read_offsets
+from parinv.observations.stations import Station, job_stations, perturbed_media
+from parinv.observations.windows import Windows
+from parinv.propagators import parts as waves
+from parinv.propagators.subfault_store import Pack, plan_packs
 from parinv.sources.rupture import Rupture
+from parinv.sources.subfault_model import RISE, SPEED, Unknowns, choose_ranges
 from parinv.sources.subfaults import Fault, Slip
 
 MOST_SUBFAULTS = 20_000

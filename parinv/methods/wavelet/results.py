@@ -8,13 +8,21 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.figures import convergence, waveforms
+from parinv.figures import fits as fit_figures
+from parinv.figures import slip as figures
 from parinv.formats.fsp import write_fsp
 from parinv.formats.model import write_model
-from parinv.job.offsets import write_offsets
-from parinv.job.synthetic import recovery
-from parinv.job.windows import Windows
-from parinv.methods.base import Summary
-from parinv.methods.result import (
+from parinv.inversion.balance import Inversion
+from parinv.inversion.swept.packing import best_ramp
+from parinv.methods.wavelet import fits
+from parinv.methods.wavelet.prepare import Setup
+from parinv.observations.fitted import without_margins
+from parinv.observations.offsets import write_offsets
+from parinv.observations.synthetic import recovery
+from parinv.observations.windows import Windows
+from parinv.parallel.session import Session
+from parinv.propagators.waveforms import Prediction
+from parinv.results.files import (
     Measured,
     predicted_groups,
     rupture_arrays,
@@ -24,15 +32,10 @@ from parinv.methods.result import (
     write_result,
     write_synthetics,
 )
-from parinv.methods.wavelet import figures, fit_figures, fits, measures
-from parinv.methods.wavelet.channels import without_margins
-from parinv.methods.wavelet.driver import Inversion
-from parinv.methods.wavelet.prepare import Setup
-from parinv.methods.wavelet.synthesis import Prediction
-from parinv.methods.wavelet.terms import best_ramp
-from parinv.methods.wavelet.unknowns import SLIP
-from parinv.parallel.session import Session
+from parinv.results.summary import Summary
 from parinv.signal.filters import SI_UNITS
+from parinv.sources import measures
+from parinv.sources.subfault_model import SLIP
 from parinv.sources.subfaults import Slip
 from parinv.trust.assessment import Assessment
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.job.offsets import Offsets
-from parinv.job.synthetic import noisy_records
-from parinv.methods.wavelet import synthesis
 from parinv.methods.wavelet.prepare import Setup
+from parinv.observations.offsets import Offsets
+from parinv.observations.synthetic import noisy_records
 from parinv.parallel.session import Session, random_stream
+from parinv.propagators import waveforms as synthesis
 
 
 def with_synthetic_data(session: Session, setup: Setup, stores: list[Array]) -> Setup:

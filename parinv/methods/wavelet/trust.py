@@ -5,17 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.job.offsets import Offsets
-from parinv.job.synthetic import SyntheticSection
-from parinv.methods.wavelet import driver, given, synthesis
+from parinv.inversion import balance as driver
+from parinv.inversion.swept.packing import best_ramp
+from parinv.inversion.swept.problem import SlipProblem
+from parinv.job.sections import SyntheticSection
+from parinv.methods.wavelet import given
 from parinv.methods.wavelet.prepare import Setup
-from parinv.methods.wavelet.problem import SlipProblem
-from parinv.methods.wavelet.responses import PACK
-from parinv.methods.wavelet.terms import best_ramp
-from parinv.methods.wavelet.unknowns import FIELDS, SLIP
+from parinv.observations.offsets import Offsets
 from parinv.parallel.session import Session
+from parinv.propagators import waveforms as synthesis
+from parinv.propagators.subfault_store import PACK
+from parinv.sources.subfault_model import FIELDS, SLIP
 from parinv.sources.subfaults import Slip
-from parinv.trust import noise
+from parinv.terms import noise
 from parinv.trust.assessment import Assessment, assess
 from parinv.trust.rupture import measures
 from parinv.trust.subject import (

@@ -1,0 +1,1 @@
+"""One problem, one driver and one writer for every inversion."""

@@ -1,0 +1,93 @@
+"""Half the misfit's gradient, and a positive stand-in for half its curvature, for the polish.
+
+The norms of equation 11 have no useful curvature, so each is replaced by the parabola that
+touches it from above, as in iteratively reweighted least squares.
+"""
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.compiled.simd import aligned_zeros
+from parinv.inversion.swept import misfit
+from parinv.inversion.swept.misfit import TINY, Constraints, Statics, Waves
+from parinv.inversion.swept.packing import WaveTerm
+from parinv.propagators.subfault_sum import respond
+from parinv.sources.subfault_model import FIELDS, RAKE, RISE, SLIP, SPEED, Ranges
+
+_DIFFERENCE_STEP = 1e-3  # of a range
+_LEAST_RESIDUAL = 0.3  # of a level's RMS: smaller ones would have a parabola too steep to leave
+
+
+def of_waves(term: WaveTerm, ranges: Ranges, fields: Array, found: Array) -> tuple[Array, Array]:
+    slopes, curves = _by_coefficient(term.waves, found.astype(float))
+    used = np.flatnonzero(curves)
+    jacobian = np.zeros((*fields.shape, len(used)))
+    pair, spans = aligned_zeros(2, *found.shape), ranges.upper - ranges.lower
+    turns = _derivatives(fields)
+    for subfault, own in enumerate(fields if len(used) else ()):
+        for (along, up), out in zip(np.eye(2), pair, strict=True):
+            respond(term.tables, subfault, along, up, own[RISE], own[SPEED], out)
+        jacobian[subfault, :RISE] = turns[subfault].T @ pair.reshape(2, -1)[:, used]
+        along, up = own[SLIP] * turns[subfault, :, SLIP]
+        for field in RISE + np.flatnonzero(spans[subfault, RISE:]):
+            step = np.eye(len(FIELDS))[field] * _DIFFERENCE_STEP * spans[subfault, field]
+            for moved, out in zip((own + step, own - step), pair, strict=True):
+                respond(term.tables, subfault, along, up, moved[RISE], moved[SPEED], out)
+            jacobian[subfault, field] = (pair[0] - pair[1]).ravel()[used] / (2 * step[field])
+    jacobian = jacobian.reshape(fields.size, len(used))
+    gradient = jacobian @ slopes.ravel()[used]
+    jacobian *= np.sqrt(curves.ravel()[used])
+    return jacobian @ jacobian.T, gradient
+
+
+def _by_coefficient(waves: Waves, found: Array) -> tuple[Array, Array]:
+    slopes, curves = np.zeros((2, *found.shape))
+    for level, (_, first, count) in enumerate(waves.levels):
+        rows = slice(first, first + count)
+        o, y = waves.observed[rows].astype(float), found[rows]
+        squares, power = np.sum((y - o) ** 2, axis=0), np.sum(o**2 + y**2, axis=0) + TINY
+        rms = np.sqrt(squares / count) + TINY
+        amplitude, shape = waves.amplitude[level] / (2 * count), waves.shape[level] / power
+        slopes[rows] = amplitude * (np.sign(y - o) + (y - o) / rms) + shape * (
+            y - o - y * squares / power
+        )
+        curves[rows] = (
+            amplitude * (1 / np.maximum(np.abs(y - o), _LEAST_RESIDUAL * rms) + 1 / rms) + shape
+        )
+    return waves.weight * slopes, waves.weight * curves
+
+
+def _derivatives(fields: Array) -> Array:
+    """[subfault, along strike or up dip, by slip or by rake]."""
+    cos, sin = np.cos(np.radians(fields[:, RAKE])), np.sin(np.radians(fields[:, RAKE]))
+    arc = np.radians(fields[:, SLIP])
+    return np.array([[cos, -arc * sin], [sin, arc * cos]]).transpose(2, 0, 1)
+
+
+def of_slip(
+    statics: Statics, constraints: Constraints, fields: Array, offsets: Array
+) -> tuple[Array, Array]:
+    """Of offsets and constraints, which depend on slip and rake alone."""
+    count, turns = len(fields), _derivatives(fields)
+    responses = statics.responses.reshape(count, 2, offsets.size)
+    jacobian = np.einsum("sdp,sdn->spn", turns, responses).reshape(2 * count, offsets.size)
+    curve = statics.weight * jacobian @ jacobian.T
+    slope = -statics.weight * jacobian @ misfit.static_residuals(statics, offsets).ravel()
+
+    laplacian = np.diag(np.sum(constraints.neighbours >= 0, axis=1) * constraints.smoothing)
+    laplacian[*constraints.pairs.T] = laplacian[*constraints.pairs.T[::-1]] = -constraints.smoothing
+    curve += np.einsum("st,sdp,tdq->sptq", laplacian, turns, turns).reshape(curve.shape)
+    components = fields[:, SLIP, None] * turns[..., SLIP]
+    slope += np.einsum("sdp,sd->sp", turns, laplacian @ components).ravel()
+
+    moment, moments = float(fields[:, SLIP] @ constraints.moments), constraints.moments
+    slope[SLIP::2] += constraints.moment_weight * moments / 2
+    if excess := misfit.moment_excess(constraints, moment):
+        shares = moments * (1 + excess) / max(moment, 1.0)
+        slope[SLIP::2] += misfit.MOMENT_STIFFNESS * excess * shares
+        curve[SLIP::2, SLIP::2] += misfit.MOMENT_STIFFNESS * np.outer(shares, shares)
+
+    places = np.arange(fields.size).reshape(fields.shape)[:, :RISE].ravel()
+    normal, gradient = np.zeros((fields.size, fields.size)), np.zeros(fields.size)
+    normal[np.ix_(places, places)], gradient[places] = curve, slope
+    return normal, gradient

@@ -1,0 +1,37 @@
+"""A job on its way to being prepared, and what running it would cost."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from parinv.formats.text import Source
+from parinv.job.inputs import Inputs
+from parinv.job.load import JobFile
+
+Purpose = Literal["check", "greens", "forward", "run"]
+IDLE_RANK_BYTES = 280e6  # Python with numba, SciPy, h5py and matplotlib
+
+
+@dataclass(frozen=True)
+class Request:
+    """A job to be prepared: its file, its inputs, what for, and forward's own flags."""
+
+    file: JobFile
+    inputs: Inputs
+    purpose: Purpose
+    model: Source | None = None
+    realization: int | None = None
+
+    def given_model(self, known: str | None) -> Source | None:
+        """The file of --model, or else the one that `synthetic.model` names as `known`."""
+        if self.model is None and known:
+            return self.inputs.read(known, self.file.place("synthetic", "model"))
+        return self.model
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Rough costs of a run."""
+
+    cpu_s: float
+    rank_bytes: float
+    store_bytes: float

@@ -1,0 +1,1 @@
+"""From files to checked, conditioned records, offsets and intensities."""

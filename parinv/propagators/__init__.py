@@ -1,0 +1,1 @@
+"""From ruptures to predictions."""

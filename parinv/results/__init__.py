@@ -1,0 +1,1 @@
+"""What every run writes: its summary, result.h5 and traces."""

@@ -1,0 +1,5 @@
+"""The summary."""
+
+from typing import Any
+
+Summary = dict[str, Any]

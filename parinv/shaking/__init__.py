@@ -1,0 +1,1 @@
+"""The ground motion of many ruptures, by broadband waves or direct S."""

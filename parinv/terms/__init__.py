@@ -1,0 +1,1 @@
+"""Data terms: each owns one group of observations, and its misfit."""
