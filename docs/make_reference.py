@@ -1,4 +1,4 @@
-"""Writes reference.md from the job schemas: `python docs/make_reference.py`."""
+"""Writes reference.md and summary.md from their types: `python docs/make_reference.py`."""
 
 import json
 import operator
@@ -7,7 +7,17 @@ from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
+from typing import (
+    Annotated,
+    Any,
+    Literal,
+    NamedTuple,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+    is_typeddict,
+)
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
@@ -16,8 +26,8 @@ from parinv.formats.units import UNITS
 from parinv.job.load import section_of
 from parinv.job.sections import FIXED_OR_RANGE, Patterns, Section, UnitName
 from parinv.methods import NAMES, load_method
+from parinv.results import summary
 
-PAGE = Path(__file__).with_name("reference.md")
 INTRODUCTION = """\
 # Job reference
 
@@ -189,5 +199,37 @@ def page() -> str:
     return "\n".join(parts)
 
 
+def kind_of(kind: Any) -> str:
+    origin, inner = get_origin(kind), get_args(kind)
+    if is_typeddict(kind):
+        return f"[{kind.__name__}](#{kind.__name__.lower()})"
+    if origin in (Union, UnionType):
+        return " or ".join(kind_of(each) for each in inner if each is not NoneType)
+    if origin in (list, dict):
+        return f"{'list' if origin is list else 'table'} of {kind_of(inner[-1])}"
+    return PLAIN.get(kind, "values")
+
+
+def summary_page() -> str:
+    parts = [
+        "# The summary\n\nThe keys of `summary.json`, written from its type by `python "
+        "docs/make_reference.py`. A run has those\nthat apply to it. A name ends in its unit, and "
+        "a number that does not exist is null.\n"
+    ]
+    for kind in reversed([each for each in vars(summary).values() if is_typeddict(each)]):
+        lines = [
+            f"## {kind.__name__}\n\n{kind.__doc__}\n\n| Key | Type | Meaning |",
+            "| --- " * 3 + "|",
+        ]
+        for key, own in get_type_hints(kind, include_extras=True).items():
+            own, meaning = get_args(own) if get_origin(own) is Annotated else (own, "")
+            lines.append(f"| `{key}` | {kind_of(own)} | {meaning} |")
+        parts.append("\n".join(lines) + "\n")
+    return "\n".join(parts)
+
+
+PAGES = {"reference.md": page, "summary.md": summary_page}
+
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    for name, write in PAGES.items():
+        Path(__file__).with_name(name).write_text(write(), encoding="utf-8")

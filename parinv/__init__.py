@@ -11,10 +11,16 @@ from parinv.errors import InputError, ParinvError, Stopped
 
 __version__ = "0.1.0"
 __all__ = [
+    "DataTerm",
     "InputError",
+    "Link",
     "Minimum",
     "ParinvError",
+    "Propagator",
     "Result",
+    "Ruptures",
+    "Setting",
+    "SourceModel",
     "Stopped",
     "__version__",
     "forward",
@@ -26,6 +32,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from parinv.library.jobs import forward, load_job, run
+    from parinv.library.parts import DataTerm, Link, Propagator, Ruptures, Setting, SourceModel
     from parinv.library.results import Result, open_result
     from parinv.library.search import Minimum, minimize
 else:
@@ -34,6 +41,9 @@ else:
         **dict.fromkeys(("forward", "load_job", "run"), "jobs"),
         **dict.fromkeys(("Result", "open_result"), "results"),
         **dict.fromkeys(("Minimum", "minimize"), "search"),
+        **dict.fromkeys(
+            ("DataTerm", "Link", "Propagator", "Ruptures", "Setting", "SourceModel"), "parts"
+        ),
     }
 
     def __getattr__(name: str) -> object:

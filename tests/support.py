@@ -8,8 +8,10 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import get_args, get_origin, get_type_hints, is_typeddict
 
 import numpy as np
 import pytest
@@ -19,8 +21,11 @@ from undrawn import sitecustomize
 from parinv.earth.medium import Medium
 from parinv.figures import page
 from parinv.formats.text import Source
+from parinv.inversion.driver import with_synthetic_data
 from parinv.parallel import launch
 from parinv.parallel.comm import Comm
+from parinv.propagators.base import Stores
+from parinv.results.summary import Summary
 from parinv.runs import flow, study
 from parinv.search.problem import Bounds
 
@@ -150,7 +155,25 @@ def real_job(name, data, folder):
 
 
 def summary(folder):
-    return json.loads((folder / "summary.json").read_text())
+    """Every test that reads one also checks it against its type."""
+    found = json.loads((folder / "summary.json").read_text())
+    assert_typed(found, Summary)
+    return found
+
+
+def assert_typed(value, kind, place="summary"):
+    """Any number may be null, as JSON has no infinity."""
+    if is_typeddict(kind):
+        kinds = get_type_hints(kind)
+        assert value.keys() <= kinds.keys(), f"{place} has undeclared keys"
+        for key, each in value.items():
+            assert_typed(each, kinds[key], f"{place}.{key}")
+    elif get_origin(kind) in (list, dict):
+        assert isinstance(value, get_origin(kind)), place
+        for each in value.values() if isinstance(value, dict) else value:
+            assert_typed(each, get_args(kind)[-1], place)
+    elif kind in (int, float, str, bool):
+        assert isinstance(value, int | float | None if kind is float else kind), place
 
 
 def results(folder):
@@ -251,3 +274,15 @@ def write_small_ensemble(folder):
     ensemble += "periods_s = [0.3, 1.0]\n\n"
     job.write_text(f"{common}{source}{ensemble}[grid]\nshape = [9, 4]\nspacing_km = 4.0\n")
     return job
+
+
+def opened(session, job, *settings):
+    """A job's plan with its stores and its data."""
+    stores = Stores(session)
+    return with_synthetic_data(study.from_job(job, settings, "run").setup.opened(stores), stores)
+
+
+def with_term(plan, number, **changes):
+    links = list(plan.links)
+    links[number] = replace(links[number], term=replace(links[number].term, **changes))
+    return replace(plan, links=links)

@@ -15,7 +15,7 @@ from parinv.earth import empirical
 from parinv.greens import rupture_sum, stochastic_waves
 from parinv.shaking.broadband.bands import Bands
 from parinv.signal import energy, lane_spectra
-from parinv.sources.cells import Kinematics
+from parinv.sources.subfaults import Ruptures
 
 GRAVITY = 9.80665
 # Top in km, Vp, Vs, density, Qp and Qs.
@@ -54,7 +54,7 @@ def layered(tmp_path_factory):
 @pytest.mark.parametrize("count", [1, LANES])
 def test_the_sum_over_cells_is_its_twins(layered, count):
     cells, moment_a_metre, ruptures, *_ = layered.groups(0)[0]
-    some = Kinematics(*(field[:count] for field in vars(ruptures).values()))
+    some = Ruptures(*(field[:count] for field in vars(ruptures).values()))
     inputs = cells, moment_a_metre, some, np.array([s.receiver for s in layered.setup.sites])
     add_up = layered.shaker.sums[0]
     twin = add_up(*inputs, rupture_sum.add_cells_numpy)

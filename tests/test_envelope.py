@@ -8,19 +8,27 @@ import obspy
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import drawing, edit, execute, needs_mpi, parinv, relative_error, results, source
+from support import (
+    drawing,
+    edit,
+    execute,
+    needs_mpi,
+    parinv,
+    relative_error,
+    results,
+    source,
+    with_term,
+)
 from test_wavelet import FRAME
 
 from parinv.errors import InputError, Stopped
 from parinv.formats.pattern import read_pattern
 from parinv.greens import block_sums as kernels
 from parinv.greens.empirical import Copies, Scaling, s_radiation, summed
-from parinv.methods.envelope import driver
-from parinv.propagators import empirical as responses
+from parinv.propagators.base import Stores
 from parinv.runs.study import from_job
 from parinv.signal import envelopes, spectral_ratio
 from parinv.sources.blocks import Layout, Pattern
-from parinv.terms.envelopes import misfit_of, problem_of
 
 PLACES_KM = {
     f"S{n}": (r * np.cos(1.1 * n), r * np.sin(1.1 * n)) for n, r in enumerate(range(9, 27, 3))
@@ -97,7 +105,7 @@ def inverted(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def setup(inverted):
-    return from_job(inverted[0], [], "run").setup
+    return from_job(inverted[0], [], "run").setup.empirical
 
 
 def test_the_spectrum_runs_from_c_n_cubed_to_c_n():
@@ -114,7 +122,7 @@ def test_the_spectrum_runs_from_c_n_cubed_to_c_n():
     assert np.sqrt(np.mean(high**2)) == pytest.approx(c * n, rel=0.1)
 
 
-def test_the_sum_is_equations_4_to_8_spelt_out(setup):
+def test_the_sum_is_equations_4_to_8_spelt_out(setup, inverted):
     """With a spike for every term of equation 5, straight rays, and no transform."""
     rng, fault, place = np.random.default_rng(0), setup.fault, 2
     pattern = Pattern(rng.uniform(0, 2, fault.size), rng.uniform(-0.3, 0.5, fault.size))
@@ -136,29 +144,30 @@ def test_the_sum_is_equations_4_to_8_spelt_out(setup):
             for row, trace in zip(wanted, fine, strict=True):  # c = 2
                 repeats = np.interp(times - spikes[:, None], clock, trace, 0, 0).sum(axis=0)
                 row += size * (np.interp(times, clock, trace, 0, 0) + repeats / n_prime)
-    assert (setup.n, setup.scaling.c) == pytest.approx((12, 2))
-    assert relative_error(responses.waveforms(setup, pattern)[place], wanted) < 0.02
+    assert (inverted[2]["n"], setup.scaling.c) == pytest.approx((12, 2))
+    assert relative_error(setup.waveforms(pattern)[place], wanted) < 0.02
 
 
-def test_the_fast_path_is_the_sum_over_elements(setup, session):
-    store, blocks = driver.open_responses(session, setup, setup.layout), setup.layout
-    ones = np.ones(setup.fault.size)
-    windows = replace(setup.windows, data=responses.waveforms(setup, Pattern(ones, 0 * ones)))
-    table = responses.BlockResponses(setup, blocks)
-    problem, rng = problem_of(table, store, windows), np.random.default_rng(1)
+def test_the_fast_path_is_the_sum_over_elements(setup, inverted, session):
+    plan = from_job(inverted[0], [], "run").setup.opened(Stores(session))
+    store, blocks, ones = plan.empirical.store, setup.layout, np.ones(setup.fault.size)
+    windows = replace(setup.windows, data=setup.waveforms(Pattern(ones, 0 * ones)))
+    plan, rng = with_term(plan, 0, windows=windows), np.random.default_rng(1)
+    problem = plan.problem(plan.stages[0].source)
     bounds = problem.bounds
     models = bounds.clip(bounds.lower + bounds.span * rng.random((3, 10)))
     models[0], models[1, 5:] = bounds.upper, bounds.lower[5:]
     for model, misfit, left in zip(
         models, problem.misfits(models), problem.residuals(models), strict=True
     ):
-        motion = responses.waveforms(setup, blocks.on_elements(problem.pattern(model)))
-        assert misfit == pytest.approx(misfit_of(windows, motion, setup.width), rel=1e-4)
+        motion = setup.waveforms(blocks.on_elements(problem.source.ruptures(model)))
+        assert misfit == pytest.approx(plan.term.misfit_of(motion), rel=1e-4)
         assert left @ left == pytest.approx(misfit, rel=1e-4)
-    firsts = table.shifts[1] - model[5:].astype(int)
-    twin = kernels.envelopes_numpy(store[0], model[:5], firsts, windows.samples, setup.width)
+    firsts = setup.shifts[1] - model[5:].astype(int)
+    twin = kernels.envelopes_numpy(store[0], model[:5], firsts, windows.samples, plan.term.width)
     assert (
-        relative_error(twin, envelopes.envelopes(motion[windows.fitted], setup.width)[:16]) < 1e-4
+        relative_error(twin, envelopes.envelopes(motion[windows.fitted], plan.term.width)[:16])
+        < 1e-4
     )
 
 
@@ -178,10 +187,8 @@ def test_the_radiation_of_a_strike_slip():
 
 def test_the_radiation_is_corrected_only_where_asked(inverted, setup):
     settings = ["summation.radiation_correction=['s1']", "small_events.mechanism=[45, 90, 0]"]
-    other = from_job(inverted[0], settings, "run").setup
-    plain, corrected = (
-        [responses.station_copies(s, n)[0].factors for n in (0, 1)] for s in (setup, other)
-    )
+    other = from_job(inverted[0], settings, "run").setup.empirical
+    plain, corrected = ([s._copies(n)[0].factors for n in (0, 1)] for s in (setup, other))
     site, first = 1e3 * np.array([*PLACES_KM["S1"], 0]), np.array([0, 500, 1500])
     wanted = s_radiation((90, 90, 0), site - first) / s_radiation(
         (45, 90, 0), site - setup.events[0].position
@@ -216,7 +223,7 @@ def test_a_checkerboard_comes_back_and_the_layouts_are_ranked(inverted, setup):
     assert [row["parameters"] for row in found["resolution"]["layouts"]] == [4, 10]
     assert found["resolution"]["finest_resolved"]["blocks"] == [[3, 1], [2, 1]]
     pattern = read_pattern(source((folder / "model.csv").read_bytes()), setup.fault, setup.speed)
-    wanted = responses.waveforms(setup, pattern)[3, 1]
+    wanted = setup.waveforms(pattern)[3, 1]
     trace = obspy.read(str(folder / "synthetics" / "S3.E.sac"))[0]
     assert relative_error(trace.data[::4], wanted) < 0.01
     assert trace.stats.sac.b == pytest.approx(np.hypot(18, 7) / 3.5 - 1, abs=0.01)
@@ -253,7 +260,7 @@ def recorded(setup, tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("recorded"), np.random.default_rng(0)
     job = write_job(folder, 'files = "*.sac"\nunit = "m/s2"\n')
     ones = np.ones(setup.fault.size)
-    large, dt = responses.waveforms(setup, Pattern(ones, 0 * ones)), setup.windows.dt
+    large, dt = setup.waveforms(Pattern(ones, 0 * ones)), setup.windows.dt
     for n, (code, place) in enumerate(PLACES_KM.items()):
         motion = rng.normal(0, 0.01 * setup.events[0].records[code].std(), (3, 3500))
         parts = [(large[n], setup.windows.starts[n])]
@@ -303,9 +310,9 @@ def test_a_small_event_with_files_of_its_own_and_a_missing_channel(recorded, tmp
         from_job(tmp_path / "job" / "job.toml", settings, "run"),
         from_job(recorded, [], "run"),
     )
-    assert study.setup.windows.fitted.tolist() == [[True, True, False]] * 4
+    assert study.setup.empirical.windows.fitted.tolist() == [[True, True, False]] * 4
     assert "At S0, a small event lacks Z" in " ".join(study.inputs.notes)
-    own, other = (each.setup.events[1].records["S2"][:2] for each in (study, whole))
+    own, other = (each.setup.empirical.events[1].records["S2"][:2] for each in (study, whole))
     assert relative_error(100 * own, other) < 1e-5
 
 
@@ -318,7 +325,8 @@ def test_a_late_pick_moves_the_small_events_too(recorded, setup, tmp_path):
     ]
     (job.parent / "stations.csv").write_text("\n".join(table))
     late, plain = (
-        from_job(each, [], "run").setup.events[0].records["S1"] for each in (job, recorded)
+        from_job(each, [], "run").setup.empirical.events[0].records["S1"]
+        for each in (job, recorded)
     )
     assert relative_error(late[:, 15:70], plain[:, 25:80]) < 0.02
 
@@ -328,8 +336,8 @@ def test_n_and_c_are_estimated_from_records(recorded, tmp_path):
     for line in ("elements = [10, 8]\n", "elements = [8, 8]\n"):
         edit(job, line, "")
     found = from_job(job, [], "run").setup
-    assert found.ratios and found.scaling.c * found.n**3 == pytest.approx(3456)
-    assert 8 < found.n < 18 and found.fault.size == pytest.approx(found.n**2, rel=0.25)
+    assert found.ratios and found.empirical.scaling.c * found.n**3 == pytest.approx(3456)
+    assert 8 < found.n < 18 and found.empirical.fault.size == pytest.approx(found.n**2, rel=0.25)
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ import pytest
 from support import ROOT, summary
 
 import parinv
+from parinv.inversion.problem import Problem
 from parinv.parallel.comm import Comm
 from parinv.parallel.store import Contents, open_store
 from parinv.runs import flow, study
-from parinv.terms.ray_records import WaveformProblem
 
 
 @pytest.fixture(params=sorted(path.name for path in ROOT.glob("tests/fixtures/format-*")))
@@ -54,8 +54,8 @@ def test_a_search_of_ones_own_goes_on_from_its_checkpoint(old):
 def test_a_run_goes_on_from_its_checkpoint(old, monkeypatch):
     before = summary(old)
     (old / "summary.json").unlink()
-    scored, misfits = [], WaveformProblem.misfits
-    monkeypatch.setattr(WaveformProblem, "misfits", lambda *a: scored.append(1) or misfits(*a))
+    scored, misfits = [], Problem.misfits
+    monkeypatch.setattr(Problem, "misfits", lambda *a: scored.append(1) or misfits(*a))
     found = resume(old)
     assert len(scored) == 1  # to compile the kernels
     assert found["misfit"] == before["misfit"] and found["trust"]["runs"] == 4

@@ -99,14 +99,14 @@ def test_settings_reach_sections_entries_and_lists(job):
 
 def test_both_ways_of_placing_a_segment_agree(job):
     setup = from_job(job, [], "run").setup
-    north, east, depth = setup.segment.position(4e3, 0)
+    north, east, depth = setup.fault.segments[0].position(4e3, 0)
     latitude, longitude = setup.frame.to_geographic(north, east)
     edit(
         job, "hypocenter_km = [3.0, 4.0]", f"top_center = [{latitude}, {longitude}, {depth / 1e3}]"
     )
-    other = from_job(job, [], "run").setup.segment
+    other = from_job(job, [], "run").setup.fault.segments[0]
     assert other.hypocenter == pytest.approx((3e3, 4e3), abs=0.01)
-    assert other.corner == pytest.approx(setup.segment.corner, abs=0.01)
+    assert other.corner == pytest.approx(setup.fault.segments[0].corner, abs=0.01)
 
 
 @given(
@@ -131,7 +131,7 @@ def test_records_are_converted_rotated_integrated_and_windowed(job, azimuth, ang
         rows.append(f"AAA,{name},{towards},{dip},{unit},{dt},{start}")
     (job.parent / "records.csv").write_text("\n".join(rows))
     study = from_job(job, ["records.band_hz=[0.2,3]"], "run")
-    windows = study.setup.groups[0]
+    windows = study.setup.records[0].windows
     assert (
         relative_error(windows.data[0], velocity(4 + windows.dt * np.arange(windows.samples)))
         < 0.005
@@ -250,7 +250,7 @@ def test_a_garbled_file_is_read_or_refused_and_never_crashes(job, data):
     junk = data.draw(st.binary(max_size=3) | st.sampled_from([b'"', b",", b"\n", b"9", b"-"]))
     path.write_bytes(clean[:at] + junk + clean[at + data.draw(st.sampled_from([0, 1, 9, 10**6])) :])
     try:
-        assert np.isfinite(from_job(job, [], "run").setup.groups[0].data).all()
+        assert np.isfinite(from_job(job, [], "run").setup.records[0].windows.data).all()
     except InputError as error:
         assert str(job.parent) in str(error)
     finally:

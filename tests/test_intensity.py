@@ -19,19 +19,21 @@ from support import (
     parinv,
     results,
     summary,
+    with_term,
 )
 
 from parinv.earth.mechanism import auxiliary_plane, kagan_angle, plane_angle
 from parinv.errors import InputError, Stopped
 from parinv.greens import kf
+from parinv.inversion.driver import invert
 from parinv.job.schemas.intensity import RegressionSection
-from parinv.methods.intensity import driver
+from parinv.methods.intensity import repeats as error_runs
 from parinv.observations import screening
 from parinv.parallel.session import TaskSession
 from parinv.propagators import intensity as model
 from parinv.runs.study import from_job
-from parinv.sources.line import IntensityProblem, mechanism, nearest_description
-from parinv.terms.intensities import randomize
+from parinv.sources.line import mechanism, nearest_description
+from parinv.terms.intensities import Intensities, randomize
 
 EXAMPLE = ROOT / "jobs" / "intensity-synthetic"
 NORTHRIDGE = SHARED / "cases" / "northridge-intensity" / "job.toml"
@@ -65,7 +67,7 @@ def finished(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def setup():
-    return from_job(EXAMPLE / "job.toml", [], "run").setup
+    return from_job(EXAMPLE / "job.toml", [], "run").setup.setup
 
 
 def one(**changes):
@@ -153,7 +155,7 @@ def test_the_near_rule_and_the_misfit_equal_their_plain_forms(seed, count, near_
     places = rng.normal([37, -121.9], 0.3, (count, 2)).T
     sites, observed = model.IntensityModel(*places, RegressionSection()), rng.uniform(2, 9, count)
     plain = np.sum((sites(one()).intensity - observed) ** 2, axis=1)
-    assert sites.squares(one(), observed) == pytest.approx(plain)
+    assert Intensities([], observed, None).misfits(sites.predict(one())) == pytest.approx(plain)
 
 
 def test_sites_within_5_km_get_the_intensity_of_the_nearest_one_beyond():
@@ -174,17 +176,18 @@ def test_longitude_180_changes_nothing(setup):
     assert there.kf == pytest.approx(setup.model(slice(None))(one()).kf, rel=1e-4)
 
 
-def search(session, setup, source, seed):
-    sites = setup.model(slice(None))
-    problem = IntensityProblem(setup.space, sites, sites(source).intensity[0])
-    return driver.search(TaskSession(session, seed), setup, problem)
+def search(session, plan, source, seed):
+    plan = with_term(plan, 0, observed=plan.links[0].propagator.predict(source)[0])
+    return invert(TaskSession(session, seed), plan, 4).phases.best
 
 
 def test_the_mechanism_comes_back_in_8_of_10_seeds(session):
     setup = from_job(
         EXAMPLE / "job.toml", ["search.population=200", "search.generations=100"], "run"
     ).setup
-    found = [setup.space.source(search(session, setup, one(), seed).model) for seed in range(10)]
+    found = [
+        setup.setup.space.source(search(session, setup, one(), seed).model) for seed in range(10)
+    ]
     assert sum(kagan_angle(mechanism(each), mechanism(KNOWN), True) < 15 for each in found) >= 8
 
 
@@ -204,7 +207,8 @@ def test_pure_dip_slip_yields_both_planes(session, dip):
         along_fraction=0.5,
     )
     niches = [
-        mechanism(setup.space.source(each)) for each, _ in search(session, setup, source, 1).leaders
+        mechanism(setup.setup.space.source(each))
+        for each, _ in search(session, setup, source, 1).leaders
     ]
     for wanted in (plane, auxiliary_plane(plane)):
         assert any(
@@ -279,8 +283,10 @@ def test_the_run_folder_is_whole_and_its_best_source_gives_its_misfit(finished, 
 
 
 def test_stops_and_more_error_runs_change_no_byte(job, tmp_path, finished, stop_after, monkeypatch):
-    repeats, repeat = [], driver._repeat
-    monkeypatch.setattr(driver, "_repeat", lambda *each: (repeat(*each), repeats.append(each))[0])
+    repeats, repeat = [], error_runs._repeat
+    monkeypatch.setattr(
+        error_runs, "_repeat", lambda *each: (repeat(*each), repeats.append(each))[0]
+    )
     for pauses in (12, 50):  # in the search, and inside the second error run
         stop_after(pauses)
         with pytest.raises(Stopped):
@@ -308,8 +314,10 @@ def test_a_scenario_has_the_statistics_of_its_sources(job, tmp_path):
         "[scenario]\nsources = 3000\n[grid]\nshape = [6, 5]\nspacing_km = 17\n"
     )
     assert execute(job, tmp_path / "run")["sources"] == 3000
-    setup = from_job(job, [], "run").setup
-    even = setup.model(slice(None))(setup.space.sources(np.linspace([1e18], [4e19], 500))).intensity
+    setup = from_job(job, [], "run").setup.setup
+    even = setup.model(slice(None))(
+        setup.space.ruptures(np.linspace([1e18], [4e19], 500))
+    ).intensity
     sites = rows(tmp_path / "run" / "sites.csv")
     for name, wanted in (
         ("intensity_mean", even.mean(0)),
@@ -374,9 +382,9 @@ def test_a_moment_outside_the_regression_gets_a_warning(job):
 @needs_shared
 def test_northridge_scores_as_in_the_paper(session):
     setup = from_job(NORTHRIDGE, [], "run").setup
-    problem = IntensityProblem(setup.space, setup.model(slice(None)), setup.observed)
+    problem = setup.problem(setup.setup.space)
     table_7 = [113, 36, 67, 34.33, -118.52, 17.9, 3.72, 0.71, 0.69, 15 / 31.3, 1.21e19]
-    assert len(setup.observed) == 121 and problem.misfits(np.array([table_7])) == pytest.approx(
-        64, abs=2
-    )
-    assert driver.invert(session, setup).best.misfit <= 51
+    assert len(setup.setup.observed) == 121 and problem.misfits(
+        np.array([table_7])
+    ) == pytest.approx(64, abs=2)
+    assert invert(session, setup, 4).phases.best.misfit <= 51

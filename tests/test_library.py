@@ -4,12 +4,14 @@ import json
 import os
 import re
 import runpy
+import shutil
 import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from configparser import ConfigParser
 from contextlib import chdir
+from typing import get_type_hints
 
 import h5py
 import numpy as np
@@ -17,7 +19,11 @@ import pytest
 from support import ROOT, Rosenbrock, finish, needs_mpi, start, write_small_job
 
 import parinv
+from parinv.job.schemas.intensity import SourceSection as IntensitySource
 from parinv.parallel import launch, stop
+from parinv.report import answer, tables
+from parinv.results.summary import Recovery, Summary
+from parinv.runs import redraw, status
 
 DOCS = ROOT / "docs"
 PAGES = {page.name: page.read_text("utf-8") for page in [ROOT / "README.md", *DOCS.glob("*.md")]}
@@ -38,6 +44,7 @@ def minimize(folder, misfit=VALLEY.misfits, bounds=BOUNDS, search=None, **option
 def documented(tmp_path_factory):
     """The folder in which every snippet has run, and the names that they left."""
     folder, names = write_small_job(tmp_path_factory.mktemp("snippets")).parent, {}
+    shutil.copytree(ROOT / "jobs" / "finite-fault", folder / "finite-fault")
     with chdir(folder):
         for page in PAGES:
             for snippet in snippets(page):
@@ -166,6 +173,15 @@ def test_the_public_names_are_documented_and_load_lazily():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
+def test_the_manuals_own_data_term_is_fitted(documented):
+    result = parinv.open_result(documented[0] / "levelled")
+    observed, predicted = (result.array(f"terms/1/{name}") for name in ("observed", "predicted"))
+    assert observed.any() and np.corrcoef(observed, predicted)[0, 1] > 0.9
+    assert (
+        len(next(each for each in snippets("library.md") if "Levelling" in each).split("\n")) < 40
+    )
+
+
 def test_every_package_is_installed():
     (setup := ConfigParser()).read(ROOT / "setup.cfg")
     # setuptools finds the packages in package_dir by itself, but only while none is listed.
@@ -173,5 +189,10 @@ def test_every_package_is_installed():
 
 
 def test_the_job_reference_is_fresh():
-    page = runpy.run_path(str(DOCS / "make_reference.py"))["page"]()
-    assert PAGES["reference.md"] == page, "run `python docs/make_reference.py`"
+    for name, page in runpy.run_path(str(DOCS / "make_reference.py"))["PAGES"].items():
+        assert PAGES[name] == page(), "run `python docs/make_reference.py`"
+
+
+def test_the_report_and_the_status_ask_only_for_keys_of_the_summary():
+    own = {*get_type_hints(Summary), *get_type_hints(Recovery), *IntensitySource.model_fields}
+    assert {*answer._FACTS, *tables._LISTS, *redraw._TELLING, *dict(status._HEADLINE)} <= own

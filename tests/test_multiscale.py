@@ -8,23 +8,35 @@ import obspy
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, SHARED, edit, execute, needs_shared, relative_error, summary
+from support import (
+    ROOT,
+    SHARED,
+    edit,
+    execute,
+    needs_shared,
+    opened,
+    relative_error,
+    summary,
+    with_term,
+)
 
 from parinv.compiled.fft import one_lane
 from parinv.inversion import statistics
-from parinv.methods.multiscale import driver
-from parinv.methods.multiscale.synthetic import with_synthetic_records
+from parinv.inversion.driver import invert
 from parinv.runs.study import from_job
-from parinv.terms.ray_records import WaveformProblem
 
 EXAMPLE = ROOT / "jobs" / "loma-prieta-synthetic" / "job.toml"
 
 
 def problem_of(session, job, *settings):
-    setup = from_job(job, settings, "run").setup
-    return setup, WaveformProblem(
-        setup, driver.search_rays(session, setup), setup.stages[-1].layout
-    )
+    plan = opened(session, job, *settings)
+    return plan, plan.problem(plan.stages[-1].source)
+
+
+def aligned(problem, models):
+    """The first group's term, its predictions, and their waveforms."""
+    link, predicted = next(problem.predictions(models, problem.links))
+    return link.term, predicted, link.term._aligned(predicted)[0].copy()
 
 
 def random_models(problem, count, seed=0):
@@ -60,11 +72,10 @@ def random_models(problem, count, seed=0):
 def test_default_cells_are_within_two_percent_of_25_m_cells(session, job, settings):
     waveforms = []
     for cell in ((), ("source.cell_km=0.025",)):
-        setup, problem = problem_of(session, job, *settings, "records.max_lag_s=0", *cell)
+        _, problem = problem_of(session, job, *settings, "records.max_lag_s=0", *cell)
         models = random_models(problem, 8)
-        models[0] = setup.stages[0].layout.pack(slip=1.0, speed=setup.ranges.speed[0])
-        problem.misfits(models)
-        waveforms.append(problem.fits[0].waveforms.copy())
+        models[0] = problem.source.pack(slip=1.0, speed=problem.source.ranges.speed[0])
+        waveforms.append(aligned(problem, models)[2])
     errors = [relative_error(*(each[..., lane] for each in waveforms)) for lane in range(8)]
     assert 0 < max(errors) < 0.02
 
@@ -72,14 +83,11 @@ def test_default_cells_are_within_two_percent_of_25_m_cells(session, job, settin
 def test_two_asperities_come_back_from_16_noisy_stations(session):
     settings = ["search.islands=2", "search.generations=20", "search.polish_iterations=10"]
     settings.append("stages=[{control_points=[5,3]},{control_points=[7,4]},{control_points=[9,5]}]")
-    setup = with_synthetic_records(session, from_job(EXAMPLE, settings, "run").setup)
-    rays = driver.search_rays(session, setup)
-    inversion = driver.invert(session, setup, rays)
-    stage = inversion.stages[inversion.selected]
-    found = WaveformProblem(setup, rays, stage.layout).ruptures.rupture(stage.best.model)
-    known = setup.given.resampled(setup.segment, found.points)
+    plan = opened(session, EXAMPLE, *settings)
+    answer = invert(session, plan, 2)
+    found, known = answer.rupture(plan.fault), plan.known.source(plan.fault)
     assert np.corrcoef(found.slip.ravel(), known.slip.ravel())[0, 1] > 0.9
-    assert 0.008 < stage.best.misfit < 0.03  # noise of a tenth is a hundredth of the energy
+    assert 0.008 < answer.phases.best.misfit < 0.03  # noise of a tenth is a hundredth of the energy
 
 
 @pytest.mark.parametrize("kind", ["l2", "equation5"])
@@ -87,9 +95,9 @@ def test_misfits_are_their_formulas_and_the_squares_of_the_residuals(session, jo
     _, problem = problem_of(session, job, f"search.misfit={kind}", "records.weighting=station")
     models = random_models(problem, 5)
     misfits = problem.misfits(models)
-    fit = problem.fits[0]
-    scale = np.sqrt(np.mean(fit.data**2, axis=(1, 2), keepdims=True))
-    data, synthetic = fit.data / scale, fit.waveforms[..., 2] / scale
+    term, _, waveforms = aligned(problem, models)
+    scale = np.sqrt(np.mean(term.observed[:, :2] ** 2, axis=(1, 2), keepdims=True))
+    data, synthetic = term.observed[:, :2] / scale, waveforms[..., 2] / scale
     wanted = {
         "l2": np.sum((data - synthetic) ** 2) / np.sum(data**2),
         "equation5": np.sum((data - synthetic) ** 2 * abs(synthetic)) / np.sum(abs(synthetic)),
@@ -104,8 +112,8 @@ def test_slip_and_moment_stay_within_their_bounds(session, job, seed, loudness):
     _, problem = problem_of(session, job)
     model = random_models(problem, 1, seed)[0]
     model[:6] *= loudness
-    rupture = problem.ruptures.rupture(model)
-    assert 2e17 <= rupture.moment(problem.ruptures.rigidity) <= 8e17
+    rupture = problem.source.ruptures(model[None], cells := problem.links[0].propagator.cells)[0]
+    assert 2e17 <= rupture.slip @ cells.moments(problem.source.medium) <= 8e17
     assert rupture.slip.min() >= 0 and rupture.slip.max() <= 2
 
 
@@ -113,14 +121,12 @@ def test_slip_and_moment_stay_within_their_bounds(session, job, seed, loudness):
 def test_a_known_delay_is_found_and_leaves_no_misfit(session, job, start):
     setup, problem = problem_of(session, job, f"records.start={start}", "records.window_s=9")
     model, lags_s = random_models(problem, 1), np.array([0.0, 0.13, -0.21])
-    problem.misfits(model)
-    fit, windows = problem.fits[0], setup.groups[0]
-    data = np.zeros_like(windows.data)
-    data[:, :2] = fit.synthesizer.sample(one_lane(fit.spectra), lags_s, windows.dt)
-    setup = replace(setup, groups=[replace(windows, data=data)])
-    problem = WaveformProblem(setup, driver.search_rays(session, setup), setup.stages[-1].layout)
+    term, (synthesizer, spectra, _), _ = aligned(problem, model)
+    data = np.zeros_like(term.observed)
+    data[:, :2] = synthesizer.sample(one_lane(spectra), lags_s, term.windows.dt)
+    problem = with_term(setup, 0, windows=replace(term.windows, data=data)).problem(problem.source)
     assert problem.misfits(model)[0] < 0.01
-    assert problem.fits[0].lags_s == pytest.approx(lags_s, abs=0.015)
+    assert problem.settled(model[0])[0].lags_s == pytest.approx(lags_s, abs=0.015)
 
 
 @pytest.mark.parametrize(
@@ -143,8 +149,7 @@ def test_a_number_is_fixed_and_a_pair_is_searched(session, job):
     models = np.tile(random_models(problem, 1), (2, 1))
     models[1, -1] = 0.9
     assert np.ptp(problem.misfits(models)) > 1e-3
-    rupture = problem.ruptures.rupture(models[0])
-    assert rupture.moment(problem.ruptures.rigidity) == pytest.approx(5e17, rel=1e-5)
+    assert problem.source.moment(models[0]) == pytest.approx(5e17, rel=1e-5)
 
 
 def test_aicc_gives_the_differences_of_the_papers_table():
@@ -173,7 +178,15 @@ def test_the_run_folder_is_whole_and_its_model_gives_its_synthetics(finished, jo
     assert found["variance_reduction"] == pytest.approx(1 - found["misfit"])
     assert 2e17 <= found["moment_nm"] <= 8e17 and found["trust"]["verdict"] == "not assessed"
     names = {path.stem for path in finished.glob("figures/*.png")}
-    assert names == {"slip", "stages", "waveforms", "convergence", "stations", "errors"}
+    assert names == {
+        "slip",
+        "stages",
+        "waveforms",
+        "convergence",
+        "stations",
+        "errors",
+        "moment-rate",
+    }
     with h5py.File(finished / "result.h5") as file:
         assert file["model/slip"].attrs["units"] == "m"
         data, synthetics = file["records/1/data"][()], file["records/1/synthetics"][()]
@@ -192,19 +205,20 @@ def test_the_run_folder_is_whole_and_its_model_gives_its_synthetics(finished, jo
         assert relative_error(trace.data[20:], fitted.data[:-20]) < 0.03
 
 
-def test_the_papers_options_filter_the_first_population(session, job):
+@pytest.mark.parametrize(("algorithm", "members"), [("ga", 48), ("niching", 48), ("annealing", 2)])
+def test_the_papers_options_filter_the_first_population(session, job, algorithm, members):
     edit(job, "polish_iterations = 3", "polish = false\nmisfit = 'equation5'")
     options = ["search.start={slip_m=0.4,rupture_velocity_km_s=2.6}", "search.generations=0"]
+    options = [*options[algorithm == "annealing" :], f"search.algorithm={algorithm}"]
 
     def first_population(e_max):
-        setup = from_job(job, [*options, f"search.e_max={e_max}"], "run").setup
-        driver.invert(session, setup, driver.search_rays(session, setup))
+        invert(session, opened(session, job, *options, f"search.e_max={e_max}"), 2)
         return session.checkpoint.unsaved["stage 1.island-0"][1]["misfits"]
 
-    limit = np.median(first_population(1e9))
+    limit = np.median(first_population(1e9)) * (0.999 if algorithm == "annealing" else 1)
     assert first_population(limit).max() <= limit and not session.warnings
     first_population(1e-12)
-    assert "48 members of the first population exceed" in session.warnings[0]
+    assert f"{members} members of the first population exceed" in session.warnings[0]
 
 
 def test_verticals_and_a_second_group_are_fitted(job, tmp_path):
@@ -223,15 +237,12 @@ def test_verticals_and_a_second_group_are_fitted(job, tmp_path):
 @needs_shared
 def test_the_real_records_are_fitted_and_the_shipped_job_is_the_same(session):
     job = SHARED / "cases" / "loma-prieta" / "job.toml"
-    setup = from_job(job, ["stages=[{control_points=[7,4],generations=8}]"], "run").setup
-    assert (
-        driver.invert(session, setup, driver.search_rays(session, setup)).stages[0].best.misfit
-        < 0.9
-    )
+    setup = opened(session, job, "stages=[{control_points=[7,4],generations=8}]")
+    assert invert(session, setup, setup.job.search.islands or 1).phases.best.misfit < 0.9
     shipped = from_job(
         ROOT / "jobs/loma-prieta/job.toml", ["records=[{band_hz=[1,2],window_s=9}]"], "check"
     )
-    assert shipped.setup.segment == setup.segment
+    assert shipped.setup.fault.segments == setup.fault.segments
     places = [
         {(s.code, s.receiver, s.s_arrival_s) for s in e.stations} for e in (setup, shipped.setup)
     ]

@@ -17,9 +17,11 @@ TOY = """
 import numpy as np
 
 from parinv.figures import convergence
-from parinv.inversion.search import search_islands
+from parinv.inversion.search import configure
+from parinv.search.islands import evolve
 from parinv.job.sections import Job, SearchSection
-from parinv.methods.base import Estimate, Method
+from parinv.job.request import Estimate
+from parinv.methods.base import Method
 from parinv.results.files import write_result
 from parinv.search.problem import Bounds
 
@@ -40,13 +42,16 @@ class Parabola:
 
 
 def run(session, job):
-    found = search_islands(session, "search", Parabola(job.target), job.search, islands=2)
+    algorithm, exchange = configure(job.search, 1)
+    found = evolve(
+        session, "search", Parabola(job.target), algorithm, 2, job.search.generations, exchange
+    )
     session.save()
 
     def write():
         summary = {"islands": 2, "misfit": found.misfit, "best": {"x": found.model[0]}}
         write_result(session, {"model": found.model}, summary)
-        convergence.draw(session.folder / "figures" / "toy-search.png", found, None)
+        convergence.draw(session.folder / "figures" / "toy-search.png", [(found, None)])
         return summary
 
     return session.comm.on_master(write)

@@ -56,7 +56,7 @@ def test_check_suggests_s_where_the_window_does_not_fit(job, capsys, stated):
     rows = table.read_text().splitlines()
     mended = (f"{row.rpartition(',')[0]},{s}" for row, (_, s) in zip(rows[1:], found, strict=True))
     table.write_text("\n".join([rows[0], *mended]))
-    assert from_job(job, [], "run").setup.groups[0].data.any()
+    assert from_job(job, [], "run").setup.records[0].windows.data.any()
 
 
 def test_a_job_whose_records_cannot_be_shown_keeps_its_own_error(job):

@@ -54,10 +54,10 @@ def test_an_exception_on_one_rank_ends_all(job):
     program = """
 import sys
 from parinv.cli import main
-from parinv.terms.ray_records import WaveformProblem
+from parinv.inversion.problem import Problem
 from parinv.parallel.comm import world
 if world().rank == 1:
-    WaveformProblem.misfits = lambda *_: 1 / 0
+    Problem.misfits = lambda *_: 1 / 0
 sys.argv[0] = "parinv"
 main()
 """

@@ -13,9 +13,10 @@ from parinv.cli.app import app
 from parinv.earth.fault import Segment
 from parinv.errors import InputError
 from parinv.job.sections import SyntheticSection
-from parinv.methods.multiscale import synthetic
-from parinv.observations.synthetic import checker_side, checkerboard, noisy_records, recovery
+from parinv.observations.synthetic import noisy_records
+from parinv.propagators import rays
 from parinv.runs import study
+from parinv.sources.known import checker_side, checkerboard, recovery
 from parinv.sources.points import regular_points
 
 SEGMENT = Segment(0, 90, 0, 20e3, 10e3, (0, 0, 0), (0, 0))
@@ -30,11 +31,11 @@ def known(job, *settings, model=None, noise=None, medium=None):
 def test_default_squares():
     for width, squares in ((10e3, (2, 4)), (20e3, (3, 3))):
         segment = replace(SEGMENT, width=width)
-        side = checker_side(SyntheticSection(), [segment])
+        side = checker_side(None, [segment])
         wanted = np.kron((np.indices(squares).sum(axis=0) + 1) % 2, np.ones((2, 3)))
         points = regular_points(segment, *wanted.shape[::-1])
         np.testing.assert_array_equal(checkerboard(segment, points, side), wanted)
-    assert checker_side(SyntheticSection(checker_km=3), [SEGMENT]) == 3e3
+    assert checker_side(3, [SEGMENT]) == 3e3
 
 
 @pytest.mark.parametrize("side", [1, 3e3, 7e3, 1e6])
@@ -54,7 +55,7 @@ def test_uniform_slip_has_no_correlation():
 
 def test_noise_is_a_share_of_each_stations_rms(job):
     setup, session = known(job).setup, SimpleNamespace(seed=1)
-    windows = setup.groups[0]
+    windows = setup.records[0].windows
     clean = windows.data * np.array([1, 10, 100])[:, None, None]
     noisy = noisy_records(session, 0, windows, clean, setup.stations, 0.3)
     assert windows.station_rms(noisy.data - clean) == pytest.approx(
@@ -68,10 +69,11 @@ def test_noise_is_a_share_of_each_stations_rms(job):
 @pytest.mark.parametrize("moment", ["[2e17, 8e17]", "1.7e18", "[0, 1e30]"])
 def test_the_checkerboard_is_within_the_ranges(job, moment):
     setup = known(job, f"source.moment_nm={moment}", "source.slip_m=[0.1, 2]").setup
-    rupture = setup.given.resampled(setup.segment, setup.given_grid.points)
-    found = rupture.moment(setup.medium.rigidity(setup.segment.depth(rupture.points.down)))
+    cells, ranges = setup.known.propagators[0].cells, setup.stages[0].source.ranges
+    rupture = setup.known.source(cells)[0]
+    found = rupture.slip @ cells.moments(setup.medium)
     assert 0.1 <= rupture.slip.min() < rupture.slip.max() <= 2
-    assert setup.ranges.moment[0] * 0.999 < found < setup.ranges.moment[1] * 1.001
+    assert ranges.moment[0] * 0.999 < found < ranges.moment[1] * 1.001
 
 
 def test_flags_override_the_job_and_errors_name_them(job):
@@ -103,11 +105,12 @@ def test_a_recovery_is_a_run_like_any_other(job, tmp_path, monkeypatch):
         return done.output
 
     def watched(*arguments):
-        media.update(medium.vs[-1] for medium, _ in arguments[-1])
+        if np.ndim(arguments[2]):  # only a known source has a rake for each point
+            media.update(medium.vs[-1] for medium, _ in arguments[-1])
         return contents(*arguments)
 
-    media, contents = set(), synthetic.ray_contents
-    monkeypatch.setattr(synthetic, "ray_contents", watched)
+    media, contents = set(), rays.ray_contents
+    monkeypatch.setattr(rays, "ray_contents", watched)
     edit(job, "[[records]]", SOFT + "[[records]]")
     (tmp_path / "elsewhere").mkdir()
     monkeypatch.chdir(tmp_path / "elsewhere")

@@ -90,7 +90,7 @@ def filed(job):
     """The small job with its event, segment and medium in files."""
     fixed = ["source.slip_m=1", "source.rupture_velocity_km_s=2.5", "source.moment_nm=[0,1e20]"]
     own = from_job(job, fixed, "forward").setup
-    fault = [own.given], [own.segment], own.frame, own.medium
+    fault = own.known.source.ruptures, own.fault.segments, own.frame, own.medium
     write_fsp(job.parent / "fault.fsp", *fault, 2500, None)
     (job.parent / "event.xml").write_text(QUAKEML)
     (job.parent / "layers.txt").write_text(LAYERS)
@@ -103,7 +103,7 @@ def filed(job):
 def test_files_give_the_job_and_written_keys_override_them(filed):
     study = from_job(filed, [], "run")
     assert study.job.event.time == TIME
-    assert study.setup.segment.hypocenter == pytest.approx((3e3, 4e3), abs=2)
+    assert study.setup.fault.segments[0].hypocenter == pytest.approx((3e3, 4e3), abs=2)
     assert study.job.media[0].layers == [[0, 4, 2.3, 2.4, 90, 200], [6, 6, 3.5, 2.7, 900, 200]]
     changes = ["event.depth_km=9", "segments.rake=-90", "segments.hypocenter_km=[1,1]"]
     job = from_job(filed, [*changes, "media.layers=fault.fsp"], "run").job

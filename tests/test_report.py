@@ -19,14 +19,13 @@ from parinv.errors import InputError, Stopped
 from parinv.figures import maps, page
 from parinv.figures.captions import SHARED
 from parinv.figures.scale_bar import ScaleBar
+from parinv.inversion.problem import Problem
 from parinv.methods import load_method
 from parinv.report import answer, wording
 from parinv.report import page as report_page
 from parinv.report.run import Run
 from parinv.runs import study
 from parinv.runs.manifest import Manifest
-from parinv.sources.line import IntensityProblem
-from parinv.terms.ray_records import WaveformProblem
 
 INTENSITY = ROOT / "jobs" / "intensity-synthetic" / "job.toml"
 BRIEF = ("search={population=20,generations=5}", "errors.runs=0", "intensities.max_distance_km=40")
@@ -168,8 +167,8 @@ def test_other_formats_need_no_search(folder, job, drawn, monkeypatch):
         scored.append(len(models))
         return misfits(problem, models)
 
-    scored, misfits = [], WaveformProblem.misfits
-    monkeypatch.setattr(WaveformProblem, "misfits", counted)
+    scored, misfits = [], Problem.misfits
+    monkeypatch.setattr(Problem, "misfits", counted)
     before = results(folder), summary(folder), (folder / "checkpoint.h5").read_bytes()
     assert "--figures svg" in parinv("run", job, "-o", folder, "--set", "figures.formats=['svg']")
     parinv("report", folder, "--figures", "svg")
@@ -229,13 +228,13 @@ def test_a_run_folder_recovers_its_own_result(folder):
 
 def test_intensities_of_a_known_source(tmp_path, drawn):
     def setup(*settings, model=None, noise=None):
-        return study.for_recovery(INTENSITY, settings, model, noise, None).setup
+        return study.for_recovery(INTENSITY, settings, model, noise, None).setup.setup
 
     # The example's intensities are those of its known source.
-    real = study.from_job(INTENSITY, [], "run").setup.observed
+    real = study.from_job(INTENSITY, [], "run").setup.setup.observed
     assert (setup(model=INTENSITY.with_name("known-source.csv")).observed == real).all()
     clean, noisy = setup(), setup(noise=1.0)
-    problem = IntensityProblem(clean.space, clean.model(slice(None)), clean.observed)
+    problem = study.for_recovery(INTENSITY, [], None, None, None).setup.problem(clean.space)
     assert problem.misfits(clean.space.vector(clean.known)[None]) == 0
     assert np.std(noisy.observed - clean.observed) == pytest.approx(clean.observed.std(), rel=0.2)
     with pytest.raises(InputError, match="no source to recover"):

@@ -11,10 +11,11 @@ from support import medium
 
 from parinv.earth import scaling
 from parinv.earth.fault import Segment, magnitude
-from parinv.sources.cells import Cells, Kinematics, cell_counts
+from parinv.sources.cells import Cells, cell_counts
 from parinv.sources.fronts import Fronts
 from parinv.sources.rough import LONGEST_RISE, Roughness, RoughRuptures
 from parinv.sources.slip_rate import liu_pulse, liu_spectrum
+from parinv.sources.subfaults import Ruptures
 
 ROCK = medium([[0, 6.0, 3.5, 2.7]])
 LAYERS = medium([[0, 4.0, 2.0, 2.3], [3.0, 6.0, 3.5, 2.7]])
@@ -39,7 +40,7 @@ def steady_front(cells):
 def drawn(cells, count, layers=ROCK, hypocenter=(0, 0, 10e3), **changes):
     maker, rng = RoughRuptures(cells, layers, replace(PLAIN, **changes)), np.random.default_rng(0)
     settings = MOMENT_NM, np.array(hypocenter, float), SPEED_RATIO, RISE_S
-    return Kinematics.stacked([maker.draw(rng, *settings) for _ in range(count)])
+    return Ruptures.stacked([maker.draw(rng, *settings) for _ in range(count)])
 
 
 def correlation(a, b):

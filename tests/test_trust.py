@@ -19,14 +19,16 @@ from parinv.job.sections import ErrorsSection
 from parinv.observations.stations import perturbed_media
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
+from parinv.results.output import Output
 from parinv.search.problem import Outcome
+from parinv.sources.measures import at_limits, measures, slip_at_limits
+from parinv.sources.model import Look
 from parinv.sources.subfaults import Fault
 from parinv.terms import noise
 from parinv.trust.assessment import assess
 from parinv.trust.cautions import cautions
 from parinv.trust.runs import kept_stations
-from parinv.trust.rupture import measures
-from parinv.trust.subject import Group, Solution, Subject, Trials, at_limits, slip_at_limits
+from parinv.trust.subject import Group, Solution, Subject, Trials
 
 CELLS = Fault([Segment(0, 90, 0, 6e3, 2e3, (0, 0, 1e3), (0, 1e3))], [(6, 2)], 2e3)
 TRUTH = np.array([1, 2, 4, 3, 1, 0.5, 0.5, 1, 3, 4, 2, 1])
@@ -53,12 +55,11 @@ def linear(stations, sigma, seed=0, samples=6, breaks=()):
 
     answer = solve(None, [data], np.ones(stations, bool))
     trivial, codes = np.sum((kernel.sum(2) * 2 - data) ** 2, 1), list(map(str, range(stations)))
-    subject = Subject(codes, answer, np.sum(data**2, 1), trivial, "a mean", "slip", [SETTLED])
+    look = Look("slip", "a mean", CELLS, highest=20)
+    subject = Subject(codes, answer, np.sum(data**2, 1), trivial, look, [SETTLED])
     group = Group(np.arange(stations), data, kernel @ answer.field, noise.like_series)
     board = np.arange(12) % 2 * 3.0
-    return replace(subject, cells=CELLS, highest=20), Trials(
-        [group], solve, 1, (board, [kernel @ board]), []
-    )
+    return subject, Trials([group], solve, 1, (board, [kernel @ board]), [])
 
 
 def assessed(folder, subject, trials, runs):
@@ -93,7 +94,9 @@ def test_a_good_fit_is_not_enough(tmp_path, stations, sigma, verdict):
 @drawing()
 @pytest.mark.parametrize("stations", [5, 70])
 def test_its_figures_are_drawn(tmp_path, stations):
-    assessed(tmp_path, *linear(stations, 3.0), 4)[0].draw(tmp_path)
+    assessed(tmp_path, *linear(stations, 3.0), 4)[0].write(
+        Output(Session(Comm(), tmp_path), True, False)
+    )
     assert (
         min((tmp_path / name).stat().st_size for name in ("uncertainty.png", "left-out.png")) > 1e4
     )

@@ -6,26 +6,33 @@ from dataclasses import replace
 import numpy as np
 import obspy
 import pytest
-from support import drawing, edit, execute, needs_mpi, parinv, relative_error, results
+from support import (
+    drawing,
+    edit,
+    execute,
+    needs_mpi,
+    opened,
+    parinv,
+    relative_error,
+    results,
+    with_term,
+)
 from test_wavelet import FRAME, PLANE, write_job, write_model
 
 from parinv.errors import InputError, Stopped
-from parinv.inversion import balance as driver
+from parinv.inversion.driver import invert
 from parinv.inversion.swept import misfit
 from parinv.inversion.swept import packing as terms
-from parinv.inversion.swept.problem import SlipProblem, constraints_of
-from parinv.methods.wavelet import method
-from parinv.methods.wavelet.synthetic import with_synthetic_data
 from parinv.observations.fitted import without_margins
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
-from parinv.propagators import waveforms as synthesis
 from parinv.propagators.subfault_sum import respond, respond_numpy
 from parinv.runs.study import from_job
 from parinv.search.annealing import draw_offers, sweep_whole_models
 from parinv.search.problem import Scorer, random_models
 from parinv.sources.measures import averages, moment_rate
-from parinv.sources.subfaults import Slip
+from parinv.sources.subfaults import Ruptures
+from parinv.terms.channel_records import _wavelet_weights
 
 NEAR = {f"S{n}": (r * np.cos(2.4 * n), r * np.sin(2.4 * n)) for n, r in enumerate(range(3, 25, 2))}
 PLACES = {**NEAR, "P": (3000.0, 4000.0), "Q": (-5000.0, 1000.0)}
@@ -89,17 +96,13 @@ def inverted(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def parts(inverted):
-    """The setup with its data, its stores, and a problem with every term."""
-    session, setup = Session(Comm(), inverted[1]), from_job(inverted[0], [], "run").setup
-    stores, spectra = method.greens(session, setup)
-    setup = with_synthetic_data(session, setup, stores)
-    constraints = constraints_of(setup.unknowns)._replace(
-        smoothing=0.1, moment_weight=1e-19, most_moment=2e17
-    )
-    statics = terms.static_term(setup, stores[2:])._replace(weight=0.7)
-    term = terms.wave_term(setup, spectra)
-    term = replace(term, waves=term.waves._replace(weight=1.3))
-    return setup, stores, spectra, SlipProblem(setup.unknowns, term, statics, constraints, 3e17)
+    """The plan with its data and stores, and a problem with every term."""
+    plan = opened(Session(Comm(), inverted[1]), inverted[0])
+    source, factors = plan.stages[0].source, {"waveforms": 1.3, "offsets": 0.7}
+    priors = {"moment": 3e17, "smoothing": 0.1, "moment_weight": 1e-19}
+    source = replace(source, ranges=replace(source.ranges, moment=(0.0, 2e17)), **priors)
+    links = [replace(e, weight=e.weight * factors[e.term.kind]) for e in plan.links]
+    return plan, plan.problem(source, links)
 
 
 def a_model(problem, seed=0):
@@ -131,29 +134,24 @@ def test_the_kernels_match_their_twins(parts):
     wanted = misfit.wave_misfit_numpy(waves, 1.1 * out)
     assert misfit.wave_misfit(waves, out, 0.4, out, -0.3, out) == pytest.approx(wanted, rel=1e-5)
     a, b = statics.responses[2]
-    wanted = 0.7 * np.sum(misfit.static_residuals(statics, a + b / 2) ** 2)
+    wanted = np.sum(misfit.static_residuals(statics, a + b / 2) ** 2)
     assert misfit.static_misfit(statics, 0 * a, 1.0, a, 0.5, b) == pytest.approx(wanted, rel=1e-5)
 
 
 def test_the_search_sees_the_forward_problem(parts, tmp_path):
     """Against the sum over point sources in time, with the paper's equations written out."""
-    setup, stores, _, problem = parts
-    model, unknowns = a_model(problem), setup.unknowns
-    lags = [c.lags_s[n] for c, n in zip(setup.fitted, unknowns.lag_numbers(model), strict=True)]
-    inner = replace(
-        setup, groups=[without_margins(g, np.zeros(len(g.starts))) for g in setup.groups]
-    )
-    found = synthesis.predict(Session(Comm(), tmp_path), inner, stores, unknowns.slip(model))
-    total = 0.0
-    for channels, wide, own, traces in zip(
-        setup.fitted, setup.groups, lags, found.fitted, strict=True
-    ):
+    model, problem, total = a_model(parts[1]), parts[1], 0.0
+    rupture = problem.source.ruptures(model[None])
+    for link, settled in zip(parts[0].links[:2], problem.settled(model), strict=False):
+        channels, wide, own = settled.channels, settled.windows, settled.lags_s
+        inner = link.propagator.at(settled.sampling(final=True))
+        traces = inner.synthesize(Session(Comm(), tmp_path), "test", rupture).values
         basis = channels.basis
         level, o, y = (
             basis.coefficients(channels.turned(each)[channels.used], wide.dt)
             for each in (*[without_margins(wide, s).data for s in (0 * own, own)], traces)
         )
-        gains, weights = terms._weighted(channels, wide, level)
+        gains, weights = _wavelet_weights(channels, wide, level)
         for j, (first, count) in enumerate(zip(basis.starts, basis.counts, strict=True)):
             a, b = ((each * gains)[:, first : first + count] for each in (o, y))
             term = 1 - 2 * np.sum(a * b, 1) / np.sum(a**2 + b**2 + 1e-30, 1)
@@ -164,19 +162,18 @@ def test_the_search_sees_the_forward_problem(parts, tmp_path):
 
 
 def test_no_slip_scores_one_and_the_known_source_nothing(parts):
-    setup, _, _, problem = parts
-    model, known = problem.adjusted(problem.bounds.lower[None])[0], setup.known.given
+    plan, problem = parts
+    model, known = problem.adjusted(problem.bounds.lower[None])[0], plan.known.source(None)[0]
     found = problem.parts(model)
     assert (found["waveforms"], found["offsets"]) == pytest.approx((1.3, 0.7), rel=1e-4)
     fields = np.column_stack([known.slip, known.rake, known.rise_time, 1e-3 / known.slowness])
-    model[: fields.size] = (fields - setup.unknowns.ranges.lower).ravel()
+    model[: fields.size] = (fields - problem.source.ranges.lower).ravel()
     found = problem.parts(model)
     assert found["waveforms"] < 0.01 and found["offsets"] < 1e-9
 
 
 def test_offsets_within_five_percent_count_as_fitted(parts):
-    setup, stores, _, _ = parts
-    statics = terms.static_term(replace(setup, offsets=setup.offsets[:1]), stores[2:3])
+    statics = terms.static_term(parts[0].fault, parts[0].links[2:3])
     nothing = 0 * statics.observed
     found = [
         misfit.static_misfit(statics, nothing, share, statics.observed, 0.0, nothing)
@@ -186,25 +183,23 @@ def test_offsets_within_five_percent_count_as_fitted(parts):
 
 
 def test_a_ramp_changes_nothing_and_is_found(parts):
-    setup, stores, _, _ = parts
-    sites = setup.offsets[1]
+    plan = parts[0]
+    sites = plan.links[3].term.sites
     ramp = 0.3 + sites.receivers[:, :2] @ [[2e-6], [-1e-5]]
-    tilted = replace(sites, values=sites.values + ramp)
-    plain, other = (
-        terms.static_term(replace(setup, offsets=[setup.offsets[0], each]), stores[2:])
-        for each in (sites, tilted)
-    )
+    tilted = with_term(plan, 3, sites=replace(sites, values=sites.values + ramp))
+    plain, other = (terms.static_term(plan.fault, each.links[2:]) for each in (plan, tilted))
     assert relative_error(other.observed, plain.observed) < 1e-5
-    assert terms.best_ramp(setup.job.offsets[1], tilted, sites.values) == pytest.approx(ramp)
+    predicted = plan.links[3].propagator.predict(plan.known.source(None))
+    assert tilted.links[3].term.settled(predicted).ramp == pytest.approx(ramp)
 
 
 def test_weights_reach_their_channels_scales_and_positions(parts):
-    channels = parts[0].fitted[0]
+    channels = parts[0].records[0].channels
     weights = dict(zip(channels.names, channels.weights.tolist(), strict=True))
     # Two wavelets of 6.4 s, four of 3.2 s and eight of 1.6 s; each counts at its centre.
     assert weights["S1 N"] == [3, 1, 1, 3, 1, 1, 1, 3, 3, 1, 1, 1, 1, 1]
     assert weights["S2 Z"] == [0, 0] + [1] * 12 and set(weights["S2 E"]) == {1}
-    assert parts[0].fitted[1].names == ["P T", "Q T"]
+    assert parts[0].records[1].channels.names == ["P T", "Q T"]
 
 
 @pytest.mark.parametrize("heat", [0.0, 0.02])
@@ -239,32 +234,33 @@ def test_the_polish_has_the_misfits_gradient(parts):
 def test_starts_have_the_moment(parts):
     problem = parts[-1]
     starts = random_models(problem, 5, np.random.default_rng(0))
-    assert [problem.moment_of(model) for model in starts] == pytest.approx([3e17] * 5, rel=1e-3)
+    assert [problem.source.moment_of(model) for model in starts] == pytest.approx(
+        [3e17] * 5, rel=1e-3
+    )
 
 
 def test_a_late_record_gets_its_lag(parts, tmp_path):
-    setup, stores, spectra, _ = parts
-    far = setup.groups[1]
+    far = parts[0].records[1].windows
     late = np.stack([np.roll(far.data[0], 1, axis=-1), far.data[1]])
-    setup = replace(setup, groups=[setup.groups[0], replace(far, data=late)])
-    best = driver.invert(Session(Comm(), tmp_path), setup, spectra, stores[2:]).best.model
-    lags = setup.fitted[1].lags_s[setup.unknowns.lag_numbers(best)[1]]
+    plan = with_term(parts[0], 1, windows=replace(far, data=late))
+    answer = invert(Session(Comm(), tmp_path), plan, 2)
+    lags = answer.problem.settled(answer.model)[1].lags_s
     assert lags == pytest.approx([far.dt, 0], abs=0.15)
 
 
 def test_the_averages_and_the_moment_rate(parts):
     setup, ones = parts[0], np.ones(6)
-    slip = Slip(
+    slip = Ruptures(
         np.array([3.0, 1, 0, 0, 0, 0]),
         np.array([60.0, -260, 0, 0, 0, 0]),
         ones,
-        ones / 2e3,
         np.arange(1.0, 7),
+        ones / 2e3,
     )
-    found = averages(setup, slip)
+    found = averages(setup.fault, setup.medium, slip, timed=True)[0]
     assert found["mean_slip_m"] == pytest.approx(4 / 6) and found["mean_rake"] == pytest.approx(70)
     assert found["mean_rise_time_s"] == pytest.approx(1.25)
-    times, rate = moment_rate(setup, slip)
+    times, rate = moment_rate(setup.fault, setup.medium, slip, boxcar=False)
     assert np.trapezoid(rate, times) == pytest.approx(found["moment_nm"], rel=1e-3)
     assert times @ rate / rate.sum() == pytest.approx(1 + 1.25 / 2, abs=0.08)
 
@@ -333,17 +329,18 @@ def test_a_weight_on_all_times_is_a_weight_on_the_channel(tmp_path):
     job, found = write_inversion(tmp_path), []
     for times in ("", ", times_s = [0, 9]"):
         setting = f"records[0].weights=[{{weight = 0.01, stations = ['S1']{times}}}]"
-        found.append(from_job(job, [setting], "run").setup.fitted[0].weights)
+        found.append(from_job(job, [setting], "run").setup.records[0].weights)
     assert (found[0] == found[1]).all() and found[0].min() == 0.01
 
 
-def test_useless_offsets_do_not_spoil_good_records(parts, tmp_path):
-    setup, stores, spectra, _ = parts
-    rng, job = np.random.default_rng(0), setup.job
-    noise = [replace(s, values=rng.normal(0, 1e-5, s.values.shape)) for s in setup.offsets]
-    job = job.model_copy(update={"weights": job.weights.model_copy(update={"offsets": 1e-12})})
-    session = Session(Comm(), tmp_path)
-    found = driver.invert(session, replace(setup, job=job, offsets=noise), spectra, stores[2:])
-    wanted = averages(setup, setup.known.given)["moment_nm"]
-    assert found.problem.moment == pytest.approx(wanted, rel=0.2)
+def test_useless_offsets_do_not_spoil_good_records(parts, inverted, tmp_path):
+    plan, rng, session = parts[0], np.random.default_rng(0), Session(Comm(), tmp_path)
+    for n, sites in enumerate(plan.offsets, 2):
+        plan = with_term(
+            plan, n, sites=replace(sites, values=rng.normal(0, 1e-5, sites.values.shape))
+        )
+    weights = plan.job.weights.model_copy(update={"offsets": 1e-12})
+    found = invert(session, replace(plan, job=plan.job.model_copy(update={"weights": weights})), 2)
+    wanted = inverted[2]["known_source"]["moment_nm"]
+    assert found.problem.source.moment == pytest.approx(wanted, rel=0.2)
     assert "offsets are hardly fitted" in session.warnings[0]

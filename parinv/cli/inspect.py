@@ -28,8 +28,8 @@ def inspect(
 ) -> None:
     """Say how a data file is read."""
     from parinv.job.inputs import read_source
-    from parinv.job.inspection.files import describe_file
-    from parinv.job.inspection.waveforms import Hints
+    from parinv.observations.inspection.files import describe_file
+    from parinv.observations.inspection.waveforms import Hints
 
     source = read_source(file, "inspect")
     found = describe_file(source, Hints(unit, dt, tuple(response or ())), event_id)

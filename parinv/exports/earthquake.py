@@ -65,16 +65,18 @@ def earthquake_of(run: Run) -> Earthquake | None:
         return bare
     media = build_media(file, [_section(MediumSection, each) for each in run.job["media"]])
     read = _subfaults if by_segment else _single_plane
+    if by_segment and "slip_rate" in run.summary:
+        read = _point_sources
     if "model/1/corner" in run.arrays:
-        bare, read = _drawn(run, bare), _point_sources
+        bare = _drawn(run, bare)
         segments = bare.segments
     slip = read(run, segments, next(iter(media.values())))
     cells = [_cell_fields(rupture, slip.timed) for rupture in slip.ruptures]
     if "slip_std" in run.arrays["model"]:
         cells[0]["slip_std_m"] = run.arrays["model/slip_std"][()]
     for n, own in enumerate(cells if by_segment else [], 1):
-        if f"trust/{n}/std" in run.arrays:
-            own["slip_std_m"] = run.arrays[f"trust/{n}/std"][()]
+        for name in [e for e in (f"model/{n}/slip_std", f"trust/{n}/std") if e in run.arrays][:1]:
+            own["slip_std_m"] = run.arrays[name][()]
     return replace(bare, slip=slip, cells=cells)
 
 

@@ -18,6 +18,17 @@ SHARED: Captions = {
         "Lower is better. Red diamonds are from inversions that did not see the station. If the "
         "source is right they lie near the blue dots, and well below the grey trivial model.",
     ),
+    "moment-rate": ("Moment rate", "How fast moment was released. Its area is the moment."),
+    "offsets": (
+        "Static offsets",
+        "Arrows are GNSS: predicted in red, and any data in black. Coloured dots are InSAR. "
+        "Residuals that form a pattern point to a wrong fault or medium.",
+    ),
+    "scales": (
+        "Fit by time scale",
+        "Above, three channels taken apart by scale. Below, every channel: yellow fits and "
+        "dark does not. Source detail at a scale that is mostly dark has no support.",
+    ),
     "stations": (
         "Fault and stations",
         "Seen from above. Parts of the fault far from any station, or seen from one side only, "

@@ -1,5 +1,6 @@
-"""The course of one search on islands, and of its polish."""
+"""The course of searches on islands, and of their polishes."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,15 +9,31 @@ from parinv.figures import page
 from parinv.search.problem import Outcome
 
 
-def draw(path: Path, searched: Outcome, polished: Outcome | None) -> None:
-    with page.figure(path, 6.5, 3.6) as figure:
-        axes = figure.subplots()
-        axes.plot(searched.history, color=page.BLUE, lw=0.9)[0].set_label("An island's best")
-        if polished:
-            steps = len(searched.history) - 1 + np.arange(len(polished.history))
-            axes.plot(steps, polished.history, ".-", color=page.RED, label="Polish")
-        axes.set(xlabel="Generation or sweep", ylabel="Misfit")
-        if (polished or searched).misfit > 0:
+def draw(
+    path: Path,
+    stages: Sequence[tuple[Outcome, Outcome | None]],
+    beside: tuple[str, float] | None = None,
+) -> None:
+    """Each stage is a search and its polish. `beside` is a named misfit to compare with."""
+    with page.figure(path, 7, 3.8) as figure:
+        axes, start = figure.subplots(), 0
+        for number, phases in enumerate(stages, 1):
+            if len(stages) > 1:
+                axes.axvline(start, color="0.85", lw=0.8)
+                axes.text(start, 1.01, f" {number}", transform=axes.get_xaxis_transform())
+            styles = (page.BLUE, "Best of each island"), (page.RED, "Polish")
+            for outcome, (colour, label) in zip(phases, styles, strict=True):
+                if outcome:
+                    models = start + np.linspace(0, outcome.evaluations, len(outcome.history))
+                    dots = ".-" if label == "Polish" and len(stages) == 1 else "-"
+                    axes.plot(models, outcome.history, dots, color=colour, lw=1, label=label)
+                    start += outcome.evaluations
+        if beside:
+            axes.axhline(beside[1], c=page.RED, ls="--", label=beside[0])
+        axes.set(xlabel="Models evaluated", ylabel="Misfit")
+        low, high = axes.dataLim.intervaly
+        if high > 5 * low > 0:
             axes.set_yscale("log")
             page.plain_log_labels(axes.yaxis)
-        axes.legend(frameon=False)
+        lines = {line.get_label(): line for line in axes.get_legend_handles_labels()[0]}
+        axes.legend(lines.values(), lines, frameon=False)

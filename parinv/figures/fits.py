@@ -1,13 +1,14 @@
 """How a source fits offsets, and waveforms scale by scale."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from parinv.arrays import Array
+from parinv.earth.coordinates import Frame
+from parinv.earth.fault import Segment
 from parinv.figures import maps, page
-from parinv.methods.wavelet.prepare import Setup
 from parinv.observations.fitted import Channels
 from parinv.observations.offsets import Offsets
 from parinv.observations.windows import Windows
@@ -17,20 +18,25 @@ from parinv.signal.filters import round_step
 _MOST_LABELS = 100
 
 
-def draw_offsets(path: Path, setup: Setup, sites: Offsets, predicted: Array) -> None:
-    (_draw_arrows if sites.kind == "gnss" else _draw_interferogram)(path, setup, sites, predicted)
+class Scene(NamedTuple):
+    """What a map of offsets shows beside them."""
+
+    segments: list[Segment]
+    frame: Frame
+    data_name: str
+    ramped: bool  # whether the prediction has the best ramp
 
 
-def _data_name(setup: Setup) -> str:
-    return "Synthetic data" if setup.known and setup.inverts else "Observed"
+def draw_offsets(path: Path, scene: Scene, sites: Offsets, predicted: Array) -> None:
+    (_draw_arrows if sites.kind == "gnss" else _draw_interferogram)(path, scene, sites, predicted)
 
 
-def _draw_arrows(path: Path, setup: Setup, sites: Offsets, predicted: Array) -> None:
+def _draw_arrows(path: Path, scene: Scene, sites: Offsets, predicted: Array) -> None:
     north, east, _ = sites.receivers.T / 1e3
     series = {"Predicted": (predicted, page.RED)}
     if not np.isnan(sites.values).all():
-        series = {_data_name(setup): (sites.values, "black"), **series}
-    corners = np.vstack([segment.outline() for segment in setup.fault.segments])[:, 1::-1] / 1e3
+        series = {scene.data_name: (sites.values, "black"), **series}
+    corners = np.vstack([segment.outline() for segment in scene.segments])[:, 1::-1] / 1e3
     places = np.column_stack([east, north])
     reach = 0.9 * np.ptp(corners, axis=0).max()
     near = np.abs(places - corners.mean(axis=0)).max(axis=1) < reach
@@ -46,7 +52,7 @@ def _draw_arrows(path: Path, setup: Setup, sites: Offsets, predicted: Array) -> 
         for axes, (title, some) in zip(
             figure.subplots(1, len(views), squeeze=False)[0], views, strict=True
         ):
-            maps.draw_fault(axes, setup.fault.segments, setup.frame)
+            maps.draw_fault(axes, scene.segments, scene.frame)
             vertical = np.array([[0, 0], [0, 0], [0, 1]])
             turn = vertical if title.startswith("V") else np.eye(3, 2)
             arrows = {name: np.nan_to_num(own[some]) @ turn for name, (own, _) in series.items()}
@@ -71,13 +77,13 @@ def _legend(figure: Any, axes: Any) -> None:
     )
 
 
-def _draw_interferogram(path: Path, setup: Setup, sites: Offsets, predicted: Array) -> None:
+def _draw_interferogram(path: Path, scene: Scene, sites: Offsets, predicted: Array) -> None:
     north, east, _ = sites.receivers.T / 1e3
     fields = {"Predicted": predicted}
     if not np.isnan(sites.values).all():
-        name = "Predicted" + ", with its ramp" * setup.inverts
+        name = "Predicted" + ", with its ramp" * scene.ramped
         fields = {
-            _data_name(setup): sites.values,
+            scene.data_name: sites.values,
             name: predicted,
             "Residual": sites.values - predicted,
         }
@@ -87,7 +93,7 @@ def _draw_interferogram(path: Path, setup: Setup, sites: Offsets, predicted: Arr
         for axes, (title, values) in zip(panels, fields.items(), strict=True):
             style = {"cmap": "RdBu_r", "vmin": -most, "vmax": most, "lw": 0, "rasterized": True}
             dots = axes.scatter(east, north, np.clip(2e4 / len(east), 1, 30), values[:, 0], **style)
-            maps.draw_fault(axes, setup.fault.segments, setup.frame)
+            maps.draw_fault(axes, scene.segments, scene.frame)
             axes.set(title=title, facecolor="0.88")
             axes.label_outer()
             axes.xaxis.label.set_visible(axes is panels[len(panels) // 2])  # panels may be narrow

@@ -1,7 +1,6 @@
 """Records beside their synthetics: a row a station, a column a component."""
 
 from collections.abc import Iterator, Sequence
-from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -22,45 +21,32 @@ def data_label(synthetic: bool) -> str:
     return "Synthetic record" if synthetic else "Record"
 
 
-def draw_groups(
-    folder: Path,
+def draw_records(
+    paths: Iterator[Path],
     stations: Sequence[Station],
-    groups: list[Windows],
-    traces: list[Array],
-    lags_s: list[Array],
-    synthetic_data: bool = False,
-    titles: Sequence[Sequence[str]] = (),
+    windows: Windows,
+    traces: Array,
+    lags_s: Array,
+    synthetic_data: bool,
+    titles: Sequence[str] = _NAMES,
 ) -> None:
-    """As waveforms.png, waveforms-2.png and so on. `titles` name each group's components."""
-    paths, label = _paths(folder, "waveforms"), data_label(synthetic_data)
-    for n, (windows, own, lags) in enumerate(zip(groups, traces, lags_s, strict=True)):
-        curves = {PREDICTED: (windows.output_dt * np.arange(own.shape[-1]), own)}
-        if windows.data is not None:
-            curves = {label: (windows.dt * np.arange(windows.samples), windows.data), **curves}
-        notes = [f", lag {lag:+.2f} s" * bool(lags.any()) for lag in lags]
-        what = windows.quantity.capitalize()
-        _draw_pages(paths, windows, stations, curves, what, notes, titles[n] if titles else _NAMES)
+    """`titles` name the components."""
+    curves = {PREDICTED: (windows.output_dt * np.arange(traces.shape[-1]), traces)}
+    if windows.data is not None:
+        recorded = windows.dt * np.arange(windows.samples), windows.data
+        curves = {data_label(synthetic_data): recorded, **curves}
+    notes = [f", lag {lag:+.2f} s" * bool(lags_s.any()) for lag in lags_s]
+    draw_pages(paths, windows, stations, curves, windows.quantity.capitalize(), notes, titles)
 
 
-def draw_envelopes(
-    folder: Path, stations: Sequence[Station], windows: Windows, curves: Curves
-) -> None:
-    what, notes = f"Envelopes of {windows.quantity}", [""] * len(windows.stations)
-    _draw_pages(_paths(folder, "envelopes"), windows, stations, curves, what, notes, _NAMES)
-
-
-def _paths(folder: Path, stem: str) -> Iterator[Path]:
-    return (folder / (stem + f"-{n}" * (n > 1) + ".png") for n in count(1))
-
-
-def _draw_pages(
+def draw_pages(
     paths: Iterator[Path],
     windows: Windows,
     stations: Sequence[Station],
     curves: Curves,
     what: str,
     notes: list[str],
-    titles: Sequence[str],
+    titles: Sequence[str] = _NAMES,
 ) -> None:
     components, unit = (
         np.flatnonzero(windows.fitted.any(axis=0)).tolist(),

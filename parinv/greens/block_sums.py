@@ -6,9 +6,10 @@ from parinv.arrays import Array
 from parinv.compiled.borrow import borrowed
 from parinv.compiled.jit import kernel
 from parinv.compiled.simd import LANES, fma, load, splat, sqrt, store
-from parinv.propagators.empirical import TILE
 from parinv.signal import envelopes
 from parinv.signal.envelopes import HOP, STRIDE
+
+TILE = 2 * HOP  # samples that the kernel sums at once
 
 
 @kernel

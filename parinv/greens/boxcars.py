@@ -7,6 +7,7 @@ from parinv.compiled.fft import one_lane
 from parinv.compiled.simd import to_lanes
 from parinv.signal import filters
 from parinv.sources.rupture import Rupture
+from parinv.sources.subfaults import Ruptures
 
 _SHORTEST_RISE_S = 1e-3
 
@@ -14,7 +15,7 @@ _SHORTEST_RISE_S = 1e-3
 class BoxcarLanes:
     """Sum over `slip` and `time`, then `combine` the lanes of the result."""
 
-    def __init__(self, rupture: Rupture) -> None:
+    def __init__(self, rupture: Rupture | Ruptures) -> None:
         slip, time, rise = rupture.slip, rupture.time, rupture.rise_time
         self._uniform_rise = float(rise.max()) if np.ptp(rise) < 1e-9 else None
         amounts, times = [slip], [time]

@@ -34,6 +34,7 @@ class RegionalResponses:
     medium: Medium
     receivers: Sequence[Receiver]
     clock: DampedClock
+    name = "complete"
 
     @cached_property
     def depths(self) -> Array:

@@ -75,10 +75,3 @@ class StaticResponses:
         """The store's blocks, without what pads the shorter ones."""
         pairs = zip(store, self.fault.rows(), strict=True)
         return [block[: self.fault.grids[segment].shape[1]] for block, (segment, _) in pairs]
-
-    def offsets(self, store: Array, slip: Array) -> Array:
-        """[site, component] for `slip[subfault, slip direction]`."""
-        rows = self.rows(store)
-        slips = np.split(slip, np.cumsum([len(row) for row in rows])[:-1])
-        pairs = zip(rows, slips, strict=True)
-        return np.sum([np.einsum("fdcs,fd->sc", *pair) for pair in pairs], axis=0)

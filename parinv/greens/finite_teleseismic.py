@@ -37,6 +37,7 @@ class TeleseismicResponses:
     clock: DampedClock
     waves: Sequence[teleseismic.BodyWave]
     t_star: float
+    name = "teleseismic"
 
     def contents(self) -> Contents:
         depths, clock = np.array([line.depth for line in self.lines]), self.clock

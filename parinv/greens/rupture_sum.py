@@ -21,8 +21,9 @@ from parinv.greens.fundamental import TERMS
 from parinv.greens.point_table import PointTable
 from parinv.greens.tables import TABLE_MOMENT, north_east_up
 from parinv.parallel.store import let_go
-from parinv.sources.cells import Cells, Kinematics
+from parinv.sources.cells import Cells
 from parinv.sources.slip_rate import liu_spectrum
+from parinv.sources.subfaults import Ruptures
 
 _CELLS_AT_ONCE = 40  # whose responses fit the first cache
 _RISE_TIMES = np.geomspace(0.005, 1000, 500)  # s; a slip rate is a mix of the two nearest
@@ -56,7 +57,7 @@ class RuptureSum:
         self,
         cells: Cells,
         moment_a_metre: Array,
-        ruptures: Kinematics,
+        ruptures: Ruptures,
         receivers: Array,
         add: Any = None,
     ) -> Array:

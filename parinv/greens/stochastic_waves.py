@@ -21,8 +21,9 @@ from parinv.arrays import Array
 from parinv.compiled.jit import kernel
 from parinv.earth.medium import Medium
 from parinv.greens.ray import travel_times
-from parinv.sources.cells import Cells, Kinematics
+from parinv.sources.cells import Cells
 from parinv.sources.spectrum import double_corner
+from parinv.sources.subfaults import Ruptures
 
 _RADIATION = 0.55 * 2 * np.sqrt(0.5)  # its mean, the free surface, and one of two components
 _DISTANCES = 12  # at which attenuation is computed
@@ -89,7 +90,7 @@ class Arrivals(NamedTuple):
 
 
 def radiators(
-    law: Scattering, cells: Cells, moment_a_metre: Array, ruptures: Kinematics, stress_pa: Array
+    law: Scattering, cells: Cells, moment_a_metre: Array, ruptures: Ruptures, stress_pa: Array
 ) -> Radiators:
     """A cell's energy goes as the square of its moment density, and as its stress to the power
     4/3. `stress_pa[rupture]` holds at a depth of 10 km."""

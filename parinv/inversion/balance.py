@@ -1,124 +1,88 @@
-"""The inversion: trials that normalise the weights, the search, and the polish."""
+"""The weights of equation 17 of Ji, Wald and Helmberger (2002), from trial inversions."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from parinv.arrays import Array
-from parinv.inversion.search import Phases, configure, search_islands
-from parinv.inversion.swept import misfit
-from parinv.inversion.swept.packing import static_term, wave_term
-from parinv.inversion.swept.problem import SlipProblem, constraints_of
-from parinv.job.sections import SearchSection
-from parinv.methods.wavelet.prepare import Setup
+from parinv.inversion.plan import Plan
+from parinv.inversion.problem import Problem
+from parinv.job.schemas.wavelet import WeightsSection
 from parinv.parallel.session import Session, random_stream
 from parinv.search.annealing import HeatBath
-from parinv.search.islands import evolve, planned_steps
-from parinv.search.polish import polish
+from parinv.search.islands import evolve
 from parinv.search.problem import Outcome, random_models
+from parinv.sources.subfault_model import Subfaults
+from parinv.terms.base import Link
 
 _TRIAL_SWEEPS, _TRIAL_COOLING, _MOST_MOMENT_TRIALS = 12, 0.6, 4
 _STARTS = 8  # random ones, whose mean is the paper's initial model
 _LEAST_IMPROVEMENT = 0.05  # of data that no model fits, lest their weight be endless
+P = TypeVar("P", bound=Plan)
 
 
-@dataclass(frozen=True)
-class Inversion(Phases):
-    problem: SlipProblem
-    islands: int
-    trials: dict[str, Outcome]
-
-    @property
-    def evaluations(self) -> int:
-        return super().evaluations + sum(trial.evaluations for trial in self.trials.values())
+def trial_work(plan: Plan) -> int:
+    kinds, size = {link.term.kind for link in plan.links}, len(plan.stages[0].source.bounds.names)
+    return (len(kinds) + 1) * _TRIAL_SWEEPS * HeatBath(size).cost
 
 
-def settled_search(setup: Setup) -> SearchSection:
-    """A small fault gets a slower cooling and a longer polish, which cost it little."""
-    search, size = setup.job.search, setup.fault.size
-    cooling = search.cooling or 1e-3 ** (1 / np.clip(10_000 / size, 50, 300))
-    iterations = search.polish_iterations or int(np.clip(1500 / size, 6, 40))
-    return search.model_copy(update={"cooling": cooling, "polish_iterations": iterations})
+def balanced(session: Session, plan: P, weights: WeightsSection) -> tuple[P, dict[str, Outcome]]:
+    """Of one stage of subfaults. Every rank calls this."""
+    source: Subfaults = plan.stages[0].source
+    low, high = source.ranges.moment or (0.0, np.inf)
+    moment = (low + high) / 2 if source.ranges.moment else None
 
+    def scaled(factors: Mapping[str, float]) -> list[Link]:
+        return [replace(e, weight=e.weight * factors.get(e.term.kind, 0.0)) for e in plan.links]
 
-def planned_evaluations(setup: Setup, islands: int) -> int:
-    search, size = settled_search(setup), len(setup.unknowns.bounds.names)
-    algorithm = configure(search, search.population, size)[0]
-    island = planned_steps(algorithm, search.generations) * algorithm.cost
-    trials = (bool(setup.groups) + bool(setup.offsets) + 1) * _TRIAL_SWEEPS * HeatBath(size).cost
-    return trials + islands * island + search.polish_iterations * size
-
-
-def invert(
-    session: Session, setup: Setup, spectra: Array | None, statics: list[Array]
-) -> Inversion:
-    """Every rank calls this."""
-    search = settled_search(setup)
-    islands = search.islands or session.first_ranks
-    session.progress.expected_work = planned_evaluations(setup, islands)
-    problem, trials = _normalised(session, setup, spectra, statics)
-    searched = search_islands(session, "search", problem, search, islands)
-    polished = None
-    if setup.polishes:
-        polished = polish(session, "polish", problem, searched, search.polish_iterations)
-    return Inversion(searched, polished, problem, islands, trials)
-
-
-def _normalised(
-    session: Session, setup: Setup, spectra: Array | None, stores: list[Array]
-) -> tuple[SlipProblem, dict[str, Outcome]]:
-    """The problem of equation 17, and the trial inversions that its weights come from."""
-    unknowns, free = setup.unknowns, constraints_of(setup.unknowns)
-    term, statics = wave_term(setup, spectra), static_term(setup, stores)
-    moment = float(np.mean(unknowns.ranges.moment)) if unknowns.ranges.moment else None
-    plain, alone = SlipProblem(unknowns, term, statics, free, moment), {}
-    if any(each.weights.any() for each in setup.fitted):
-        alone["waveforms"] = SlipProblem(unknowns, term, static_term(setup, []), free, moment)
-    if statics.observed.any():
-        alone["offsets"] = SlipProblem(unknowns, wave_term(setup, None), statics, free, moment)
-    bath = HeatBath(len(unknowns.bounds.names), cooling=_TRIAL_COOLING)
-
-    def trial(name: str, problem: SlipProblem) -> Outcome:
+    def trial(name: str, problem: Problem) -> Outcome:
+        bath = HeatBath(len(problem.bounds.names), cooling=_TRIAL_COOLING)
         return evolve(session, name, problem, bath, 1, _TRIAL_SWEEPS, bath)
 
-    trials = {kind: trial(f"{kind} alone", problem) for kind, problem in alone.items()}
+    unit = {
+        link.term.kind: 1 / sum(e.weight for e in plan.links if e.term.kind == link.term.kind)
+        for link in plan.links
+        if link.weight and np.any(link.term.weights)
+    }
+    trials = {
+        kind: trial(
+            f"{kind} alone", plan.problem(replace(source, moment=moment), scaled({kind: own}))
+        )
+        for kind, own in unit.items()
+    }
     least = {kind: outcome.misfit for kind, outcome in trials.items()}
     for kind in (kind for kind, best in least.items() if best > 1 - _LEAST_IMPROVEMENT):
         session.warn(f"Even alone, the {kind} are hardly fitted. Check their sign, unit and times.")
-    low, high = free.least_moment, free.most_moment
+
+    def weighted(moment: float) -> tuple[Subfaults, list[Link]]:
+        """Each kind of data is divided by what an inversion of it alone gains on random starts of
+        this moment, and each prior by its value for those starts."""
+        plain = plan.problem(replace(source, moment=moment), scaled(unit))
+        starts = random_models(plain, _STARTS, random_stream(session.seed, "starts"))
+        parts, factors = [plain.parts(model) for model in starts], {}
+        for kind, best in least.items():
+            # No slip at all scores 1, so a start that is worse than that says nothing of the data.
+            initial = min(float(np.mean([each[kind] for each in parts])), 1.0)
+            own = weights.offsets if kind == "offsets" else 1.0
+            factors[kind] = own / max(initial - best, _LEAST_IMPROVEMENT)
+        rough = np.sum(source.differences(starts) ** 2) / _STARTS
+        smoothing = float(weights.smoothing / rough) if rough else 0.0
+        small = weights.moment / max(moment, 1.0)
+        return replace(source, moment=moment, smoothing=smoothing, moment_weight=small), scaled(
+            factors
+        )
+
     if moment is None or high > 2 * low:
-        # Slip that no datum sees inflates the moment, until the constraints clear it away.
-        moment = max(plain.moment_of(trials[min(least, key=least.__getitem__)].model), low)
-        for number in range(1, _MOST_MOMENT_TRIALS + 1):
-            name = f"moment {number}"
-            trials[name] = trial(name, _weighted(session, setup, plain, least, moment))
-            moment, before = min(max(plain.moment_of(trials[name].model), low), high), moment
+        # Slip that no datum sees inflates the moment, until the priors clear it away.
+        moment = max(float(source.moment_of(trials[min(least, key=least.__getitem__)].model)), low)
+        for name in (f"moment {number + 1}" for number in range(_MOST_MOMENT_TRIALS)):
+            trials[name] = trial(name, plan.problem(*weighted(moment)))
+            moment, before = (
+                min(max(float(source.moment_of(trials[name].model)), low), high),
+                moment,
+            )
             if moment > 0.8 * before:
                 break
-    return _weighted(session, setup, plain, least, moment), trials
-
-
-def _weighted(
-    session: Session, setup: Setup, plain: SlipProblem, least: dict[str, float], moment: float
-) -> SlipProblem:
-    """Each kind of data is divided by what an inversion of it alone gains on random starts of
-    this moment, and each constraint by its value for those starts."""
-    unknowns, weights, free = plain.unknowns, setup.job.weights, plain.constraints
-    plain = SlipProblem(unknowns, plain.term, plain.statics, free, moment)
-    starts = random_models(plain, _STARTS, random_stream(session.seed, "starts"))
-    parts, gains = [plain.parts(model) for model in starts], {"waveforms": 1.0, "offsets": 1.0}
-    for kind, best in least.items():
-        # No slip at all scores 1, so a start that is worse than that says nothing of the data.
-        initial = min(float(np.mean([each[kind] for each in parts])), 1.0)
-        gains[kind] = max(initial - best, _LEAST_IMPROVEMENT)
-    rough = np.mean([misfit.roughness(free, unknowns.slip(m).components()) for m in starts])
-    return SlipProblem(
-        unknowns,
-        replace(plain.term, waves=plain.term.waves._replace(weight=1 / gains["waveforms"])),
-        plain.statics._replace(weight=weights.offsets / gains["offsets"]),
-        free._replace(
-            smoothing=float(weights.smoothing / rough) if rough else 0.0,
-            moment_weight=weights.moment / max(moment, 1.0),
-        ),
-        moment,
-    )
+    source, links = weighted(moment)
+    return replace(plan, stages=[replace(plan.stages[0], source=source)], links=links), trials

@@ -1,28 +1,29 @@
-"""What an inversion must have, and how large it may be."""
+"""What an inversion of slip must have, and how large it may be."""
 
+from collections.abc import Sequence
 from math import prod
 
 import numpy as np
 
-from parinv.job.geometry import check_moment
+from parinv.earth.fault import Segment
+from parinv.job.load import JobFile
 from parinv.job.request import Request
-from parinv.job.schemas.wavelet import WaveletJob
-from parinv.observations.fitted import Channels
+from parinv.job.schemas.slip import SlipJob, SlipRecords
 from parinv.observations.offsets import Offsets
+from parinv.observations.records import direct_arrival
+from parinv.observations.stations import Station
+from parinv.observations.windows import Windows
 from parinv.parallel.store import size_text
-from parinv.propagators.parts import Part
-from parinv.propagators.subfault_store import Pack, store_shape
-from parinv.sources.subfault_model import SLIP, Unknowns
+from parinv.propagators.subfault_store import Responses, store_shape
+from parinv.sources.subfaults import Fault
 
 MOST_BYTES = 2e9  # of any one table that a rank holds
-MOST_POLISHED, _POLISHED_BY_DEFAULT = 2000, 500  # subfaults
+MOST_SUBFAULTS = 20_000
 
 
-def check_data(
-    request: Request, job: WaveletJob, offsets: list[Offsets], unknowns: Unknowns
-) -> None:
-    file, ranges = request.file, unknowns.ranges
-    mend = "For a test with synthetic data, use `parinv recover`."
+def check_data(request: Request, job: SlipJob, offsets: list[Offsets]) -> None:
+    file = request.file
+    mend = "For a test with synthetic data, add [synthetic] or use `parinv recover`."
     for index, section in enumerate(job.records):
         if not (section.has_data or job.synthetic):
             cause = f"there is nothing to fit. Name files, or a table of records. {mend}"
@@ -43,27 +44,65 @@ def check_data(
             )
     if job.offsets and not any(section.weight for section in job.offsets):
         raise file.error("every table's weight is zero.", "offsets", 0, "weight")
-    if not (ranges.limits(SLIP)[1] and unknowns.free):
-        raise file.error("there is nothing to search. Give slip_m a range.", "source")
-    if ranges.moment:
-        check_moment(file, ranges.moment, ranges.limits(SLIP), ranges.moments.sum())
 
 
-def static_bytes(unknowns: Unknowns, offsets: list[Offsets]) -> int:
-    return 8 * unknowns.fault.size * sum(sites.values.size for sites in offsets)
+def check_mix(file: JobFile, index: int, section: SlipRecords, stated: SlipRecords) -> None:
+    """`section` is `stated` with the method's defaults."""
+    scales = (
+        section.scales_s or section.critical_scale_s or any(e.scales_s for e in section.weights)
+    )
+    if scales and section.misfit != "wavelets":
+        cause = f'scales belong to wavelets, and "{section.misfit}" compares samples in time.'
+        raise file.error(
+            f'{cause} Set misfit = "wavelets", or choose with band_hz.', "records", index
+        )
+    if stated.greens == "ray" and section.band_hz[0] == 0 and section.fit == "displacement":
+        raise file.error(
+            "far-field rays have no permanent offset, which displacement down to 0 Hz is made of. "
+            'Set greens = "full", or raise the lower corner of band_hz.',
+            *("records", index, "greens"),
+        )
+
+
+def check_rays(
+    file: JobFile, index: int, windows: Windows, stations: list[Station], depth: float
+) -> None:
+    own = [stations[n] for n in windows.stations]
+    ends = zip(own, windows.starts + windows.duration_s, strict=True)
+    if early := [s.code for s, end in ends if end < direct_arrival(depth, s, "s")]:
+        raise file.error(
+            f"rays are direct S alone, which reaches {', '.join(early[:20])} after the window. "
+            'For P waves set greens = "full"; or lengthen window_s.',
+            *("records", index, "greens"),
+        )
+
+
+def cut_into_subfaults(
+    file: JobFile, job: SlipJob, segments: list[Segment], usual: Sequence[tuple[int, int]]
+) -> Fault:
+    counts = [each.subfaults or count for each, count in zip(job.segments, usual, strict=True)]
+    if sum(along * down for along, down in counts) > MOST_SUBFAULTS:
+        cause = f"the limit is {MOST_SUBFAULTS:,} subfaults. Set fewer."
+        raise file.error(cause, "segments", 0, "subfaults")
+    return Fault(segments, counts, job.event.depth_km * 1e3)
+
+
+def static_bytes(fault: Fault, offsets: list[Offsets]) -> int:
+    return 8 * fault.size * sum(sites.values.size for sites in offsets)
 
 
 def check_size(
     request: Request,
-    unknowns: Unknowns,
-    packs: list[Pack],
-    parts: list[Part],
+    shared: Responses,
     offsets: list[Offsets],
 ) -> None:
-    sizes = [(static_bytes(unknowns, offsets), "offsets", "fewer subfaults, or resample the data")]
+    packs, parts = shared.packs, shared.parts
+    sizes = [
+        (static_bytes(shared.fault, offsets), "offsets", "fewer subfaults, or resample the data")
+    ]
     if packs:
         frequencies = max(part.responses.clock.frequencies for part in parts)
-        shape = store_shape(unknowns.fault, packs)
+        shape = store_shape(shared.fault, packs)
         size = max(4 * prod(shape[1:]), 16 * frequencies * shape[3])
         sizes.append((size, "records", "fewer subfaults, a shorter window or a lower band"))
     for size, key, mend in sizes:
@@ -73,27 +112,3 @@ def check_size(
                 f"is {size_text(MOST_BYTES)}. Use {mend}.",
                 key,
             )
-
-
-def jacobian_bytes(unknowns: Unknowns, fitted: list[Channels], offsets: list[Offsets]) -> int:
-    coefficients = sum(each.weights.size for each in fitted)
-    return 32 * unknowns.fault.size * coefficients + 2 * static_bytes(unknowns, offsets)
-
-
-def polishes(
-    request: Request,
-    job: WaveletJob,
-    unknowns: Unknowns,
-    fitted: list[Channels],
-    offsets: list[Offsets],
-) -> bool:
-    size, subfaults = jacobian_bytes(unknowns, fitted, offsets), unknowns.fault.size
-    if job.search.polish is None:
-        return subfaults <= _POLISHED_BY_DEFAULT and size <= MOST_BYTES / 5
-    if job.search.polish and (subfaults > MOST_POLISHED or size > MOST_BYTES):
-        raise request.file.error(
-            f"its limits are {MOST_POLISHED:,} subfaults and {size_text(MOST_BYTES)} of "
-            f"derivatives; this job has {subfaults:,} and {size_text(size)}. Set it to false.",
-            *("search", "polish"),
-        )
-    return job.search.polish

@@ -2,17 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from parinv.arrays import Array
+from parinv.job.load import JobFile
 from parinv.job.sections import SearchSection
-from parinv.parallel.session import Session
 from parinv.search.annealing import HeatBath
 from parinv.search.ga import GeneticAlgorithm
-from parinv.search.islands import Algorithm, Exchange, Migration, evolve
+from parinv.search.islands import Algorithm, Exchange, Migration
 from parinv.search.niching import NichingAlgorithm
-from parinv.search.problem import Outcome, Problem
+from parinv.search.problem import Bounds, Outcome
+
+_OF_ANNEALING = ("temperature", "cooling", "candidates", "coldest", "least_improvement", "patience")
+_IDLE = {
+    "ga": (*_OF_ANNEALING, "niche_radius"),
+    "niching": (*_OF_ANNEALING, "migrants", "topology"),
+    "annealing": (
+        "population",
+        "crossover_rate",
+        "mutation_rate",
+        "elite_fraction",
+        "niche_radius",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -30,8 +44,10 @@ class Phases:
     def evaluations(self) -> int:
         return self.searched.evaluations + (self.polished.evaluations if self.polished else 0)
 
-    def histories(self) -> dict[str, Array]:
+    def arrays(self, bounds: Bounds) -> dict[str, Any]:
         return {
+            "parameter_names": list(bounds.names),
+            "parameters": self.best.model,
             "search_history": self.searched.history,
             "polish_history": self.polished.history if self.polished else np.empty(0),
         }
@@ -39,7 +55,6 @@ class Phases:
 
 def configure(
     search: SearchSection,
-    population: int,
     parameters: int,
     centre: Array | None = None,
     admit: Callable[[Array], Array] | None = None,
@@ -47,19 +62,23 @@ def configure(
     if search.algorithm == "annealing":
         schedule = search.temperature, search.cooling, search.least_improvement, search.patience
         exchange = search.migration_interval, min(search.migrants, 1), search.topology == "ring"
-        bath = HeatBath(parameters, search.candidates, *schedule, search.coldest, *exchange, centre)
+        bath = HeatBath(
+            parameters, search.candidates, *schedule, search.coldest, *exchange, centre, admit
+        )
         return bath, bath
     rates = search.crossover_rate, search.mutation_rate, search.elite_fraction
-    genetic = GeneticAlgorithm(population, *rates, centre, admit)
+    genetic = GeneticAlgorithm(search.population, *rates, centre, admit)
     if search.algorithm == "niching":
         niching = NichingAlgorithm(genetic, search.niche_radius, search.migration_interval)
         return niching, niching
     return genetic, Migration(search.migration_interval, search.migrants, search.topology)
 
 
-def search_islands(
-    session: Session, name: str, problem: Problem, search: SearchSection, islands: int
-) -> Outcome:
-    """From random starts, with the section's own population and generations."""
-    algorithm, exchange = configure(search, search.population, len(problem.bounds.names))
-    return evolve(session, name, problem, algorithm, islands, search.generations, exchange)
+def idle_keys(file: JobFile, search: SearchSection) -> list[str]:
+    """A warning for each key that is set, but that the algorithm does not read."""
+    usual = type(search)()
+    return [
+        f'{file.place("search", key)}: algorithm = "{search.algorithm}" does not use this key.'
+        for key in _IDLE[search.algorithm]
+        if getattr(search, key) != getattr(usual, key)
+    ]

@@ -152,3 +152,18 @@ def synthetic_medium(
         cause = f"none of [[media]] is named '{section.medium}'. {suggest(section.medium, media)}"
         raise file.error(cause, "synthetic", "medium")
     return media[section.medium]
+
+
+def speed_doubts(
+    file: JobFile,
+    speed_km_s: tuple[float, float] | float | None,
+    segments: Sequence[Segment],
+    medium: Medium,
+) -> list[str]:
+    """A front may outrun S, but never P."""
+    depths = np.concatenate([s.depth(np.linspace(0.001, 0.999, 200) * s.width) for s in segments])
+    fastest, p_speed = np.max(speed_km_s or 0), medium.vp[medium.layer_at(depths)].max() / 1e3
+    return [
+        f"{file.place('source', 'rupture_velocity_km_s')}: {fastest:g} km/s is faster than P, "
+        f"which has at most {p_speed:.3g} km/s on the fault. No rupture does that. Is it mistyped?"
+    ] * bool(fastest > p_speed)

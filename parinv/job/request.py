@@ -1,12 +1,14 @@
 """A job on its way to being prepared, and what running it would cost."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass
+from typing import Any, Literal
 
 from parinv.formats.text import Source
 from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile
 
+TERMS = "--terms"  # among a run's inputs: what tells a program's own data terms from others
 Purpose = Literal["check", "greens", "forward", "run"]
 IDLE_RANK_BYTES = 280e6  # Python with numba, SciPy, h5py and matplotlib
 
@@ -20,6 +22,7 @@ class Request:
     purpose: Purpose
     model: Source | None = None
     realization: int | None = None
+    terms: Callable[[Any], Sequence[Any]] | None = None  # a program's own, for the library
 
     def given_model(self, known: str | None) -> Source | None:
         """The file of --model, or else the one that `synthetic.model` names as `known`."""
@@ -35,3 +38,6 @@ class Estimate:
     cpu_s: float
     rank_bytes: float
     store_bytes: float
+
+    def __add__(self, other: "Estimate") -> "Estimate":
+        return Estimate(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))

@@ -1,6 +1,6 @@
 """Loading and running job files, as the commands do."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Literal
@@ -8,10 +8,12 @@ from typing import Any, Literal
 import tomli_w
 
 from parinv.errors import InputError
+from parinv.inversion.slip_reading import Setting
 from parinv.library.ranks import all_ranks
 from parinv.library.results import Result, open_result
 from parinv.results.files import plain
 from parinv.runs import flow, study
+from parinv.terms.base import Link
 
 
 def load_job(
@@ -26,9 +28,13 @@ def run(
     folder: str | PathLike[str] | None = None,
     *,
     settings: Mapping[str, object] | None = None,
+    terms: Callable[[Setting], Sequence[Link]] | None = None,
 ) -> Result:
-    """`parinv run`: to the end, going on from the folder's checkpoint. Every rank calls this."""
-    return _execute("run", Path(job), folder, settings)
+    """`parinv run`: to the end, going on from the folder's checkpoint. Every rank calls this.
+
+    `terms` makes further data terms for a job of slip. It is called for each medium of the run.
+    """
+    return _execute("run", Path(job), folder, settings, terms=terms)
 
 
 def forward(
@@ -53,12 +59,16 @@ def _execute(
     settings: Mapping[str, object] | None,
     model: Path | None = None,
     realization: int | None = None,
+    terms: Callable[[Setting], Sequence[Link]] | None = None,
 ) -> Result:
     target = study.default_folder(job, purpose) if folder is None else Path(folder)
     flags = _as_flags(settings)
     with all_ranks() as comm:
         flow.execute(
-            comm, lambda: study.from_job(job, flags, purpose, model, realization), target, purpose
+            comm,
+            lambda: study.from_job(job, flags, purpose, model, realization, terms),
+            target,
+            purpose,
         )
         # Other nodes may not see the master's files at once.
         return comm.on_master(lambda: open_result(target))

@@ -135,7 +135,7 @@ def _settings(arguments: _Arguments, iterations: int) -> dict[str, Any]:
 
 def _search(session: Session, problem: _OwnProblem, search: _Search, iterations: int) -> Minimum:
     names = problem.bounds.names
-    algorithm, exchange = configure(search, search.population, len(names))
+    algorithm, exchange = configure(search, len(names))
     session.recover()
     best = found = evolve(
         session, "search", problem, algorithm, search.islands, search.generations, exchange

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from parinv.figures.captions import Captions
+from parinv.inversion import driver
+from parinv.inversion.plan import Plan
+from parinv.inversion.search import idle_keys
 from parinv.job.request import Estimate, Request
 from parinv.job.sections import Job
-from parinv.observations.records import direct_arrival
-from parinv.observations.stations import Station
 from parinv.parallel.session import Session
+from parinv.propagators.base import Stores
 from parinv.results.summary import Summary
 
 J = TypeVar("J", bound=Job)
@@ -58,10 +60,34 @@ class Method(Generic[J, S]):
     # Keys, without indices, that may grow to extend a run; a list among them may get entries.
     budgets: tuple[str, ...] = ()
     has_realizations: bool = False  # whether forward takes --realization
-    arrival: Callable[[float, Station, str], float] = direct_arrival  # that places its windows
+    usual_greens: str = "ray"  # of its records, whose first arrival places their windows
     # Fills in the defaults that depend on other keys, so that the run folder keeps them.
     complete: Callable[[J, Request], J] = lambda job, _: job
     # Gives the job of an older run the keys that it lacks, with the values that it ran with.
     upgrade: Callable[[dict[str, Any]], dict[str, Any]] = lambda job: job
     # Keys whose default has changed. A job that leaves one out goes on with its folder's value.
     inherited: tuple[str, ...] = ()
+
+
+def preset(
+    schema: type[J], prepare: Callable[[J, Request], Plan], wording: Wording, *budgets: str
+) -> Method[J, Plan]:
+    """The method of an inversion, from what makes its plan. One driver does the rest."""
+
+    def checked(job: J, request: Request) -> Plan:
+        plan = prepare(job, request)
+        request.inputs.notes += idle_keys(request.file, plan.job.search)
+        return plan
+
+    return Method(
+        schema,
+        checked,
+        describe=lambda plan: plan.describe(),
+        estimate=lambda plan, ranks: plan.estimate(ranks),
+        draw_setup=lambda plan, path: plan.draw_setup(path),
+        greens=lambda session, plan: plan.opened(Stores(session)),
+        forward=driver.forward,
+        run=driver.run,
+        wording=wording,
+        budgets=("search.generations", "errors.runs", *budgets),
+    )

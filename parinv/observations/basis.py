@@ -1,13 +1,14 @@
 """The wavelets of one group of records: their scales, and the coefficients of a window."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from parinv.arrays import Array
 from parinv.job.load import JobFile
-from parinv.job.schemas.wavelet import WaveletRecords
+from parinv.job.schemas.slip import SlipRecords
 from parinv.signal import meyer
 
 MOST_WAVELETS = 8192  # of the shortest scale, in one window
@@ -23,6 +24,7 @@ class Basis:
     duration_s: float
     fewest: int
     most: int
+    sampled: ClassVar[bool] = False
 
     @property
     def counts(self) -> Array:
@@ -70,7 +72,34 @@ class Basis:
         """Of the window that begins `start_s` into `samples[..., sample]`."""
         times = self.times(dt)
         series = resampled(samples, dt, start_s + np.minimum(times, self.duration_s))
-        return meyer.transform(series * self.taper(times), self.fewest, self.most) * times[1] ** 0.5
+        return self.transform(series, times)
+
+    def transform(self, series: Array, times: Array | None = None) -> Array:
+        """Of `series[..., sample]` at `times`, or else every `dt`. It may end with the window."""
+        times = self.times(self.dt) if times is None else times
+        tapered = series[..., : len(times)] * self.taper(times[: series.shape[-1]])
+        whole = np.zeros((*series.shape[:-1], len(times)), series.dtype)
+        whole[..., : tapered.shape[-1]] = tapered
+        return meyer.transform(whole, self.fewest, self.most) * times[1] ** 0.5
+
+    def as_samples(self) -> "Samples":
+        count = int(np.ceil(self.duration_s / self.dt - 1e-6))
+        return Samples(self.shortest_s, self.critical_s, self.duration_s, count, count)
+
+
+class Samples(Basis):
+    """For misfits in the time domain: one level, whose coefficients are the window's samples."""
+
+    sampled = True
+
+    def positions_s(self) -> Array:
+        return self.times(self.dt)
+
+    def times(self, dt: float) -> Array:
+        return self.dt * np.arange(self.most)
+
+    def transform(self, series: Array, times: Array | None = None) -> Array:
+        return series
 
 
 def resampled(samples: Array, dt: float, times: Array) -> Array:
@@ -78,9 +107,11 @@ def resampled(samples: Array, dt: float, times: Array) -> Array:
     return make_interp_spline(dt * np.arange(count), samples, min(5, count - 1), axis=-1)(times)
 
 
-def choose_basis(file: JobFile, index: int, section: WaveletRecords) -> Basis:
+def choose_basis(file: JobFile, index: int, section: SlipRecords) -> Basis:
     """By default, the scales are those whose octaves lie in the band and fit the window."""
     (low, high), window = section.band_hz, section.window_s
+    if section.misfit != "wavelets":
+        return Basis(1 / high, 0.0, window, 1, 1).as_samples()
     shortest, longest = section.scales_s or (1 / high, min(window, 1 / low) if low else 2 * window)
     octaves = np.log2(longest / shortest)
     if section.scales_s and abs(octaves - round(octaves)) > 0.02:

@@ -7,11 +7,10 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.errors import suggest
 from parinv.job.load import JobFile
-from parinv.job.schemas.wavelet import WaveletRecords
+from parinv.job.schemas.slip import SlipRecords
 from parinv.observations.basis import Basis, choose_basis, resampled
-from parinv.observations.stations import Station
+from parinv.observations.stations import Station, is_teleseismic
 from parinv.observations.windows import COMPONENTS, Windows
-from parinv.propagators.parts import is_teleseismic
 
 _LAGS_A_SCALE, _MOST_LAGS = 16, 100  # steps in the shortest scale; and steps each way
 
@@ -65,7 +64,7 @@ def without_margins(windows: Windows, lags_s: Array) -> Windows:
 
 
 def choose_channels(
-    file: JobFile, index: int, section: WaveletRecords, windows: Windows, stations: list[Station]
+    file: JobFile, index: int, section: SlipRecords, windows: Windows, stations: list[Station]
 ) -> Channels:
     own, basis = [stations[n] for n in windows.stations], choose_basis(file, index, section)
     axes, used = np.tile(np.eye(3), (len(own), 1, 1)), windows.fitted.copy()
@@ -87,7 +86,7 @@ def choose_channels(
 
 
 def _weights(
-    file: JobFile, index: int, section: WaveletRecords, basis: Basis, codes: Array, letters: Array
+    file: JobFile, index: int, section: SlipRecords, basis: Basis, codes: Array, letters: Array
 ) -> Array:
     weights = np.ones((len(codes), basis.size))
     scales, positions = np.repeat(basis.scales_s, basis.counts), basis.positions_s()

@@ -7,8 +7,8 @@ from scipy.optimize import least_squares
 from scipy.special import erfc, stdtrit
 
 from parinv.arrays import Array
-from parinv.propagators.intensity import HIGHEST, LOWEST
 
+LOWEST, HIGHEST = 1, 11  # degrees that can be predicted
 _NEAREST_KM = 0.5  # a site on the epicentre has no logarithm
 
 

@@ -10,7 +10,7 @@ from parinv.earth.medium import Medium
 from parinv.errors import suggest
 from parinv.formats.table import Table, read_table
 from parinv.formats.text import Source, shown
-from parinv.greens.ray import Receiver
+from parinv.greens.ray import FARTHEST_KM, Receiver
 from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile
 from parinv.job.sections import ErrorsSection, RecordsSection
@@ -163,3 +163,7 @@ def perturbed_media(
             (changed[id(medium)], [replace(s, medium=changed[id(s.medium)]) for s in stations])
         )
     return draws
+
+
+def is_teleseismic(station: Station) -> bool:
+    return station.distance > FARTHEST_KM * 1e3

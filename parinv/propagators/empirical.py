@@ -1,87 +1,151 @@
-"""Accelerograms from the small events: of any pattern on the elements, and of each block."""
+"""Accelerograms from the records of small events, after Irikura (1986)."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import prod
+from typing import Self
 
 import numpy as np
 
 from parinv.arrays import Array, fingerprint
-from parinv.compiled.simd import LANES
-from parinv.greens.empirical import Copies, s_radiation, summed
-from parinv.methods.envelope.prepare import Setup
-from parinv.observations.small_events import arrival, distance_to
+from parinv.compiled.simd import LANES, aligned_zeros
+from parinv.greens.block_sums import TILE, hop_powers
+from parinv.greens.empirical import Copies, Scaling, s_radiation, summed
+from parinv.job.request import Estimate
+from parinv.job.schemas.envelope import EnvelopeJob
+from parinv.observations.small_events import SmallEvent, arrival, distance_to
+from parinv.observations.stations import Station
+from parinv.observations.windows import Windows
+from parinv.parallel.session import Session
 from parinv.parallel.store import Contents
+from parinv.propagators.base import Prediction, Propagator, Stores
 from parinv.signal.envelopes import HOP, STRIDE
 from parinv.sources.blocks import Layout, Pattern
+from parinv.sources.subfaults import Fault
 
 _VERSION = 1  # raise it when the same inputs give other numbers
-TILE = 2 * HOP  # samples that the kernel sums at once
 _NEAREST = 0.5  # of an element's side: 1 / r has no meaning closer to it
-
-
-def station_copies(setup: Setup, place: int) -> list[Copies]:
-    """Of each segment, at one station of the windows: equations 4 and 6."""
-    job, fault = setup.job, setup.fault
-    station, positions = setup.stations[setup.windows.stations[place]], fault.positions()
-    times = setup.front + arrival(positions, station, "s") - job.summation.lead_s
-    corrected, copies = job.summation.radiation_correction, []
-    if isinstance(corrected, list):
-        corrected = station.code.lower() in map(str.lower, corrected)
-    for n, (segment, number) in enumerate(zip(fault.segments, setup.chosen[place], strict=True)):
-        event, own = setup.events[number], slice(*fault.starts[n : n + 2])
-        distances = np.maximum(
-            distance_to(station, positions[own]), _NEAREST * fault.grids[n].lengths[0]
-        )
-        factors = event.scale * distance_to(station, event.position) / distances
-        if corrected and (mechanism := job.small_events[number].mechanism):
-            site = np.array([*station.receiver[:2], 0])
-            factors *= s_radiation(
-                (segment.strike, segment.dip, segment.rake), site - positions[own]
-            )
-            factors /= s_radiation(mechanism, site - event.position)
-        record = event.records[station.code] * setup.windows.fitted[place, :, None]
-        copies.append(Copies(record, setup.windows.dt, factors, times[own]))
-    return copies
-
-
-def waveforms(setup: Setup, pattern: Pattern) -> Array:
-    """Equations 7 and 8, element by element, as [station, component, sample]."""
-    windows = setup.windows
-    motion = np.zeros((*windows.fitted.shape, windows.samples))
-    parts = [np.split(each, setup.fault.starts[1:-1]) for each in (pattern.weights, pattern.delays)]
-    for place, start in enumerate(windows.starts):
-        for copies, weights, delays in zip(station_copies(setup, place), *parts, strict=True):
-            own = Copies(copies.record, copies.dt, copies.factors * weights, copies.times + delays)
-            whole = np.zeros(len(weights), int)
-            motion[place] += summed(own, setup.scaling, whole, 1, start, windows.samples)[0]
-    return motion
+_SECONDS_A_TERM = 2e-11  # of a model's sum; measured by the benchmark on an AMD EPYC
 
 
 @dataclass(frozen=True)
-class BlockResponses:
-    """The store is [pack of channels, block, even or odd sample, pair of samples, channel].
+class Empirical(Propagator):
+    """It predicts, for each pack of channels in turn, the sums of squares [model, hop, channel].
 
-    Its first sample is `latest` before the window's, so a delay of d samples reads from latest - d.
+    The store is [pack of channels, block, even or odd sample, pair of samples, channel]. Its first
+    sample is `latest` before the window's, so a delay of d samples reads from latest - d.
     """
 
-    setup: Setup
+    job: EnvelopeJob
     layout: Layout
+    stations: list[Station]
+    windows: Windows
+    events: list[SmallEvent]
+    chosen: Array  # [station of the windows, segment]: the small event
+    scaling: Scaling
+    speed: float
+    store: Array | None = None
 
     @property
+    def cells(self) -> Layout:
+        return self.layout
+
+    @property
+    def batch(self) -> int:
+        return 32
+
+    @property
+    def fault(self) -> Fault:
+        return self.layout.fault
+
+    @property
+    def front(self) -> Array:
+        """When each element breaks, without its delay."""
+        return self.fault.distances / self.speed
+
+    def open(self, stores: Stores) -> Self:
+        return replace(self, store=stores(self.contents())) if stores.searched else self
+
+    @cached_property
+    def _powers(self) -> Array:
+        count = (self.windows.samples + 1) // STRIDE // HOP
+        return aligned_zeros(self.batch, count + count % 2, LANES)
+
+    def predict(self, ruptures: Pattern) -> Iterator[Array]:
+        assert self.store is not None
+        weights, (earliest, latest) = ruptures.weights.astype(np.float32, order="C"), self.shifts
+        # The kernel checks no bounds, and a polish may probe past them.
+        shifts = np.clip(np.rint(ruptures.delays / self.windows.dt), earliest, latest)
+        firsts = (latest - shifts).astype(np.int64, order="C")
+        for table in self.store:
+            hop_powers(table, weights, firsts, self._powers)
+            yield self._powers[: len(weights)]
+
+    def synthesize(self, session: Session, name: str, rupture: Pattern) -> Prediction:
+        pattern = self.layout.on_elements(rupture[0])
+        return Prediction(session.comm.on_master(lambda: self.waveforms(pattern)))
+
+    def estimate(self, models: float) -> Estimate:
+        size = prod(self.shape)
+        return Estimate(models * size * _SECONDS_A_TERM, 8 * size, 4 * size)
+
+    def _copies(self, place: int) -> list[Copies]:
+        """Of each segment, at one station of the windows: equations 4 and 6."""
+        job, fault = self.job, self.fault
+        station, positions = self.stations[self.windows.stations[place]], fault.positions()
+        times = self.front + arrival(positions, station, "s") - job.summation.lead_s
+        corrected, copies = job.summation.radiation_correction, []
+        if isinstance(corrected, list):
+            corrected = station.code.lower() in map(str.lower, corrected)
+        for n, (segment, number) in enumerate(zip(fault.segments, self.chosen[place], strict=True)):
+            event, own = self.events[number], slice(*fault.starts[n : n + 2])
+            distances = np.maximum(
+                distance_to(station, positions[own]), _NEAREST * fault.grids[n].lengths[0]
+            )
+            factors = event.scale * distance_to(station, event.position) / distances
+            if corrected and (mechanism := job.small_events[number].mechanism):
+                site = np.array([*station.receiver[:2], 0])
+                factors *= s_radiation(
+                    (segment.strike, segment.dip, segment.rake), site - positions[own]
+                )
+                factors /= s_radiation(mechanism, site - event.position)
+            record = event.records[station.code] * self.windows.fitted[place, :, None]
+            copies.append(Copies(record, self.windows.dt, factors, times[own]))
+        return copies
+
+    def waveforms(self, pattern: Pattern) -> Array:
+        """Equations 7 and 8, element by element, as [station, component, sample]."""
+        windows = self.windows
+        motion = np.zeros((*windows.fitted.shape, windows.samples))
+        parts = [
+            np.split(each, self.fault.starts[1:-1]) for each in (pattern.weights, pattern.delays)
+        ]
+        for place, start in enumerate(windows.starts):
+            for copies, weights, delays in zip(self._copies(place), *parts, strict=True):
+                own = Copies(
+                    copies.record, copies.dt, copies.factors * weights, copies.times + delays
+                )
+                whole = np.zeros(len(weights), int)
+                motion[place] += summed(own, self.scaling, whole, 1, start, windows.samples)[0]
+        return motion
+
+    @cached_property
     def shifts(self) -> tuple[int, int]:
         """The earliest and the latest delay, in samples."""
-        earliest, latest = np.rint(np.array(self.setup.job.source.delay_s) / self.setup.windows.dt)
+        earliest, latest = np.rint(np.array(self.job.source.delay_s) / self.windows.dt)
         return int(earliest), int(latest)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        windows, (earliest, latest) = self.setup.windows, self.shifts
+        windows, (earliest, latest) = self.windows, self.shifts
         pairs = (windows.samples + latest - earliest) // STRIDE + TILE + 1
         return -(-int(windows.fitted.sum()) // LANES), self.layout.size, STRIDE, pairs, LANES
 
     def contents(self) -> Contents:
-        setup, windows = self.setup, self.setup.windows
-        copies = [station_copies(setup, place) for place in range(len(windows.starts))]
-        key = copies, setup.scaling, self.layout.blocks, self.shifts, windows.starts, windows.fitted
+        windows = self.windows
+        copies = [self._copies(place) for place in range(len(windows.starts))]
+        key = copies, self.scaling, self.layout.blocks, self.shifts, windows.starts, windows.fitted
         return Contents(
             fingerprint("empirical", _VERSION, key),
             self.shape,
@@ -98,7 +162,7 @@ class BlockResponses:
         )
 
     def _pack(self, copies: list[list[Copies]], pack: int) -> Array:
-        setup, windows, pairs = self.setup, self.setup.windows, self.shape[3]
+        windows, pairs = self.windows, self.shape[3]
         places, components = (
             each[pack * LANES : (pack + 1) * LANES] for each in np.nonzero(windows.fitted)
         )
@@ -108,9 +172,9 @@ class BlockResponses:
                 windows.starts[place] - windows.dt * self.shifts[1],
                 np.flatnonzero(places == place),
             )
-            segments = np.split(self.layout.blocks, setup.fault.starts[1:-1])
+            segments = np.split(self.layout.blocks, self.fault.starts[1:-1])
             for own, blocks in zip(copies[place], segments, strict=True):
                 first, count = blocks.min(), np.ptp(blocks) + 1
-                motion = summed(own, setup.scaling, blocks - first, count, start, STRIDE * pairs)
+                motion = summed(own, self.scaling, blocks - first, count, start, STRIDE * pairs)
                 table[first : first + count, :, lanes] = motion[:, components[lanes]].swapaxes(1, 2)
         return table.reshape(-1, pairs, STRIDE, LANES).swapaxes(1, 2)

@@ -1,17 +1,19 @@
 """From a source's parameters to the intensities at sites."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.compiled.jit import kernel
 from parinv.compiled.simd import LANES, aligned_zeros
 from parinv.earth.coordinates import cartesian_km, surface_axes
 from parinv.greens import kf
+from parinv.job.request import Estimate
 from parinv.job.schemas.intensity import Coefficients, RegressionSection
+from parinv.observations.screening import HIGHEST, LOWEST
+from parinv.propagators.base import Propagator
+from parinv.sources.line import Sources, length_km
 
 # The authors' two regressions, as a public port of their program has them.
 LAWS = {
@@ -20,25 +22,8 @@ LAWS = {
         constant=118.488, x=-0.9456, xx=0.8101, y=-9.686, xy=0.2575, yy=0.2152
     ),
 }
-LOWEST, HIGHEST = 1, 11
-# Sources by the keys of `[source]`, each value an array with one entry a source.
-Sources = dict[str, Array]
-
-
-def paper_magnitude(moment_nm: Array | float) -> Array:
-    """By Hanks and Kanamori's (1979) own constant, with which the scaling laws were fitted."""
-    return 2 / 3 * (np.log10(moment_nm) + 7) - 10.7
-
-
-def length_km(sources: Mapping[str, Any]) -> Any:
-    """Of one source or many: the given length, or Wells and Coppersmith's (1994)."""
-    if "length_km" in sources:
-        return sources["length_km"]
-    return 10 ** (-2.44 + 0.59 * paper_magnitude(sources["moment_nm"]))
-
-
-def width_km(moment_nm: Array | float) -> Array:
-    return 10 ** (-1.01 + 0.32 * paper_magnitude(moment_nm))
+# Measured by the speed benchmark on an AMD EPYC.
+_SECONDS_A_SITE, _SECONDS_A_MODEL = 33e-9, 3e-6
 
 
 def intensities(
@@ -65,16 +50,6 @@ def intensities(
     return np.clip(np.floor(levels, out=levels), LOWEST, HIGHEST, out=levels)
 
 
-@kernel
-def _squares(levels: Array, observed: Array) -> Array:
-    """`np.sum((levels[:, : len(observed)] - observed) ** 2, axis=1)`, without its temporaries."""
-    sums = np.zeros(len(levels))
-    for n in range(len(observed)):  # sites outermost, so that no sum waits for itself
-        for m in range(len(levels)):
-            sums[m] += (levels[m, n] - observed[n]) ** 2
-    return sums
-
-
 def line_columns(sources: Sources) -> Array:
     """The sources as the KF kernel takes them."""
     length, along = length_km(sources), sources["along_fraction"]
@@ -84,17 +59,17 @@ def line_columns(sources: Sources) -> Array:
 
 
 @dataclass(frozen=True)
-class Prediction:
+class Field:
     kf: Array  # [source, site], before the near-source rule
     intensity: Array
 
 
-class IntensityModel:
+class IntensityModel(Propagator):
     """Each source sees the sites in the plane that touches the Earth above its nucleation."""
 
     def __init__(self, latitudes: Array, longitudes: Array, regression: RegressionSection) -> None:
         self._law = regression.coefficients or LAWS[regression.law]
-        self._near_km = regression.near_km
+        self._near_km, self._given = regression.near_km, (latitudes, longitudes, regression)
         places = cartesian_km(latitudes, longitudes)
         self._origin = places.mean(axis=0)
         # Far sites need fewer samples in time, so they should share their vectors.
@@ -130,16 +105,32 @@ class IntensityModel:
         kf.kf_values(columns, self._axes(sources), self._sites, values, apart)
         return values, apart
 
-    def squares(self, sources: Sources, observed: Array) -> Array:
-        """Each source's sum of squares of predicted less observed, without sorting its sites."""
-        values, apart = self._kf(sources)
-        kf.borrow_near_values(values, apart, self._near_km**2)
-        levels = intensities(values, sources["moment_nm"], self._law)
-        return _squares(levels, observed[self._order].astype(float))
+    @property
+    def cells(self) -> None:
+        return None
 
-    def __call__(self, sources: Sources, noise: Array | None = None) -> Prediction:
+    @property
+    def batch(self) -> int:
+        return int(np.clip(2**17 // len(self._order), 16, 512))
+
+    def at(self, sampling: Array) -> Self:
+        """At some of its sites. The near-source rule borrows from those alone."""
+        latitudes, longitudes, regression = self._given
+        return type(self)(latitudes[sampling], longitudes[sampling], regression)
+
+    def predict(self, ruptures: Sources) -> Array:
+        """Whole degrees, as [source, site]."""
+        values, apart = self._kf(ruptures)
+        kf.borrow_near_values(values, apart, self._near_km**2)
+        return intensities(values, ruptures["moment_nm"], self._law).take(self._places, axis=1)
+
+    def estimate(self, models: float) -> Estimate:
+        sites = len(self._order)
+        return Estimate(models * (_SECONDS_A_MODEL + sites * _SECONDS_A_SITE), 1e3 * sites, 0)
+
+    def __call__(self, sources: Sources, noise: Array | None = None) -> Field:
         values, apart = self._kf(sources)
         raw = values.take(self._places, axis=1)
         kf.borrow_near_values(values, apart, self._near_km**2)
         ruled = values.take(self._places, axis=1)
-        return Prediction(raw, intensities(ruled, sources["moment_nm"], self._law, noise))
+        return Field(raw, intensities(ruled, sources["moment_nm"], self._law, noise))

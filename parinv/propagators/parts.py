@@ -2,24 +2,26 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from parinv.arrays import Array
 from parinv.earth.medium import Medium
 from parinv.greens import teleseismic
+from parinv.greens.finite_rays import RayResponses
 from parinv.greens.finite_regional import RegionalResponses
 from parinv.greens.finite_teleseismic import TeleseismicResponses
 from parinv.greens.ray import FARTHEST_KM, head_wave_time
 from parinv.job.request import Request
-from parinv.job.schemas.wavelet import WaveletRecords
+from parinv.job.schemas.slip import SlipRecords
 from parinv.observations.records import direct_arrival, read_group
-from parinv.observations.stations import Station, check_codes
+from parinv.observations.stations import Station, check_codes, is_teleseismic
 from parinv.observations.windows import Windows
-from parinv.signal.damped import damped_clock
+from parinv.signal.damped import PlainClock, damped_clock
 from parinv.signal.filters import DERIVATIVES
 from parinv.sources.quadrature import Line, gauss_lines
-from parinv.sources.subfaults import Fault
+from parinv.sources.subfaults import Fault, Ruptures
 
 MOST_POINTS, MOST_FREQUENCIES = 2_000_000, 20_000
 _METRES_A_DEGREE = 111_195.0
@@ -27,6 +29,14 @@ _T_STAR_S = {"p": 1.0, "s": 4.0}
 _BODY_WAVE_COMPONENTS = {"p": "Z", "s": "NE", "origin": "NEZ"}
 _HEARD = 1.4  # times the band's top: the points of a subfault are enough up to there
 _REVERBERATION_S = 60.0  # after a teleseismic wave's last depth phase
+
+
+class Limits(NamedTuple):
+    """Of the timing of a search's ruptures."""
+
+    speeds_km_s: tuple[float, float]
+    rise_time: float  # the longest
+    boxcar: bool = False  # the slip rate; otherwise it is a cosine
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,25 @@ class Pace:
     quickest: float  # and at least
 
 
+def pace_of(fault: Fault, limits: Limits, inverts: bool, slip: Ruptures | None) -> Pace:
+    """That of the job's ranges, so that one store serves every source in them; widened for a
+    source outside them."""
+    slowest, quickest = 1e-3 / np.array(limits.speeds_km_s)
+    earliest = -fault.reach * (slowest - quickest) * inverts
+    latest = (fault.distances.max() + fault.reach) * slowest + limits.rise_time
+    if slip is None:
+        return Pace(earliest, latest, slowest, quickest)
+    moving = slip.slip > 0
+    time, slowness, distance = slip.time[moving], slip.slowness[moving], fault.distances[moving]
+    usual = np.quantile(slowness, 0.95, weights=slip.slip[moving], method="inverted_cdf")
+    return Pace(
+        min(earliest, np.min(time - slowness * np.minimum(fault.reach, distance))),
+        max(latest, np.max(time + slowness * fault.reach + slip.rise_time[moving])),
+        max(slowest, float(usual)),
+        min(quickest, slowness.min()),
+    )
+
+
 @dataclass(frozen=True)
 class Part:
     """Those stations of a group that share a store."""
@@ -46,15 +75,11 @@ class Part:
     group: int
     members: Array  # their places in the group
     zeros: Array  # when each one's clock starts, after the origin
-    responses: RegionalResponses | TeleseismicResponses
+    responses: RegionalResponses | TeleseismicResponses | RayResponses
 
     @property
     def points(self) -> int:
         return sum(len(line.along) for line in self.responses.lines)
-
-
-def is_teleseismic(station: Station) -> bool:
-    return station.distance > FARTHEST_KM * 1e3
 
 
 def _body_wave(depth: float, station: Station, phase: str) -> teleseismic.BodyWave:
@@ -63,11 +88,13 @@ def _body_wave(depth: float, station: Station, phase: str) -> teleseismic.BodyWa
     )
 
 
-def first_arrival(depth: float, station: Station, phase: str) -> float:
+def first_arrival(depth: float, station: Station, phase: str, rays: bool = False) -> float:
     if phase == "origin":
         return 0.0
     if is_teleseismic(station):
         return _body_wave(depth, station, phase).time
+    if rays:
+        return direct_arrival(depth, station, phase)
     speeds = station.medium.vp if phase == "p" else station.medium.vs
     head = head_wave_time(station.medium.top, speeds, depth, station.distance)
     return min(direct_arrival(depth, station, phase), head)
@@ -94,12 +121,16 @@ def check_ranges(request: Request, stations: list[Station]) -> None:
 def read_windows(
     request: Request,
     index: int,
-    section: WaveletRecords,
+    section: SlipRecords,
     stations: list[Station],
     depth: float,
-    inverts: bool,
+    margins: bool,
+    near: str = "NEZ",
 ) -> Windows:
-    """An inversion's windows reach `max_lag_s` further each way, for the records to shift in."""
+    """With `margins`, they reach `max_lag_s` further each way, for the records to shift in.
+
+    `near` are the components at stations that are not teleseismic, unless the section names some.
+    """
     file, codes = request.file, [station.code for station in stations]
     named = [code.lower() for code in section.stations or codes]
     check_codes(file, section.stations or (), stations, "records", index, "stations")
@@ -107,18 +138,16 @@ def read_windows(
     own = [stations[n] for n in chosen]
     if depth > teleseismic.DEEPEST and any(map(is_teleseismic, own)):
         raise file.error("teleseismic waves need a depth of 700 km or less.", "event", "depth_km")
-    if inverts:
+    if margins:
         lag = section.max_lag_s
         wider = {"lead_s": section.lead_s + lag, "window_s": section.window_s + 2 * lag}
         section = section.model_copy(update=wider)
 
     def wanted(station: Station) -> str:
-        return _BODY_WAVE_COMPONENTS[section.start] if is_teleseismic(station) else "NEZ"
+        return _BODY_WAVE_COMPONENTS[section.start] if is_teleseismic(station) else near
 
-    arrival = partial(first_arrival, depth)
+    arrival = partial(first_arrival, depth, rays=section.greens == "ray")
     windows = read_group(file, ("records", index), section, own, arrival, request.inputs, wanted)
-    if section.has_data and section.max_lag_s and not inverts:
-        request.inputs.notes.append("Synthetics are compared with records without lags.")
     far = [own[n] for n in windows.stations if is_teleseismic(own[n])]
     if far and section.start == "origin":
         raise file.error(
@@ -139,7 +168,7 @@ def read_windows(
 def plan_parts(
     request: Request,
     index: int,
-    section: WaveletRecords,
+    section: SlipRecords,
     windows: Windows,
     stations: list[Station],
     fault: Fault,
@@ -175,7 +204,10 @@ def plan_parts(
                 pace.earliest,
                 pace.latest + farthest / (0.8 * medium.slowest_wave(low)),
             )
-        window_end = float(np.max(windows.starts[members] - zeros)) + windows.duration_s
+        if section.greens == "ray" and not far:  # without damping, all that arrives must fit
+            window_end = max(settled, float(np.max(windows.starts[members])) + windows.duration_s)
+        else:
+            window_end = float(np.max(windows.starts[members] - zeros)) + windows.duration_s
         clock = damped_clock(
             windows.band_hz, DERIVATIVES[windows.quantity], earliest, window_end, settled
         )
@@ -186,13 +218,17 @@ def plan_parts(
                 *("records", index),
             )
         lines = _lines(request, index, fault, medium, places[: 0 if far else None], windows, pace)
-        responses: RegionalResponses | TeleseismicResponses = RegionalResponses(
-            fault, lines, medium, receivers, clock
+        common, part = (
+            (fault, lines, medium, receivers),
+            partial(Part, index, np.array(members), zeros),
         )
         if far:
             t_star = _T_STAR_S[section.start] if section.t_star_s is None else section.t_star_s
-            responses = TeleseismicResponses(fault, lines, medium, receivers, clock, waves, t_star)
-        parts.append(Part(index, np.array(members), zeros, responses))
+            parts.append(part(TeleseismicResponses(*common, clock, waves, t_star)))
+        elif section.greens == "ray":
+            parts.append(part(RayResponses(*common, PlainClock(**vars(clock)))))
+        else:
+            parts.append(part(RegionalResponses(*common, clock)))
     return parts
 
 

@@ -2,22 +2,26 @@
 
 import numpy as np
 
-from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.greens.ray import head_wave_time
 from parinv.observations.records import direct_arrival
-from parinv.observations.stations import Station
+from parinv.observations.stations import Station, is_teleseismic
+from parinv.observations.windows import Windows
 from parinv.sources.points import regular_points
+from parinv.sources.subfaults import Fault
 
 _HEAD_WAVE_LEAD_S = 0.2
 _RIGIDITY_TOLERANCE = 0.25
 
 
 def doubts(
-    segment: Segment, medium: Medium, stations: list[Station], lowest_hz: float
+    fault: Fault, medium: Medium, stations: list[Station], groups: list[Windows]
 ) -> list[str]:
     """A warning for each kind of doubt, naming its stations. `medium` is the default one."""
-    places = regular_points(segment, 16, 16).positions(segment).reshape(-1, 3)
+    lowest_hz, heard = min(g.band_hz[0] for g in groups), {n for g in groups for n in g.stations}
+    stations = [s for n, s in enumerate(stations) if n in heard and not is_teleseismic(s)]
+    places = fault.sampled([regular_points(each, 16, 16) for each in fault.segments]).positions()
+    segment = fault.segments[fault.first]
     depth = float(segment.depth(segment.hypocenter[1]))
     rigidity = medium.rigidity(places[:, 2]).mean()
 

@@ -1,7 +1,6 @@
 """How finely a fault must be sampled for its synthetics to be accurate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,11 +9,11 @@ from parinv.earth.medium import Medium
 from parinv.formats.model import MOST_CELLS
 from parinv.greens.ray import Receiver, travel_times
 from parinv.job.load import JobFile
-from parinv.job.schemas.multiscale import MultiscaleJob
 from parinv.observations.stations import Station
 from parinv.observations.windows import Windows
 from parinv.signal.filters import DERIVATIVES, last_passed_hz
-from parinv.sources.points import Points, graded_points, regular_points
+from parinv.sources.points import graded_points, regular_points
+from parinv.sources.subfaults import Fault
 
 Cell = tuple[float, float]  # m along strike and down dip
 # The sum aliases at the frequency at which neighbouring points arrive a whole period apart.
@@ -24,33 +23,19 @@ _LEAST_CELLS = 24  # each way, so that the hypocentre and the edges are sampled 
 _CELLS_A_CONTROL_INTERVAL = 8
 
 
-@dataclass(frozen=True)
-class Grid:
-    """The points of a sum over the fault, and their spacing in m along strike and down dip."""
-
-    points: Points
-    cell: Cell
-
-
-def choose_grid(
-    job: MultiscaleJob,
-    file: JobFile,
-    segment: Segment,
-    stations: list[Station],
-    cell: Cell,
-) -> Grid:
-    if job.source.cell_km:
-        cell = (job.source.cell_km * 1e3, job.source.cell_km * 1e3)
-    counts = segment.length / cell[0], segment.width / cell[1]
-    if counts[0] * counts[1] > MOST_CELLS or max(counts) > 20_000:
+def ray_points(file: JobFile, fault: Fault, stations: list[Station], cells: list[Cell]) -> Fault:
+    """The points of a sum over the fault, from each segment's cell."""
+    counts = np.array([(each.length, each.width) for each in fault.segments]) / cells
+    if counts.prod(axis=1).sum() > MOST_CELLS or counts.max() > 20_000:
         raise file.error(
-            f"cells of {cell[0]:.3g} by {cell[1]:.3g} m are {counts[0]:,.0f} by {counts[1]:,.0f} "
-            f"on this fault; the limit is {MOST_CELLS:,} in all and 20,000 each way. Raise "
+            "cells of {:.3g} by {:.3g} m are {:,.0f} by {:,.0f} ".format(*cells[0], *counts[0])
+            + f"on this fault; the limit is {MOST_CELLS:,} in all and 20,000 each way. Raise "
             "cell_km or the lowest rupture velocity, or lower the band.",
             *("source", "cell_km"),
         )
-    interfaces = np.concatenate([station.medium.top for station in stations])
-    return Grid(graded_points(segment, cell, interfaces), cell)
+    interfaces = np.concatenate([[0.0], *(station.medium.top for station in stations)])
+    pairs = zip(fault.segments, cells, strict=True)
+    return fault.sampled([graded_points(*pair, interfaces) for pair in pairs])
 
 
 def accurate_cell(
@@ -88,7 +73,7 @@ def accurate_cell(
 
     extent = np.array([segment.length, segment.width])
     least = np.maximum(_LEAST_CELLS, _CELLS_A_CONTROL_INTERVAL * (np.array(control_points) - 1))
-    cell = np.minimum(1 / (max(map(_alias_hz, groups)) * steepest), extent / least)
+    cell = np.minimum(1 / (max(map(_alias_hz, groups), default=1) * steepest), extent / least)
     cell = np.minimum(cell, nearest / 2)
     return float(cell[0]), float(cell[1])
 

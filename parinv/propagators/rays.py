@@ -1,16 +1,29 @@
-"""From slip and rupture times to the filtered waveforms of one group of records."""
+"""Direct S from every point of a fault, summed for `LANES` ruptures at once."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from parinv.arrays import Array
 from parinv.compiled import fft
 from parinv.compiled.simd import LANES, aligned_zeros, to_lanes
-from parinv.greens.ray import T_STAR, TIME
+from parinv.greens import ray_store
+from parinv.greens.boxcars import BoxcarLanes
+from parinv.greens.ray import COLUMNS, T_STAR, TIME
+from parinv.greens.ray_store import Path, ray_contents
 from parinv.greens.summation import RaySum
+from parinv.job.request import Estimate
 from parinv.observations.windows import Windows
+from parinv.parallel.session import Session
+from parinv.propagators.base import Prediction, Propagator, Stores
 from parinv.signal import alignment, filters
+from parinv.sources.points import regular_points
+from parinv.sources.subfaults import Fault, Ruptures, joined
+
+_SECONDS_A_POINT_AND_STATION = 4.5e-9  # measured by the speed benchmark on an AMD EPYC
 
 
 @dataclass(frozen=True)
@@ -25,14 +38,16 @@ class Timing:
 class Synthesizer:
     """Spectra and waveforms of `LANES` ruptures at the stations of `windows`."""
 
-    def __init__(self, windows: Windows, rays: Array, timing: Timing) -> None:
+    def __init__(self, windows: Windows, rays: list[list[Array]], timing: Timing) -> None:
+        """`rays` has a list a station, with the rays of each segment."""
         self.windows = windows
         dt, lag = windows.dt, windows.max_lag_s
         reach = lag + filters.ringing_s(windows.band_hz) + timing.rise_time
         before, after = 0.0, 0.0
-        for station, start in zip(windows.stations, windows.starts, strict=True):
-            before = max(before, start - np.min(rays[station, ..., TIME] + timing.earliest))
-            after = max(after, np.max(rays[station, ..., TIME] + timing.latest) - start)
+        for station, start in zip(rays, windows.starts, strict=True):
+            times = joined(own[..., TIME] for own in station)
+            before = max(before, start - np.min(times + timing.earliest))
+            after = max(after, np.max(times + timing.latest) - start)
         # Without a high-pass, the long tails of post-critical pulses reach the window from afar.
         low_pass = windows.band_hz[0] == 0
         if not low_pass:
@@ -49,23 +64,27 @@ class Synthesizer:
         )
         self._sum = RaySum(dt, span, self.length, response, windows.band_hz[1])
         self._listeners = [
-            (rays[n], start - self.first * dt, self._sum.zones(rays[n, ..., T_STAR]))
-            for n, start in zip(windows.stations, windows.starts, strict=True)
+            [(own, start - self.first * dt, self._sum.zones(own[..., T_STAR])) for own in station]
+            for station, start in zip(rays, windows.starts, strict=True)
         ]
         self.components = 3 if windows.fitted[:, 2].any() else 2
         channels = len(windows.stations), self.components
         self._spectra = aligned_zeros(*channels, len(response), 2, LANES)
+        self._spare = aligned_zeros(*self._spectra.shape[1:])
         self.fft = fft.plan(self.length)
         self._waveforms = aligned_zeros(*channels, windows.samples, LANES)
         self._slip_rate: tuple[bytes, Array] = (b"", np.empty(0))
 
-    def instantaneous(self, slip: Array, time: Array) -> Array:
+    def instantaneous(self, slip: list[Array], time: list[Array]) -> Array:
         """[station, component, frequency, real or imaginary, lane], until the next call."""
-        for listener, out in zip(self._listeners, self._spectra, strict=True):
-            self._sum(*listener, slip, time, out)
+        for listeners, out in zip(self._listeners, self._spectra, strict=True):
+            self._sum(*listeners[0], slip[0], time[0], out)
+            for n in range(1, len(listeners)):
+                self._sum(*listeners[n], slip[n], time[n], self._spare)
+                out += self._spare
         return self._spectra
 
-    def spectra(self, slip: Array, time: Array, rise_time: Array) -> Array:
+    def spectra(self, slip: list[Array], time: list[Array], rise_time: Array) -> Array:
         """Likewise, for a boxcar slip rate of `rise_time[lane]` seconds."""
         if self._slip_rate[0] != rise_time.tobytes():
             boxcar = filters.boxcar(self.frequency, rise_time).T
@@ -90,3 +109,72 @@ class Synthesizer:
             dt,
             self.windows.sample_count(dt),
         )
+
+
+@dataclass(frozen=True)
+class Rays(Propagator):
+    """For one group of records, with a boxcar slip rate. It predicts spectra, because its term
+    finds the lags on those."""
+
+    cells: Fault
+    paths: dict[int, Path]  # by station, of all groups that share the store
+    rakes: list[Array]  # on each segment: one, or one a point
+    timing: Timing  # of a search's ruptures
+    windows: Windows
+    stores: Sequence[Array] = ()  # one a segment
+
+    def open(self, stores: Stores) -> Self:
+        stores.session.compile("rays", self._warm_up)
+        paths, places = (
+            list(self.paths.values()),
+            (self.cells.segments, self.cells.grids, self.rakes),
+        )
+        return replace(
+            self, stores=[stores(ray_contents(*own, paths)) for own in zip(*places, strict=True)]
+        )
+
+    def _warm_up(self) -> None:
+        ray_store.warm_up()
+        cells = self.cells.sampled([regular_points(each, 2, 2) for each in self.cells.segments])
+        rays, ones = np.ones((len(self.paths), 2, 2, len(COLUMNS)), np.float32), np.ones(cells.size)
+        rays.flags.writeable = False  # as the store's are
+        tiny = replace(self, cells=cells, stores=[rays] * len(cells.grids))
+        tiny.at(self.windows.at(np.zeros(1, int)))._alone(Ruptures(ones, ones, ones, ones, ones))
+
+    def at(self, sampling: Windows) -> Self:
+        return replace(self, windows=sampling)
+
+    def _synthesizer(self, timing: Timing) -> Synthesizer:
+        places = np.searchsorted(list(self.paths), self.windows.stations)
+        return Synthesizer(self.windows, [[own[n] for own in self.stores] for n in places], timing)
+
+    @cached_property
+    def synthesizer(self) -> Synthesizer:
+        return self._synthesizer(self.timing)
+
+    def predict(self, ruptures: Ruptures) -> tuple[Synthesizer, Array, int]:
+        """What makes waveforms of the spectra, those, and how many lanes count."""
+        slip, time = (self.cells.split(to_lanes(each)) for each in (ruptures.slip, ruptures.time))
+        rise_time = to_lanes(ruptures.rise_time[:, 0]).astype(float)
+        return self.synthesizer, self.synthesizer.spectra(slip, time, rise_time), len(ruptures.slip)
+
+    def synthesize(self, session: Session, name: str, rupture: Ruptures) -> Prediction:
+        return session.comm.on_master(lambda: self._alone(rupture[0]))
+
+    def _alone(self, rupture: Ruptures) -> Prediction:
+        time, rise, lanes = rupture.time, rupture.rise_time, BoxcarLanes(rupture)
+        synthesizer = self._synthesizer(Timing(time, time + rise, float(rise.max())))
+        spectra = synthesizer.instantaneous(*map(self.cells.split, (lanes.slip, lanes.time)))
+        spectra = lanes.combine(spectra, synthesizer.frequency)
+        spectra = np.pad(spectra, ((0, 0), (0, 3 - synthesizer.components), (0, 0)))
+        steps = self.windows.dt, self.windows.output_dt
+        return Prediction(
+            *(synthesizer.sample(spectra, np.zeros(len(spectra)), dt) for dt in steps)
+        )
+
+    def estimate(self, models: float) -> Estimate:
+        size, count = self.cells.size, len(self.windows.stations)
+        seconds = (
+            size * count * (1 + self.windows.fitted[:, 2].any()) * _SECONDS_A_POINT_AND_STATION
+        )
+        return Estimate(models * seconds, 6 * 4 * LANES * size, 4 * len(COLUMNS) * size * count)

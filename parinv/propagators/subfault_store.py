@@ -14,10 +14,9 @@ from parinv.compiled.simd import LANES
 from parinv.observations.fitted import Channels
 from parinv.observations.windows import Windows
 from parinv.parallel.store import Contents, let_go
-from parinv.propagators.parts import Part
+from parinv.propagators.parts import Limits, Part
 from parinv.sources.quadrature import line_delays
-from parinv.sources.subfault_model import RISE, SPEED, Ranges
-from parinv.sources.subfaults import Fault, Slip
+from parinv.sources.subfaults import Fault, Ruptures
 
 _VERSION = 1  # raise it when the same inputs give other numbers
 PACK = 2 * LANES
@@ -42,13 +41,13 @@ class Pack:
 
 
 def plan_packs(
-    fault: Fault, ranges: Ranges, groups: list[Windows], fitted: list[Channels]
+    fault: Fault, limits: Limits, groups: dict[int, Windows], fitted: dict[int, Channels]
 ) -> list[Pack]:
-    slowest, quickest = 1e-3 / np.array(ranges.limits(SPEED))
-    latest = fault.distances.max() * (slowest - quickest) + ranges.limits(RISE)[1]
+    slowest, quickest = 1e-3 / np.array(limits.speeds_km_s)
+    latest = fault.distances.max() * (slowest - quickest) + limits.rise_time
     packs = []
-    for group, (windows, channels) in enumerate(zip(groups, fitted, strict=True)):
-        basis, count = channels.basis, len(channels.names)
+    for group, channels in fitted.items():
+        windows, basis, count = groups[group], channels.basis, len(channels.names)
         phase = 2 * np.pi * min(windows.band_hz[1], 1 / basis.shortest_s) * fault.reach
         nodes = min(1 + int(np.ceil(phase * (slowest - quickest) / _NODE_PHASE)), _MOST_NODES)
         before = int(np.ceil(latest / basis.dt)) + _MARGIN
@@ -68,8 +67,8 @@ def store_shape(fault: Fault, packs: list[Pack]) -> tuple[int, ...]:
 @dataclass(frozen=True)
 class Responses:
     fault: Fault
-    groups: list[Windows]
-    fitted: list[Channels]
+    groups: dict[int, Windows]  # by their place in the job
+    fitted: dict[int, Channels]
     packs: list[Pack]
     parts: list[Part]
 
@@ -81,8 +80,8 @@ class Responses:
             _VERSION,
             [(p.responses.contents().key, p.responses.receivers, p.members) for p in self.parts],
             [(part.responses.clock, part.responses.lines, part.zeros) for part in self.parts],
-            [(g.starts, g.max_lag_s) for g in self.groups],
-            [(each.basis, each.axes, each.used) for each in self.fitted],
+            [(g.starts, g.max_lag_s) for g in self.groups.values()],
+            [(each.basis, each.axes, each.used) for each in self.fitted.values()],
             self.fault.segments,
             self.packs,
         )
@@ -102,7 +101,7 @@ class Responses:
     def _block(self, stores: list[Array], pack: Pack, slowness: float) -> Array:
         channels, windows, fault = self.fitted[pack.group], self.groups[pack.group], self.fault
         ones = np.ones(fault.size)
-        slip = Slip(ones, ones, fault.distances * pack.slownesses[0], slowness * ones, ones)
+        slip = Ruptures(ones, ones, fault.distances * pack.slownesses[0], ones, slowness * ones)
         block = np.zeros(store_shape(fault, self.packs)[1:], np.float32)
         places, axes = (each[pack.channels] for each in np.nonzero(channels.used))
         for part, store in zip(self.parts, stores, strict=False):

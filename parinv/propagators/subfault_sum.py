@@ -10,19 +10,24 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.compiled import fft
+from parinv.compiled.borrow import borrowed
 from parinv.compiled.jit import kernel
 from parinv.compiled.simd import LANES, aligned_zeros, fma, load, splat, store
 from parinv.observations.basis import SAMPLES_A_SCALE, Basis
 from parinv.propagators.subfault_store import PACK, Pack
-from parinv.signal import meyer
+from parinv.signal import filters, meyer
 from parinv.signal.filters import cosine_slip_rate
+from parinv.sources.subfault_model import RAKE, RISE, SLIP, SPEED
 
 
 class Synthesizer(NamedTuple):
     spectra: Array  # the store
     distances: Array  # [subfault]
     slownesses: Array  # the least and the most
-    sizes: Array  # [pack]: group, first block, blocks, length, fewest, most, first row
+    sizes: (
+        Array  # [pack]: group, first block, blocks, length, fewest (0 for samples), most, first row
+    )
+    boxcar: bool
     df: Array  # [pack]
     tapers: Array  # [pack, sample]
     gains: Array  # each coefficient's weight, with the transforms' scale
@@ -38,10 +43,15 @@ class Synthesizer(NamedTuple):
 
 
 def make_synthesizer(
-    spectra: Array, distances: Array, packs: list[Pack], bases: list[Basis], gains: Array
+    spectra: Array,
+    distances: Array,
+    packs: list[Pack],
+    bases: dict[int, Basis],
+    gains: Array,
+    boxcar: bool = False,
 ) -> Synthesizer:
     """It takes over `gains`, the weights of the coefficients."""
-    most = max((basis.most for basis in bases), default=1)
+    most = max((basis.most for basis in bases.values() if not basis.sampled), default=1)
     longest = max(spectra.shape[3], SAMPLES_A_SCALE * most)
     sizes, df = np.zeros((len(packs), 7), np.int64), np.zeros(len(packs))
     tapers, roots = aligned_zeros(len(packs), longest), aligned_zeros(len(packs), 2, longest, 2)
@@ -50,6 +60,9 @@ def make_synthesizer(
         basis, nodes = bases[pack.group], len(pack.slownesses)
         sizes[n] = pack.group, block, nodes, pack.length, basis.fewest, basis.most, row
         block, row, df[n] = block + nodes, row + basis.size, 1 / (pack.length * basis.dt)
+        if basis.sampled:
+            sizes[n, 4], roots[n, 0, : pack.length] = 0, fft.roots(pack.length)
+            continue
         times = basis.times(basis.dt)
         tapers[n, : len(times)] = basis.taper(times)
         gains[row - basis.size : row] *= np.sqrt(basis.dt / len(times))
@@ -61,13 +74,13 @@ def make_synthesizer(
         level = slice(count, 2 * count)
         level_roots[level], (harmonics[level], shapes[level]) = fft.roots(count), _folding(count)
     folded = np.zeros((len(gains), 2), np.uint32)
-    for *_, fewest, own, row in sizes:
+    for *_, fewest, own, row in sizes[sizes[:, 4] > 0]:
         folded[row : row + 2 * own - fewest] = harmonics[fewest : 2 * own] % (SAMPLES_A_SCALE * own)
     slownesses = packs[0].slownesses[[0, -1]] if packs else np.zeros(2)
     work = aligned_zeros(longest, 2), aligned_zeros(2, longest, 2, LANES)
     units = aligned_zeros(len(distances), 2, *gains.shape), np.zeros((len(distances), 2))
     tables = tapers, gains, roots, folded, level_roots, shapes
-    return Synthesizer(spectra, distances, slownesses, sizes, df, *tables, *work, *units)
+    return Synthesizer(spectra, distances, slownesses, sizes, boxcar, df, *tables, *work, *units)
 
 
 def _folding(count: int) -> tuple[Array, Array]:
@@ -82,15 +95,17 @@ def _folding(count: int) -> tuple[Array, Array]:
 
 
 @kernel
-def _source_spectrum(out: Array, length: int, df: float, delay: float, rise_time: float) -> None:
-    """Of equation 2 after a delay, at negated harmonics."""
+def _source_spectrum(
+    out: Array, length: int, df: float, delay: float, rise_time: float, boxcar: bool
+) -> None:
+    """Of a boxcar or of equation 2 after a delay, at negated harmonics."""
     turn = np.exp(2j * np.pi * df * (delay + rise_time / 2))
     half = np.exp(1j * np.pi * df * rise_time)
     phase, sine = 1 + 0j, 1 + 0j
     out[0, 0], out[0, 1], out[length // 2, 0], out[length // 2, 1] = 1, 0, 0, 0
     for k in range(1, length // 2):
         phase, sine, cycles = phase * turn, sine * half, k * df * rise_time
-        below = np.pi * cycles * (1 - cycles * cycles)
+        below = np.pi * cycles * (1 if boxcar else 1 - cycles * cycles)
         size = sine.imag / below if abs(below) > 1e-6 else 1 - cycles / 2
         out[k, 0], out[k, 1] = size * phase.real, size * phase.imag
         out[length - k, 0], out[length - k, 1] = size * phase.real, -size * phase.imag
@@ -120,7 +135,7 @@ def respond(
         group, block, nodes, length, fewest, most, row = sizes[pack]
         if pack == 0 or group != sizes[pack - 1, 0]:
             delay = slower * tables.distances[subfault]
-            _source_spectrum(source, length, tables.df[pack], delay, rise_time)
+            _source_spectrum(source, length, tables.df[pack], delay, rise_time, tables.boxcar)
         node = int(max(0.0, min(share * (nodes - 1), nodes - 2.0)))
         part = share * (nodes - 1) - node
         low, high = (
@@ -140,6 +155,12 @@ def respond(
             store(x, (k, 1), im)
         series = fft.transform(fft.Plan(tables.roots[pack, 0], x, signals[1, :length]))
 
+        if fewest == 0:
+            for k in range(most):
+                for half in range(2):
+                    at = row + k, half
+                    store(out, at, load(series, (k, half)) * load(gains, at))
+            continue
         # Two buffers serve all steps, so that they stay in the first-level cache.
         window, held = SAMPLES_A_SCALE * most, _buffer_of(series, signals)
         x = signals[held, :window]
@@ -171,6 +192,36 @@ def respond(
             count *= 2
 
 
+@kernel
+def add_models(tables: Synthesizer, fields: Array, own: Array, totals: Array) -> None:
+    """The whole fault's coefficients into `totals[model]`, from `fields[model, subfault, field]`.
+
+    Models take turns on a subfault, so that they find its spectra in the cache.
+    """
+    tables, own = borrowed((tables, own))
+    totals[:] = 0
+    for subfault in range(fields.shape[1]):
+        for model in range(len(fields)):
+            values = fields[model, subfault]
+            along, up = slip_components(values)
+            respond(tables, subfault, along, up, values[RISE], values[SPEED], own)
+            add_scaled(totals[model], 1.0, own, 0.0, own)
+
+
+@kernel
+def slip_components(fields: Array) -> tuple[float, float]:
+    rake = np.radians(fields[RAKE])
+    return fields[SLIP] * np.cos(rake), fields[SLIP] * np.sin(rake)
+
+
+@kernel
+def add_scaled(total: Array, along: float, a: Array, up: float, b: Array) -> None:
+    total, a, b = total.reshape(-1, LANES), a.reshape(-1, LANES), b.reshape(-1, LANES)
+    for row in range(len(total)):
+        at = (row,)
+        store(total, at, fma(load(a, at), along, fma(load(b, at), up, load(total, at))))
+
+
 def respond_numpy(
     tables: Synthesizer, subfault: int, along: float, up: float, rise_time: float, speed_km_s: float
 ) -> Array:
@@ -183,7 +234,12 @@ def respond_numpy(
         omega = -2 * np.pi * tables.df[pack] * length * np.fft.fftfreq(length)
         delay = np.exp(-1j * omega * (slowness - quickest) * tables.distances[subfault])
         source = cosine_slip_rate(omega, np.array(rise_time)) * delay
+        if tables.boxcar:
+            source = filters.boxcar(omega / (2 * np.pi), rise_time) * delay
         pairs = np.fft.fft((mixed[:, 0] + 1j * mixed[:, 1]).T * source)
+        if fewest == 0:
+            rows.append(np.vstack([pairs.real, pairs.imag]).T[:most])
+            continue
         series = np.zeros((PACK, SAMPLES_A_SCALE * most))
         count = min(length, series.shape[1])
         series[:, :count] = (

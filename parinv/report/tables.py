@@ -199,8 +199,8 @@ def _source(run: Run) -> Table:
 
 
 def _stations(run: Run) -> Iterator[Row]:
-    yield from run.summary.get("stations", [])
-    for number, group in enumerate(run.summary.get("records", []), 1):
+    yield from (own := run.summary.get("stations", []))
+    for number, group in enumerate([] if own else run.summary.get("records", []), 1):
         yield from ({"group": number, **row} for row in group.get("stations", []))
 
 

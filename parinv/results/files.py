@@ -1,8 +1,8 @@
 """What every method writes alike: result.h5, which can repeat the run, and traces."""
 
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,14 +12,14 @@ import numpy as np
 from parinv import __version__, files
 from parinv.arrays import Array
 from parinv.earth.fault import Segment
-from parinv.formats.sac import file_stem, write_sac
-from parinv.job.sections import Event, RecordsSection
+from parinv.formats.sac import write_sac
+from parinv.job.sections import Event
 from parinv.observations.stations import Station
-from parinv.observations.windows import COMPONENTS, Windows
+from parinv.observations.windows import Windows
 from parinv.parallel.session import Session
+from parinv.results.summary import Summary
 from parinv.signal.filters import SI_UNITS
 from parinv.sources.rupture import Rupture
-from parinv.trust.assessment import Assessment
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "pyproj")
@@ -61,23 +61,6 @@ def plane_arrays(segment: Segment) -> dict[str, Any]:
     }
 
 
-def trust_arrays(assessment: Assessment, units: str) -> dict[str, Any]:
-    """Its maps, as [down, along] on each segment."""
-    cells, arrays = assessment.subject.cells, {}
-    for n, grid in enumerate(cells.grids if cells and assessment.maps else ()):
-        assert cells is not None
-        own = {key: cells.split(values)[n] for key, values in assessment.maps.items()}
-        arrays[str(n + 1)] = {
-            **{
-                key: values if key == "resolved" else Measured(values, units)
-                for key, values in own.items()
-            },
-            "along": Measured(grid.along, "m"),
-            "down": Measured(grid.down, "m"),
-        }
-    return arrays
-
-
 def write_trace(
     path: Path,
     samples: Array,
@@ -97,56 +80,6 @@ def write_trace(
     }
     headers |= {"evla": event.latitude, "evlo": event.longitude, "evdp": event.depth_km}
     write_sac(path, samples, station.code, component, quantity, event.time, **headers)
-
-
-def predicted_groups(groups: list[Windows], sections: Sequence[RecordsSection]) -> list[Windows]:
-    """`forward` predicts every component unless the job chooses, whichever the records have."""
-    return [
-        group if section.components else replace(group, fitted=np.ones_like(group.fitted))
-        for group, section in zip(groups, sections, strict=True)
-    ]
-
-
-def warn_of_lags(
-    session: Session, stations: list[Station], groups: list[Windows], lags_s: list[Array]
-) -> None:
-    for group, lags in zip(groups, lags_s, strict=True):
-        limit = group.max_lag_s
-        if (pinned := group.stations[np.abs(lags) > 0.999 * limit]).size:
-            codes = ", ".join(stations[n].code for n in pinned)
-            session.warn(f"The lag is at its limit of {limit:g} s at {codes}. Check the arrival.")
-
-
-def write_synthetics(
-    folder: Path,
-    event: Event,
-    stations: list[Station],
-    groups: list[Windows],
-    traces: list[Array],
-    lags_s: list[Array],
-) -> None:
-    """A station's channel in a second group gets that group's number in its name."""
-    taken = set()
-    for number, (windows, group, lags) in enumerate(zip(groups, traces, lags_s, strict=True), 1):
-        for n, component in zip(*np.nonzero(windows.fitted), strict=True):
-            station = stations[windows.stations[n]]
-            name = f"{file_stem(station.code)}.{COMPONENTS[component]}"
-            name += f".{number}" * (name in taken)
-            taken.add(name)
-            path, clock = (
-                folder / "synthetics" / f"{name}.sac",
-                (windows.starts[n], windows.output_dt),
-            )
-            write_trace(
-                path,
-                group[n, component],
-                clock,
-                event,
-                station,
-                COMPONENTS[component],
-                windows.quantity,
-                user0=lags[n],
-            )
 
 
 def window_arrays(
@@ -171,7 +104,7 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def write_result(session: Session, arrays: dict[str, Any], summary: dict[str, Any]) -> None:
+def write_result(session: Session, arrays: dict[str, Any], summary: Summary) -> None:
     """It holds no time and no number of ranks, so equal runs give equal bytes."""
     versions = {"parinv": __version__, **{name: metadata.version(name) for name in _LIBRARIES}}
     with (

@@ -89,7 +89,7 @@ def _session(comm: Comm, folder: Path, manifest: Manifest, purpose: str) -> Sess
 
 
 def _finish(session: Session, manifest: Manifest, summary: Summary, cpu_s: float) -> None:
-    content = {
+    content: Summary = {
         "format_version": SUMMARY_VERSION,
         "parinv_version": __version__,
         "method": manifest.job["method"],

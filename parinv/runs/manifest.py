@@ -13,6 +13,7 @@ from parinv import files
 from parinv.errors import InputError
 from parinv.job.inputs import LISTING, Inputs
 from parinv.job.load import JobFile, key_name
+from parinv.job.request import TERMS
 from parinv.methods import NAMES, load_method
 
 FORMAT_VERSION = 1
@@ -120,6 +121,8 @@ def compare(old: Manifest, new: Manifest, budgets: Sequence[str]) -> tuple[list[
     """As `compare_jobs`, with the inputs too."""
     breaking, raised, lowered = compare_jobs(old.job, new.job, budgets)
     before, after = old.hashes(), new.hashes()
+    if before.pop(TERMS, None) != after.pop(TERMS, None):
+        breaking.append("the program's own data terms have changed")
     changed = [key for key in after if before.get(key, after[key]) != after[key]]
     if any(key.startswith(LISTING) for key in changed):
         moved = sorted(key for key in before.keys() ^ after.keys() if not key.startswith(LISTING))

@@ -16,6 +16,7 @@ from parinv.job.references import expand_references
 from parinv.job.sections import RecordsSection
 from parinv.observations.previews import Preview, preview_group
 from parinv.observations.stations import job_stations
+from parinv.propagators.parts import first_arrival
 from parinv.runs.study import method_of
 
 Group = tuple[RecordsSection, list[Preview]]
@@ -46,11 +47,13 @@ def read_previews(path: Path, settings: Sequence[str], inputs: Inputs) -> list[G
     job: Any = file.validate(method.schema)
     frame, media = Frame(job.event.latitude, job.event.longitude), build_media(file, job.media)
     stations = job_stations(file, job.stations, job.records, frame, media, inputs, np.inf)
-    arrival, groups = partial(method.arrival, job.event.depth_km * 1e3), []
+    groups = []
     for index, section in enumerate(job.records):
         if section.has_data:
             named = {code.lower() for code in getattr(section, "stations", None) or ()}
             own = [each for each in stations if not named or each.code.lower() in named]
+            rays = (getattr(section, "greens", None) or method.usual_greens) == "ray"
+            arrival = partial(first_arrival, job.event.depth_km * 1e3, rays=rays)
             previews = preview_group(file, ("records", index), section, own, arrival, inputs)
             groups.append((section, previews))
     return groups

@@ -1,5 +1,6 @@
 """How far a run is, from its folder and the queue. It only reads, so it is safe at any time."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,23 @@ from parinv.parallel.progress import STATUS_FILE, duration_text
 from parinv.runs.manifest import Manifest
 
 JOB_ID_FILE = "slurm-job-id"
+
+_HEADLINE = (
+    ("realizations", "{} realizations"),
+    ("largest_mean_pga_m_s2", "mean PGA up to {:.3g} m/s2"),
+    ("sources", "{} sources"),
+    (
+        "plain_decay_misfit",
+        "best misfit {misfit:g} against {:g} for a plain decay with distance",
+    ),
+    ("selected_stage", "stage {} selected"),
+    ("uniform_misfit", "misfit {misfit:.3g} against {:.3g} for a uniform source"),
+    ("variance_reduction", "variance reduction {:.3f}"),
+    ("offset_variance_reduction", "variance reduction of offsets {:.3f}"),
+    ("moment_nm", "moment {:.3g} N m"),
+    ("slip_correlation", "correlation with the known source {:.3f}"),
+    ("kagan_angle", "{:.0f} degrees from the known mechanism"),
+)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -69,28 +87,11 @@ def describe(folder: Path) -> list[str]:
     return lines + queue
 
 
-def headline(summary: dict[str, Any]) -> str:
+def headline(summary: Mapping[str, Any]) -> str:
     """The figures that a user looks for first."""
     found = {**summary, **summary.get("recovery", {})}
     parts = [
-        form.format(found[key], **found)
-        for key, form in (
-            ("realizations", "{} realizations"),
-            ("largest_mean_pga_m_s2", "mean PGA up to {:.3g} m/s2"),
-            ("sources", "{} sources"),
-            (
-                "plain_decay_misfit",
-                "best misfit {misfit:g} against {:g} for a plain decay with distance",
-            ),
-            ("selected_stage", "stage {} selected"),
-            ("uniform_misfit", "misfit {misfit:.3g} against {:.3g} for a uniform source"),
-            ("variance_reduction", "variance reduction {:.3f}"),
-            ("offset_variance_reduction", "variance reduction of offsets {:.3f}"),
-            ("moment_nm", "moment {:.3g} N m"),
-            ("slip_correlation", "correlation with the known source {:.3f}"),
-            ("kagan_angle", "{:.0f} degrees from the known mechanism"),
-        )
-        if found.get(key) is not None
+        form.format(found[key], **found) for key, form in _HEADLINE if found.get(key) is not None
     ]
     verdict = f"Verdict: {summary['trust']['verdict']}. " if "trust" in summary else ""
     return (f"Done: {', '.join(parts)}. " if parts else "Done. ") + verdict

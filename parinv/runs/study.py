@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from parinv.job.header import needs_fetching
 from parinv.job.inputs import Inputs, read_bytes
 from parinv.job.load import JobFile, apply_flags, apply_settings, read_job
 from parinv.job.references import expand_references
-from parinv.job.request import Purpose, Request
+from parinv.job.request import TERMS, Purpose, Request
 from parinv.job.sections import Job
 from parinv.methods import NAMES, load_method
 from parinv.methods.base import Method
@@ -51,6 +51,7 @@ def from_job(
     purpose: Purpose,
     model_path: Path | None = None,
     realization: int | None = None,
+    terms: Callable[[Any], Sequence[Any]] | None = None,
 ) -> Study:
     file, inputs = read_job(path, settings), Inputs(path.parent)
     model = None
@@ -61,7 +62,7 @@ def from_job(
         inputs.sources["--realization"] = Source(
             "--realization", "--realization", b"%d" % realization
         )
-    return _prepare(Request(file, inputs, purpose, model, realization), str(path.resolve()))
+    return _prepare(Request(file, inputs, purpose, model, realization, terms), str(path.resolve()))
 
 
 def for_recovery(
@@ -108,6 +109,8 @@ def _own_result(folder: Path) -> Path:
 
 def _kept_inputs(manifest: Manifest, folder: Path) -> Inputs:
     """All are read, so that files which the resolved job no longer names stay on record."""
+    if TERMS in manifest.inputs:
+        raise InputError(f"{folder} has the data terms of a Python program. Run that again.")
     copies = manifest.copies(folder)
     for key, entry in manifest.inputs.items():
         copy = copies.read(key, f"The copy of {key}")
@@ -152,6 +155,10 @@ def _prepare(request: Request, job_path: str) -> Study:
     method = method_of(request.file)
     if request.realization is not None and not method.has_realizations:
         raise request.file.error("--realization is for ensemble jobs.", "method")
+    if request.terms and "offsets" not in method.schema.model_fields:
+        raise request.file.error(
+            "a program's own terms are for slip: multiscale or wavelet.", "method"
+        )
     expanded = replace(request, file=expand_references(request.file, method.schema, request.inputs))
     job = expanded.file.validate(method.schema)
     try:

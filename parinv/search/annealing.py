@@ -4,6 +4,7 @@ A step is a sweep. Each parameter in turn is offered a few values, its own among
 one with a probability proportional to exp(-misfit / temperature).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.parallel.checkpoint import Part
+from parinv.search.ga import ADMISSION_ROUNDS
 from parinv.search.problem import Bounds, Problem, Scorer, random_models
 
 _FINEST_COMB = 1 / 16  # of the spacing that covers a whole range
@@ -99,6 +101,7 @@ class HeatBath:
     migrants: int = 1
     ring: bool = True
     centre: Array | None = None
+    admit: Callable[[Array], Array] | None = None  # of the start, as in the GA
 
     @property
     def cost(self) -> int:
@@ -114,6 +117,11 @@ class HeatBath:
         model = random_models(problem, 1, rng)[0]
         if self.centre is not None:
             model = problem.bounds.clip(self.centre)
+        refused = {}
+        if self.admit:
+            drawn = np.vstack([model, random_models(problem, ADMISSION_ROUNDS, rng)])
+            admitted = score.apply(self.admit, drawn)
+            model, refused = drawn[admitted.argmax()], {"not_admitted": int(not admitted.any())}
         if heat is None:
             # An endless handicap on all other values lets the sweep look without moving.
             offers = self._offers(problem, model, 0.0, rng)
@@ -129,7 +137,7 @@ class HeatBath:
             "sweeps": 0,
             "finished": False,
         }
-        return {"models": model[None], "misfits": misfit, **chain}
+        return {"models": model[None], "misfits": misfit, **chain, **refused}
 
     def step(self, state: Part, score: Scorer, rng: np.random.Generator) -> Part:
         offers = self._offers(score.problem, state["current"], state["temperature"], rng)

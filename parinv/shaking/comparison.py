@@ -1,6 +1,7 @@
 """An ensemble's medians beside an empirical model and beside observations."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -10,7 +11,6 @@ from parinv.compiled.simd import to_lanes
 from parinv.earth import empirical
 from parinv.earth.fault import magnitude
 from parinv.earth.mechanism import mean_rake
-from parinv.results.summary import Summary
 from parinv.shaking.columns import Measure
 from parinv.shaking.setup import Setup
 from parinv.shaking.sites import listed
@@ -95,7 +95,7 @@ def _std(values: Array) -> float | None:
     return float(known.std(ddof=1)) if known.size > 1 else None
 
 
-def spread_rows(comparison: Comparison, model_error: float | None) -> list[Summary]:
+def spread_rows(comparison: Comparison, model_error: float | None) -> list[dict[str, Any]]:
     """For each measure, means over the sites, in natural logarithms."""
     rows = []
     for n, measure in enumerate(comparison.measures):
@@ -115,7 +115,7 @@ def spread_rows(comparison: Comparison, model_error: float | None) -> list[Summa
     return rows
 
 
-def residual_rows(setup: Setup, comparison: Comparison) -> list[Summary]:
+def residual_rows(setup: Setup, comparison: Comparison) -> list[dict[str, Any]]:
     """For each observed measure: the mean of ln(observed / median) with its 90 % interval, which
     takes the stations as independent; its deviation; and its slope per ln distance."""
     ours, theirs = map(comparison.residuals, (comparison.median, comparison.empirical))

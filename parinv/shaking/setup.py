@@ -8,6 +8,7 @@ from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
+from parinv.job.geometry import speed_doubts
 from parinv.job.request import Request
 from parinv.job.schemas.ensemble import EnsembleJob
 from parinv.observations.stations import Station
@@ -89,7 +90,10 @@ def shared_setup(
             f"limit of {MOST_VALUES:,} values. Split the sites among several jobs with one seed.",
             *("ensemble", "realizations"),
         )
-    request.inputs.notes.extend(_doubts(setup))
+    speeds = job.source.rupture_velocity_km_s
+    request.inputs.notes += _doubts(setup) + speed_doubts(
+        request.file, speeds, segments, setup.medium
+    )
     return setup
 
 

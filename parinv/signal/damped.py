@@ -78,6 +78,14 @@ class DampedClock:
         )
 
 
+class PlainClock(DampedClock):
+    """For motion that leaves no offset."""
+
+    @property
+    def damping(self) -> float:
+        return 0.0
+
+
 def _ramp(share: Array) -> Array:
     return np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2
 

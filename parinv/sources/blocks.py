@@ -6,6 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from parinv.arrays import Array
+from parinv.search.problem import Bounds
+from parinv.sources.known import Fixed
+from parinv.sources.measures import at_limits, measures, slip_at_limits
+from parinv.sources.model import Given, Look, SourceModel
 from parinv.sources.subfaults import Fault
 
 
@@ -15,6 +19,10 @@ class Pattern:
 
     weights: Array
     delays: Array
+
+    def __getitem__(self, index: int | None) -> "Pattern":
+        """Into or out of a batch, which has a leading axis of models."""
+        return Pattern(self.weights[index], self.delays[index])
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,8 @@ class Layout:
         return np.bincount(self.blocks, values) / np.bincount(self.blocks)
 
     def on_elements(self, pattern: Pattern) -> Pattern:
+        if len(pattern.weights) == self.fault.size:
+            return pattern
         return Pattern(pattern.weights[self.blocks], pattern.delays[self.blocks])
 
     def checkerboard(self) -> Array:
@@ -74,3 +84,57 @@ def block_counts(fault: Fault, side: float) -> tuple[tuple[int, int], ...]:
         )
         for segment, grid in zip(fault.segments, fault.grids, strict=True)
     )
+
+
+@dataclass(frozen=True)
+class Blocks(SourceModel):
+    """After Aguirre and Irikura (2003). A vector holds each block's weight, then its delay in
+    samples of `dt`."""
+
+    layout: Layout
+    weight: tuple[float, float]
+    delay: tuple[float, float]  # s
+    dt: float
+    speed: float  # of the front without delays, in m/s
+    rise_time: float
+    moment: float | None  # of an element of weight 1
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        count, shifts = self.layout.size, np.rint(np.array(self.delay) / self.dt)
+        names = tuple(f"{name}[{n}]" for name in ("weight", "delay") for n in range(count))
+        lower, upper = np.repeat([self.weight, shifts], count, axis=0).T
+        return Bounds(names, lower, upper, steps=np.repeat([0.0, 1.0], count))
+
+    @property
+    def look(self) -> Look:
+        names, label = (
+            ("pattern of radiation", "a uniform source"),
+            "Weight of high-frequency radiation",
+        )
+        return Look(*names, self.layout.fault, label, self.weight[1], "1")
+
+    def ruptures(self, models: Array, cells: Layout | None = None) -> Pattern:
+        count = self.layout.size
+        return Pattern(models[..., :count], np.rint(models[..., count:]) * self.dt)
+
+    def uniform(self) -> Array:
+        return np.repeat([1.0, 0.0], self.layout.size)
+
+    def portrait(self, model: Array) -> tuple[Array, dict[str, float]]:
+        own, fault = self.layout.on_elements(self.ruptures(model)), self.layout.fault
+        times = fault.distances / self.speed + own.delays
+        found = measures(fault, own.weights * (self.moment or 1), times, self.rise_time)
+        return own.weights, {k: v for k, v in found.items() if self.moment or k != "moment_nm"}
+
+    def pinned(self, model: Array) -> dict[str, float]:
+        own = self.ruptures(model)
+        return {
+            "weight": slip_at_limits(own.weights, *self.weight, own.weights),
+            "delay_s": at_limits(own.delays, *self.delay, own.weights),
+        }
+
+    def checkerboard(self, model: Array) -> tuple[Array, Given] | None:
+        own = self.ruptures(model)
+        weights = self.layout.checkerboard() * np.sqrt(2 * np.mean(own.weights**2))
+        return weights[self.layout.blocks], Fixed(Pattern(weights, own.delays))

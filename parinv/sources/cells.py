@@ -1,29 +1,13 @@
 """Any number of segments as one list of cells, and ruptures on that list."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from parinv.arrays import Array
 from parinv.earth.fault import Segment
 from parinv.sources.points import cell_count, regular_points
 from parinv.sources.rupture import Rupture
-
-
-@dataclass(frozen=True)
-class Kinematics:
-    """Each as [rupture, cell]: slip in m, rake in degrees, onset and rise time in s."""
-
-    slip: Array
-    rake: Array
-    time: Array
-    rise_time: Array
-
-    @classmethod
-    def stacked(cls, parts: Sequence["Kinematics"]) -> "Kinematics":
-        fields = zip(*((k.slip, k.rake, k.time, k.rise_time) for k in parts), strict=True)
-        return cls(*map(np.concatenate, fields))
+from parinv.sources.subfaults import Ruptures
 
 
 def cell_counts(segments: Sequence[Segment], cell: float) -> list[tuple[int, int]]:
@@ -58,7 +42,7 @@ class Cells:
                 for first in range(row, row + columns, size):
                     yield segment, slice(first, min(first + size, row + columns))
 
-    def ruptures(self, kinematics: Kinematics, index: int = 0) -> list[Rupture]:
+    def ruptures(self, kinematics: Ruptures, index: int = 0) -> list[Rupture]:
         """One of them, as a rupture a segment."""
         fields = kinematics.slip, kinematics.time, kinematics.rake, kinematics.rise_time
         return [
@@ -66,7 +50,7 @@ class Cells:
             for grid, at in zip(self.grids, self.starts, strict=False)
         ]
 
-    def kinematics(self, ruptures: Sequence[Rupture]) -> Kinematics:
+    def kinematics(self, ruptures: Sequence[Rupture]) -> Ruptures:
         """From a rupture a segment, on these cells."""
         fields = zip(*((r.slip, r.rake, r.time, r.rise_time) for r in ruptures), strict=True)
-        return Kinematics(*(np.concatenate([f.ravel() for f in own])[None] for own in fields))
+        return Ruptures(*(np.concatenate([f.ravel() for f in own])[None] for own in fields))

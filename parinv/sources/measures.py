@@ -1,32 +1,32 @@
-"""Figures of a rupture as a whole: moment, the averages of equation 18, and moment rate."""
+"""Figures of a rupture as a whole: its averages, its moment rate, and what gets intervals."""
+
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.earth.fault import magnitude
-from parinv.methods.wavelet.prepare import Setup
-from parinv.results.summary import Summary
+from parinv.earth.medium import Medium
 from parinv.sources.points import regular_points
-from parinv.sources.subfaults import Slip
+from parinv.sources.subfaults import Fault, Ruptures
 
 _POINTS = 4  # each way in a subfault, over which the front's passage is spread
 
 
-def averages(setup: Setup, slip: Slip) -> Summary:
-    """Of the whole fault, and under `segments` of each. Rake and timing are weighted by slip."""
-    fault, moments = setup.fault, setup.fault.moments(setup.medium)
-    sizes = np.diff(fault.starts)
-    areas = np.repeat([each.area for each in fault.segments] / sizes, sizes)
+def averages(fault: Fault, medium: Medium, slip: Ruptures, timed: bool) -> list[Any]:
+    """Of the whole fault, then of each segment. Rake and timing are weighted by slip, as in
+    equation 18 of Ji, Wald and Helmberger (2002)."""
+    moments, areas = fault.moments(medium), fault.areas
     # Each rake is taken within half a turn of the mean direction, so that 179 and -179 agree.
     along, up = slip.components().T @ areas
     mean = np.degrees(np.arctan2(up, along))
     mean += 360 * np.rint((slip.rake[np.argmax(slip.slip)] - mean) / 360)
     fields = {"rake": mean + (slip.rake - mean + 180) % 360 - 180}
-    if setup.groups:
+    if timed:
         speed = 1e-3 / np.where(slip.slowness > 0, slip.slowness, np.nan)
         fields |= {"rupture_velocity_km_s": speed, "rise_time_s": slip.rise_time}
 
-    def over(some: slice) -> Summary:
+    def over(some: slice) -> dict[str, float | None]:
         potency = slip.slip[some] * areas[some]
         return {
             "moment_nm": float(slip.slip[some] @ moments[some]),
@@ -40,15 +40,12 @@ def averages(setup: Setup, slip: Slip) -> Summary:
             },
         }
 
-    whole = over(slice(None))
-    segments = [over(slice(*fault.starts[n : n + 2])) for n in range(len(sizes))]
-    size = magnitude(whole["moment_nm"]) if whole["moment_nm"] else None
-    return {**whole, "magnitude": size, "segments": segments}
+    return [over(slice(None)), *(over(slice(*ends)) for ends in pairwise(fault.starts))]
 
 
-def moment_rate(setup: Setup, slip: Slip) -> tuple[Array, Array]:
+def moment_rate(fault: Fault, medium: Medium, slip: Ruptures, boxcar: bool) -> tuple[Array, Array]:
     """Times, and N m/s at them."""
-    fault, starts = setup.fault, []
+    starts = []
     for n, (segment, grid) in enumerate(zip(fault.segments, fault.grids, strict=True)):
         fine = regular_points(segment, *(_POINTS * count for count in grid.shape[::-1]))
         distance = fault.distance(n, fine.along, fine.down[:, None])
@@ -57,11 +54,51 @@ def moment_rate(setup: Setup, slip: Slip) -> tuple[Array, Array]:
     farther = np.concatenate(starts) - fault.distances[:, None]
     start, moments = (
         slip.time[:, None] + slip.slowness[:, None] * farther,
-        fault.moments(setup.medium),
+        fault.moments(medium),
     )
     end = np.max((start.max(axis=1) + slip.rise_time)[slip.slip > 0], initial=1e-3)
     edges, released = np.linspace(0, 1.02 * end, 401), np.zeros(401)
     for own, rise_time, moment in zip(start, slip.rise_time, slip.slip * moments, strict=True):
-        share = np.clip((edges - own[:, None]) / max(rise_time, 1e-9), 0, 1)
-        released += moment * np.mean(share - np.sin(2 * np.pi * share) / (2 * np.pi), axis=0)
+        share = np.clip((edges - own[:, None]) / np.maximum(rise_time, 1e-9), 0, 1)
+        share -= 0 if boxcar else np.sin(2 * np.pi * share) / (2 * np.pi)
+        released += moment * np.mean(share, axis=0)
     return (edges[1:] + edges[:-1]) / 2, np.diff(released) / np.diff(edges)
+
+
+def measures(
+    cells: Fault, moments: Array, times: Array | None, rise_times: Array | float = 0.0
+) -> dict[str, float]:
+    """Duration is from 5 to 95 % of the moment, and speed is mean distance over mean time."""
+    shares = (moments + 1e-30) / np.sum(moments + 1e-30)
+    north, east, depth = shares @ cells.positions() / 1e3
+    found = {
+        "moment_nm": moments.sum(),
+        "centroid_north_km": north,
+        "centroid_east_km": east,
+        "centroid_depth_km": depth,
+    }
+    if times is not None:
+        ends = times + np.maximum(rise_times, 1e-3)
+        clock = np.linspace(times.min(), ends.max(), 200)
+        released = [shares @ np.clip((time - times) / (ends - times), 0, 1) for time in clock]
+        found["duration_s"] = np.ptp(np.interp([0.05, 0.95], released, clock))
+        found["rupture_velocity_km_s"] = (
+            shares @ cells.distances / float(np.maximum(shares @ times, 1e-9)) / 1e3
+        )
+    return {name: float(value) for name, value in found.items()}
+
+
+def at_limits(
+    values: Array, low: Array | float, high: Array | float, weights: Array | None = None
+) -> float:
+    """The share of `values` within a hundredth of either end of a range that has width."""
+    margin = 0.01 * (high - low)
+    near = (values - low < margin) | (high - values < margin)
+    return float(
+        np.average(near & (margin > 0), weights=None if weights is None else weights + 1e-300)
+    )
+
+
+def slip_at_limits(slip: Array, low: Array | float, high: Array | float, weights: Array) -> float:
+    """No slip at all is no limit."""
+    return at_limits(slip, np.where(np.equal(low, 0), -np.asarray(high), low), high, weights)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from parinv.arrays import Array
-from parinv.sources.subfaults import Fault, Slip
+from parinv.sources.subfaults import Fault, Ruptures
 
 _ERROR = 2e-3  # of one subfault's sum, at its shortest wavelength
 _MOST_NEAR_POINTS = 24  # each way, for a site on top of a subfault
@@ -62,7 +62,7 @@ def gauss_lines(
     return lines
 
 
-def line_delays(fault: Fault, line: Line, slip: Slip) -> Array:
+def line_delays(fault: Fault, line: Line, slip: Ruptures) -> Array:
     """When the line's points start to slip."""
     own = line.subfaults
     farther = fault.distance(line.segment, line.along, line.down) - fault.distances[own]

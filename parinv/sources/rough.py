@@ -12,8 +12,9 @@ from scipy import fft
 from parinv.arrays import Array
 from parinv.earth.fault import magnitude
 from parinv.earth.medium import Medium
-from parinv.sources.cells import Cells, Kinematics
+from parinv.sources.cells import Cells
 from parinv.sources.fronts import Fronts
+from parinv.sources.subfaults import Ruptures
 
 LONGEST_RISE = 4.0  # times the mean
 _SHORTEST_RISE = 0.3
@@ -112,7 +113,7 @@ class RoughRuptures:
         hypocenter: Array,
         speed: float,
         rise_time_s: float,
-    ) -> Kinematics:
+    ) -> Ruptures:
         """One rupture from `hypocenter` (north, east, depth in m), with this mean rise time."""
         roughness = self._roughness
         main, for_onset, for_rise, for_rake = self._fields(rng, moment_nm)
@@ -133,4 +134,4 @@ class RoughRuptures:
         time = front - 0.5 * front * np.tanh(early / (0.5 * front + 1e-9))
 
         rake = self.cells.rakes + roughness.rake_std * np.clip(for_rake, -4, 4)
-        return Kinematics(slip[None], rake[None], time[None], rise_time_s * rise[None])
+        return Ruptures(slip[None], rake[None], time[None], rise_time_s * rise[None])

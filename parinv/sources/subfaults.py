@@ -1,7 +1,8 @@
 """Segments cut into subfaults, the distances along them, and their slip."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -9,27 +10,38 @@ from scipy.spatial.distance import cdist
 from parinv.arrays import Array
 from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
-from parinv.sources.points import regular_points
+from parinv.sources.points import Points, regular_points
 from parinv.sources.rupture import SLOWEST_FRONT, Rupture, moment_per_slip
 
 _CONTACT_SAMPLES = 25  # each way, where segments are searched for their contact
 
 
 @dataclass(frozen=True)
-class Slip:
-    """One value a subfault. A point starts at `time` plus `slowness` times how much farther from
-    the hypocentre it is than its subfault's centre."""
+class Ruptures:
+    """Ruptures as [model, cell], or one as [cell]: slip in m, rake in degrees, times in s.
+
+    A point starts at `time` plus `slowness`, in s/m, times how much farther from the hypocentre
+    it is than its cell's centre.
+    """
 
     slip: Array
     rake: Array
     time: Array
-    slowness: Array
     rise_time: Array
+    slowness: Array = field(default_factory=lambda: np.zeros((1, 1)))
+
+    def __getitem__(self, index: int | None) -> "Ruptures":
+        """`ruptures[0]` is the first, and `rupture[None]` a batch of one."""
+        return Ruptures(*(np.array(values[index], float) for values in vars(self).values()))
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Ruptures"]) -> "Ruptures":
+        return cls(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
 
     def components(self) -> Array:
-        """[subfault, along strike or up dip]."""
+        """Slip in m, as [..., cell, along strike or up dip]."""
         rake = np.radians(self.rake)
-        return self.slip[:, None] * np.column_stack([np.cos(rake), np.sin(rake)])
+        return self.slip[..., None] * np.stack([np.cos(rake), np.sin(rake)], axis=-1)
 
 
 class Fault:
@@ -38,19 +50,26 @@ class Fault:
     def __init__(
         self, segments: Sequence[Segment], counts: Sequence[tuple[int, int]], depth: float
     ) -> None:
-        self.segments = list(segments)
-        self.grids = [regular_points(s, *count) for s, count in zip(segments, counts, strict=True)]
-        self.starts = np.cumsum([0, *(grid.size for grid in self.grids)])
-        self.rakes = np.repeat([segment.rake for segment in segments], np.diff(self.starts))
+        self.segments, self.of_points = list(segments), False
         origins = np.array([segment.position(*segment.hypocenter) for segment in segments])
         self.first = int(np.linalg.norm(origins - [0, 0, depth], axis=1).argmin())  # to break
         self._entries = _entries(self.segments, self.first)
-        self.distances = np.concatenate(
-            [
-                self.distance(n, grid.along, grid.down[:, None]).ravel()
-                for n, grid in enumerate(self.grids)
-            ]
+        self._cut([regular_points(s, *count) for s, count in zip(segments, counts, strict=True)])
+
+    def _cut(self, grids: list[Points]) -> None:
+        self.grids, self.starts = grids, np.cumsum([0, *(grid.size for grid in grids)])
+        self.rakes = np.repeat([segment.rake for segment in self.segments], np.diff(self.starts))
+        self.areas = joined(grid.areas for grid in grids)
+        self.distances = joined(
+            self.distance(n, grid.along, grid.down[:, None]) for n, grid in enumerate(grids)
         )
+
+    def sampled(self, grids: list[Points]) -> "Fault":
+        """The same segments, in cells so small that one point stands for each."""
+        fault = copy(self)
+        fault.of_points = True
+        fault._cut(grids)
+        return fault
 
     @property
     def size(self) -> int:
@@ -63,6 +82,8 @@ class Fault:
 
     def moments(self, medium: Medium) -> Array:
         """Of 1 m of slip on each subfault, with each layer's rigidity on its own share."""
+        if self.of_points:
+            return self.areas * medium.rigidity(self.positions()[:, 2])
         moments = []
         for segment, row in self.rows():
             width, count = self.grids[segment].widths[0], self.grids[segment].shape[1]
@@ -87,7 +108,10 @@ class Fault:
     def split(self, values: Array) -> list[Array]:
         """One value a subfault, as [down, along] on each segment."""
         parts = np.split(values, self.starts[1:-1])
-        return [part.reshape(grid.shape) for part, grid in zip(parts, self.grids, strict=True)]
+        return [
+            part.reshape(*grid.shape, *part.shape[1:])
+            for part, grid in zip(parts, self.grids, strict=True)
+        ]
 
     def distance(self, segment: int, along: Array, down: Array | float) -> Array:
         """From the hypocentre, by the shortest way on the fault."""
@@ -100,12 +124,21 @@ class Fault:
         """Each segment's number with each of its rows of subfaults."""
         return ((n, row) for n, grid in enumerate(self.grids) for row in range(grid.shape[0]))
 
-    def slip_of(self, ruptures: Sequence[Rupture], usual_slowness: float) -> Slip:
+    def slip_of(self, ruptures: Sequence[Rupture], usual_slowness: float) -> Ruptures:
         """A model on any grids, averaged over each subfault so that slip times area is kept.
 
         As in equation 1 of Ji, Wald and Helmberger (2002), a subfault's slowness is its time over
         its distance. Where that is meaningless, as at the hypocentre, it is the others' median.
         """
+        if self.of_points:
+            own = list(map(Rupture.resampled, ruptures, self.segments, self.grids))
+            slip, rake, time, rise_time = (
+                joined(getattr(each, name) for each in own)
+                for name in ("slip", "rake", "time", "rise_time")
+            )
+            return Ruptures(
+                slip, rake, time, rise_time, np.abs(time) / np.maximum(self.distances, 1)
+            )
         parts = [self._averages(n, rupture) for n, rupture in enumerate(ruptures)]
         along, up_dip, time, distance, rise_time, size = np.concatenate(parts, axis=1)
         slip = np.hypot(along, up_dip)
@@ -117,14 +150,14 @@ class Fault:
         sound |= (distance > size / 100) & (slowness > usual / 2) & (slowness < 2 * usual)
         slowness[~sound] = usual
         time = time + slowness * (self.distances - distance)
-        return Slip(slip, np.degrees(np.arctan2(up_dip, along)), time, slowness, rise_time)
+        return Ruptures(slip, np.degrees(np.arctan2(up_dip, along)), time, rise_time, slowness)
 
     def _averages(self, segment: int, rupture: Rupture) -> Array:
         grid, own = self.grids[segment], rupture.points
         down, along = _overlaps(grid.shape[0], own.shape[0]), _overlaps(grid.shape[1], own.shape[1])
 
-        def mean(field: Array) -> Array:
-            return (down @ field @ along.T).ravel()
+        def mean(values: Array) -> Array:
+            return (down @ values @ along.T).ravel()
 
         weight, rake = rupture.slip + 1e-12, np.radians(rupture.rake)
         timing = (
@@ -136,14 +169,19 @@ class Fault:
             [
                 mean(rupture.slip * np.cos(rake)),
                 mean(rupture.slip * np.sin(rake)),
-                *(mean(weight * field) / mean(weight) for field in timing),
+                *(mean(weight * each) / mean(weight) for each in timing),
                 np.full(grid.size, max(grid.lengths[0], grid.widths[0])),
             ]
         )
 
-    def ruptures(self, slip: Slip) -> list[Rupture]:
+    def ruptures(self, slip: Ruptures) -> list[Rupture]:
         fields = map(self.split, (slip.slip, slip.time, slip.rake, slip.rise_time))
         return [Rupture(*each) for each in zip(self.grids, *fields, strict=True)]
+
+
+def joined(fields: Iterable[Array]) -> Array:
+    """One value a subfault, from [down, along] on each segment."""
+    return np.concatenate([each.ravel() for each in fields])
 
 
 def _overlaps(count: int, others: int) -> Array:

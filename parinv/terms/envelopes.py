@@ -1,95 +1,122 @@
-"""The misfit of envelopes, as a problem for the engine."""
+"""Least squares of running-RMS envelopes, after Aguirre and Irikura (2003)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from parinv.arrays import Array
 from parinv.compiled.simd import LANES, aligned_zeros
-from parinv.greens import block_sums as kernels
+from parinv.figures import waveforms
+from parinv.greens.block_sums import envelope_residuals
+from parinv.job.sections import Event
+from parinv.observations.stations import Station
+from parinv.observations.synthetic import noisy_records
 from parinv.observations.windows import Windows
-from parinv.propagators.empirical import BlockResponses
-from parinv.search.problem import Bounds
-from parinv.signal.envelopes import envelopes
-from parinv.sources.blocks import Pattern
+from parinv.parallel.session import Session
+from parinv.propagators.base import Prediction
+from parinv.results.files import Measured
+from parinv.results.output import Output
+from parinv.signal.envelopes import centres, envelopes
+from parinv.signal.filters import SI_UNITS, sample_spectra
+from parinv.terms.base import DataTerm, explained, row_products
+from parinv.terms.noise import like_series
+from parinv.trust.subject import Group, best_scaled, left_over
 
 
-def channel_gains(windows: Windows, observed: Array) -> Array:
-    """What multiplies the envelopes [channel, time], so that their squares add up to 1."""
-    stations = np.nonzero(windows.fitted)[0] * windows.by_station
-    sizes = np.bincount(stations, np.mean(observed**2, axis=1)) / np.bincount(stations)
-    gains = 1 / np.sqrt(sizes[stations])
-    return gains / np.linalg.norm(gains[:, None] * observed)
+@dataclass(eq=False)
+class Envelopes(DataTerm):
+    """Its rows are the fitted channels. It takes the predictions of `Empirical`."""
 
+    event: Event
+    network: list[Station]  # which the windows count in
+    windows: Windows
+    width: int  # of the running RMS, in hops
+    kind = "envelopes"
 
-def misfit_of(windows: Windows, motion: Array, width: int, rescaled: bool = False) -> float:
-    """Of any waveforms; if `rescaled`, at the size that fits best."""
-    observed, found = (envelopes(each[windows.fitted], width) for each in (windows.records, motion))
-    gains = channel_gains(windows, observed)[:, None]
-    observed, found = observed * gains, found * gains
-    scale = np.sum(observed * found) / (np.sum(found**2) or 1) if rescaled else 1
-    return float(np.sum((observed - scale * found) ** 2))
+    def __post_init__(self) -> None:
+        windows, rows = self.windows, np.nonzero(self.windows.fitted)[0]
+        self.stations = [self.network[n].code for n in windows.stations[rows]]
+        if windows.data is not None:
+            self.observed, sets = self.as_data(windows.data), rows * windows.by_station
+            sizes = np.bincount(sets, np.mean(self.observed**2, axis=1)) / np.bincount(sets)
+            self.weights = 1 / np.sqrt(sizes[sets, None])
+            self._pack()
 
-
-class EnvelopeProblem:
-    """A model holds every block's weight, then its delay in samples."""
-
-    batch = 32
-
-    def __init__(
-        self, responses: BlockResponses, store: Array, observed: Array, gains: Array
-    ) -> None:
-        """`observed` are the envelopes [channel, time], and `gains` multiply them."""
-        setup, count = responses.setup, responses.layout.size
-        self._store, self._width, self._dt = store, setup.width, setup.windows.dt
-        self._latest = responses.shifts[1]
-        names = tuple(f"{name}[{n}]" for name in ("weight", "delay") for n in range(count))
-        lower, upper = np.repeat([setup.job.source.weight, responses.shifts], count, axis=0).T
-        self.bounds = Bounds(names, lower, upper, steps=np.repeat([0.0, 1.0], count))
-
-        self._channels, times = observed.shape
-        padding = (0, len(store) * LANES - len(observed))
+    def _pack(self) -> None:
+        """As the kernel takes them: [pack, time, lane]."""
+        padding, times = (0, -len(self.stations) % LANES), self.observed.shape[1]
+        gains = self.weighted(np.ones_like(self.observed))[:, 0]
         self._gains = np.pad(gains, padding).astype(np.float32).reshape(-1, 1, LANES)
-        self._observed = aligned_zeros(len(store), times, LANES)
-        self._observed[:] = (
-            np.pad(observed, (padding, (0, 0))).reshape(-1, LANES, times).swapaxes(1, 2)
-        )
-        self._powers = aligned_zeros(self.batch, (times + setup.width) // 2 * 2, LANES)
-
-    def pattern(self, model: Array) -> Pattern:
-        weights, shifts = np.split(model, 2)
-        return Pattern(weights, np.rint(shifts) * self._dt)
-
-    def misfits(self, models: Array) -> Array:
-        return self._evaluate(models, 1)[0]
-
-    def residuals(self, models: Array) -> Array:
-        rows = self._evaluate(models, len(models))[1].transpose(1, 0, 3, 2)
-        return rows.reshape(len(models), -1, rows.shape[-1])[:, : self._channels].reshape(
-            len(models), -1
+        self._lanes = aligned_zeros(len(self._gains), times, LANES)
+        self._lanes[:] = (
+            np.pad(self.observed, (padding, (0, 0))).reshape(-1, LANES, times).swapaxes(1, 2)
         )
 
-    def _evaluate(self, models: Array, kept: int) -> tuple[Array, Array]:
-        count = models.shape[1] // 2
-        weights = models[:, :count].astype(np.float32, order="C")
-        # The kernel checks no bounds, and a polish may probe past them.
-        shifts = np.clip(np.rint(models[:, count:]), self.bounds.lower[-1], self._latest)
-        firsts = (self._latest - shifts).astype(np.int64, order="C")
-        squares = np.zeros((len(models), LANES), np.float32)
-        residuals = np.empty((len(self._store), kept, *self._observed.shape[1:]), np.float32)
-        for pack, table in enumerate(self._store):
-            kernels.hop_powers(table, weights, firsts, self._powers)
-            data = self._observed[pack], self._gains[pack]
-            kernels.envelope_residuals(self._powers, self._width, *data, residuals[pack], squares)
-        return squares.sum(axis=1, dtype=float), residuals
+    def _evaluate(self, predicted: Iterator[Array], each_model: bool) -> tuple[Array, list[Array]]:
+        squares, rows = np.empty(0), list[Array]()
+        for powers, data, gains in zip(predicted, self._lanes, self._gains, strict=True):
+            if not rows:
+                squares = np.zeros((len(powers), LANES), np.float32)
+            rows.append(np.empty((len(powers) if each_model else 1, *data.shape), np.float32))
+            envelope_residuals(powers, self.width, data, gains, rows[-1], squares)
+        return squares, rows
 
+    def misfits(self, predicted: Iterator[Array]) -> Array:
+        return self._evaluate(predicted, False)[0].sum(axis=1, dtype=float)
 
-def problem_of(responses: BlockResponses, store: Array, windows: Windows) -> EnvelopeProblem:
-    observed = envelopes(windows.records[windows.fitted], responses.setup.width)
-    return EnvelopeProblem(responses, store, observed, channel_gains(windows, observed))
+    def residuals(self, predicted: Iterator[Array]) -> Array:
+        rows = np.concatenate(self._evaluate(predicted, True)[1], axis=2)
+        return -rows.swapaxes(1, 2)[:, : len(self.stations)]
 
+    def as_data(self, values: Array) -> Array:
+        return envelopes(values[self.windows.fitted], self.width)
 
-def warm_up() -> None:
-    table, one = np.zeros((1, 2, 10, LANES), np.float32), np.zeros((1, 1), np.float32)
-    table.flags.writeable = False  # as the store's is
-    powers, lanes = np.zeros((1, 2, LANES), np.float32), np.zeros((1, LANES), np.float32)
-    kernels.hop_powers(table, one, one.astype(np.int64), powers)
-    kernels.envelope_residuals(powers, 1, lanes, lanes, powers, lanes)
+    def misfit_of(self, motion: Array, rescaled: bool = False) -> float:
+        """Of any waveforms; if `rescaled`, at the size that fits best."""
+        products = row_products(*map(self.weighted, (self.observed, self.as_data(motion))))
+        return float(np.sum((best_scaled if rescaled else left_over)(products)))
+
+    def altered(self, data: Array, kept: Array) -> Self:
+        term = super().altered(np.abs(data), kept)
+        term._pack()
+        return term
+
+    def noise(self, group: Group, rng: np.random.Generator) -> Array:
+        return like_series(group, rng)
+
+    def synthetic(self, session: Session, values: Array, noise: float) -> Self:
+        return replace(
+            self, windows=noisy_records(session, 0, self.windows, values, self.network, noise)
+        )
+
+    def report(self, out: Output, prediction: Prediction) -> float | None:
+        windows, motion, lags = self.windows, prediction.values, np.zeros(len(self.windows.starts))
+        length, count = 2 * windows.samples, windows.sample_count(windows.output_dt)
+        mirrored = (
+            np.fft.rfft(np.concatenate([motion, motion[..., ::-1]], axis=-1))[..., :-1] / length
+        )
+        written = sample_spectra(mirrored, 1 / (length * windows.dt), windows.output_dt, count)
+        out.traces(1, self.event, self.network, windows, written, lags)
+        found, unit = envelopes(motion, self.width), SI_UNITS[windows.quantity]
+        times = centres(found.shape[-1], self.width, windows.dt)
+        arrays = {
+            "envelope_time": Measured(times, "s after the start"),
+            "synthetic_envelopes": Measured(found, unit),
+        }
+        curves = {waveforms.PREDICTED: (times, found)}
+        rows = out.summary["stations"] = [{"code": code} for code in dict.fromkeys(self.stations)]
+        if windows.data is not None:
+            observed, out.summary["misfit"] = (
+                envelopes(windows.data, self.width),
+                self.misfit_of(motion),
+            )
+            for row, own, other in zip(rows, observed, found, strict=True):
+                row["variance_reduction"] = explained(own, other)
+            arrays["observed_envelopes"] = Measured(observed, unit)
+            curves = {waveforms.data_label(out.synthetic): (times, observed), **curves}
+        out.add("records", 1, arrays)
+        what, notes = f"Envelopes of {windows.quantity}", [""] * len(lags)
+        waveforms.draw_pages(out.pages("envelopes"), windows, self.network, curves, what, notes)
+        return None if windows.data is None else 1 - out.summary["misfit"]

@@ -1,110 +1,114 @@
-"""One stage's inverse problem: the fit of ruptures on control points to the records."""
+"""L2, or equation 5 of Emolo and Zollo (2005), fused with the sum of rays.
 
-from collections.abc import Iterator
+With r the weighted residuals, s the synthetics and d the data, L2 is sum r^2 / sum d^2, and
+equation 5 is sum r^2 |s| / sum |s|. Each station's lag is that of the best correlation.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from parinv.arrays import Array
 from parinv.compiled import fft
 from parinv.compiled.simd import LANES
-from parinv.methods.multiscale.prepare import Setup
-from parinv.observations.windows import Windows
-from parinv.propagators.rays import Synthesizer, Timing
-from parinv.search.problem import Bounds
+from parinv.propagators.base import Prediction
+from parinv.propagators.rays import Synthesizer
+from parinv.results.files import Measured, window_arrays
+from parinv.results.output import Output
 from parinv.signal import alignment
-from parinv.sources.control_points import Layout, Ruptures
+from parinv.signal.filters import SI_UNITS
+from parinv.terms.base import row_products
+from parinv.terms.records import Records
+
+Predicted = tuple[Synthesizer, Array, int]
 
 
-class GroupFit:
-    """One group's data, and the synthetics of the last ruptures aligned with them."""
+@dataclass(eq=False)
+class RayRecords(Records):
+    """`pooled` groups share one sum, as in the paper; equation 5 then has the data's unit
+    squared. Otherwise it is divided by sum |d|^3 / sum |d|."""
 
-    def __init__(self, windows: Windows, rays: Array, timing: Timing) -> None:
-        assert windows.data is not None
-        self.windows = windows
-        self.synthesizer = Synthesizer(windows, rays, timing)
-        components = slice(self.synthesizer.components)
-        self.data = np.ascontiguousarray(windows.data[:, components], np.float32)
-        self.weights = np.ascontiguousarray(windows.weights()[:, components], np.float32)
-        self.energy = float(np.sum((self.data * self.weights[..., None]).astype(float) ** 2))
-        unit_data = windows.data[:, components] / windows.station_rms(windows.data)[:, None, None]
-        # On the synthetics' clock, which starts before the window.
-        unit_data = np.pad(unit_data, ((0, 0), (0, 0), (self.synthesizer.first, 0)))
-        spectra = np.fft.rfft(unit_data, self.synthesizer.length)[..., :-1]
-        self._data_spectra: Array = fft.parts(spectra)
-        self.lags: Array = np.zeros((len(self.data), LANES), np.float32)  # in samples
-        self.spectra: Array = np.empty(0)
-        self.waveforms: Array = np.empty(0)
+    misfit: str
+    pooled: bool
 
-    def update(self, ruptures: Ruptures) -> None:
-        synthesizer = self.synthesizer
-        self.spectra = synthesizer.spectra(ruptures.slip, ruptures.time, ruptures.rise_time)
-        if limit := self.windows.max_lag_s / self.windows.dt:
-            for spectra, data, lags in zip(
-                self.spectra, self._data_spectra, self.lags, strict=True
-            ):
-                alignment.find_lags(spectra, data, limit, synthesizer.fft, lags)
-        self.waveforms = synthesizer.waveforms(self.spectra, self.lags)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._spectra: dict[tuple[int, int], Array] = {}
+        if self.windows.data is not None:
+            components = slice(3 if self.windows.fitted[:, 2].any() else 2)
+            self._data = np.ascontiguousarray(self.observed[:, components], np.float32)
+            self.weights = np.ascontiguousarray(self.windows.weights()[:, components], np.float32)
+            sizes = np.abs(self._data * self.weights[..., None]).astype(float)
+            self._energy = float(np.sum(sizes**2))
+            self._unit = 1.0 if self.pooled else np.sum(sizes**3) / (sizes.sum() or 1)
 
-    def stations(self) -> Iterator[tuple[Array, Array, Array]]:
-        return zip(self.waveforms, self.data, self.weights, strict=True)
-
-    @property
-    def lags_s(self) -> Array:
-        """Of the first model."""
-        return self.lags[:, 0].astype(float) * self.windows.dt
-
-    def synthetics(self, dt: float) -> Array:
-        """The first model's aligned windows as [station, component, sample]."""
-        return self.synthesizer.sample(fft.one_lane(self.spectra), self.lags_s, dt)
-
-
-class WaveformProblem:
-    """L2 is the residual's share of the data's energy; equation 5 is in the data's unit squared."""
-
-    batch = LANES
-
-    def __init__(self, setup: Setup, rays: Array, layout: Layout) -> None:
-        self.bounds: Bounds = layout.bounds
-        points, ranges = setup.grid.points, setup.ranges
-        self.ruptures = Ruptures(layout, points, setup.medium, min(setup.grid.cell))
-        distance = setup.segment.distance_from_hypocenter(points.along, points.down)
-        timing = Timing(distance / ranges.speed[1], distance / ranges.speed[0], ranges.rise_time[1])
-        self.fits = [GroupFit(windows, rays, timing) for windows in setup.groups]
-        self._energy = sum(fit.energy for fit in self.fits)
-        self._kind = setup.job.search.misfit
-
-    def _update(self, models: Array) -> None:
-        self.ruptures.set(models)
-        for fit in self.fits:
-            fit.update(self.ruptures)
-
-    def scores(self, models: Array) -> dict[str, Array]:
-        """Both misfits, by name. Afterwards `fits` hold these models' synthetics."""
-        self._update(models)
-        sums = np.zeros((3, LANES))
-        for fit in self.fits:
-            for station in fit.stations():
-                alignment.add_residuals(*station, sums)
-        squares, loud_squares, loudness = sums[:, : len(models)]
-        # Equation 5 has no value for a silent model; it must not win with zero.
-        loud = np.divide(
-            loud_squares, loudness, out=np.full(len(models), np.inf), where=loudness > 0
+    def _aligned(self, predicted: Predicted) -> tuple[Array, Array]:
+        """Waveforms as [station, component, sample, lane], and lags in samples."""
+        (synthesizer, spectra, _), windows = predicted, self.windows
+        lags, clock = (
+            np.zeros((len(spectra), LANES), np.float32),
+            (synthesizer.first, synthesizer.length),
         )
-        return {"l2": squares / self._energy, "equation5": loud}
+        if limit := windows.max_lag_s / windows.dt:
+            if clock not in self._spectra:  # the synthetics' clock starts before the window
+                unit = (
+                    self.observed[:, : spectra.shape[1]]
+                    / windows.station_rms(self.observed)[:, None, None]
+                )
+                unit = np.pad(unit, ((0, 0), (0, 0), (clock[0], 0)))
+                self._spectra[clock] = fft.parts(np.fft.rfft(unit, clock[1])[..., :-1])
+            for own, data, lag in zip(spectra, self._spectra[clock], lags, strict=True):
+                alignment.find_lags(own, data, limit, synthesizer.fft, lag)
+        return synthesizer.waveforms(spectra, lags), lags
 
-    def misfits(self, models: Array) -> Array:
-        return self.scores(models)[self._kind]
+    def misfits(self, predicted: Predicted) -> Array:
+        sums = np.zeros((3, LANES))
+        for station in zip(self._aligned(predicted)[0], self._data, self.weights, strict=True):
+            alignment.add_residuals(*station, sums)
+        squares, loud_squares, loudness = sums[:, : predicted[2]]
+        self._pool(loudness)
+        if self.misfit == "l2":
+            return squares / self._energy
+        # Equation 5 has no value for a silent model; it must not win with zero.
+        silent = np.full(len(squares), np.inf)
+        return np.divide(loud_squares, loudness * self._unit, out=silent, where=loudness > 0)
 
-    def residuals(self, models: Array) -> Array:
-        self._update(models)
-        synthetics, residuals = [], []
-        for fit in self.fits:
-            used = fit.weights > 0
-            weights = fit.weights[used][:, None, None]
-            synthetics.append((fit.waveforms[used] * weights).reshape(-1, LANES))
-            residuals.append((fit.data[used][..., None] * weights).reshape(-1, 1) - synthetics[-1])
-        residual = np.concatenate(residuals).T[: len(models)]
-        if self._kind == "l2":
-            return residual / np.float32(np.sqrt(self._energy))
-        loudness = np.abs(np.concatenate(synthetics).T[: len(models)])
-        return residual * np.sqrt(loudness / np.maximum(loudness.sum(axis=1, keepdims=True), 1e-30))
+    def _pool(self, loudness: Array) -> None:
+        if self.pooled:
+            self.mass = self._energy if self.misfit == "l2" else np.maximum(loudness, 1e-300)
+
+    def residuals(self, predicted: Predicted) -> Array:
+        used = self.weights > 0
+        weights = self.weights[used][:, None, None]
+        found = (self._aligned(predicted)[0][used] * weights).reshape(-1, LANES).T[: predicted[2]]
+        residuals = (self._data[used][..., None] * weights).ravel() - found
+        self._pool(loudness := np.abs(found).sum(axis=1))
+        if self.misfit == "l2":
+            return residuals / np.float32(np.sqrt(self._energy))
+        return residuals * np.sqrt(
+            np.abs(found) / np.maximum(loudness * self._unit, 1e-30)[:, None]
+        )
+
+    def products(self, predicted: Predicted) -> Array:
+        weights = self.weights[..., None] / (1.0 if self.pooled else np.sqrt(self._energy))
+        return row_products(self._data * weights, self._aligned(predicted)[0][..., 0] * weights)
+
+    def settled(self, predicted: Predicted) -> Self:
+        return replace(
+            self, lags_s=self._aligned(predicted)[1][:, 0].astype(float) * self.windows.dt
+        )
+
+    def altered(self, data: Array, kept: Array) -> Self:
+        return replace(self, windows=replace(self.windows, data=data).at(kept), lags_s=None)
+
+    def report(self, out: Output, prediction: Prediction) -> float | None:
+        windows, found = self.windows, self.as_data(prediction.values)
+        out.traces(self.number, self.event, self.network, windows, prediction.written, self.lags)
+        fitted = found[:, : self._data.shape[1]].astype(np.float32)
+        data = {"data": Measured(self._data, SI_UNITS[windows.quantity]), "weights": self.weights}
+        out.add(
+            "records", self.number, window_arrays(self.network, windows, fitted, windows.dt) | data
+        )
+        self.draw(out, windows, prediction.written)
+        return self.tabulate(out, windows, found)["variance_reduction"]

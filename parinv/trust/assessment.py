@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from parinv.arrays import Array
 from parinv.parallel.session import Session
+from parinv.results.files import Measured
+from parinv.results.output import Output
+from parinv.results.summary import Trust
 from parinv.trust import figures, verdict
 from parinv.trust.cautions import cautions
 from parinv.trust.runs import Evidence, run_errors
@@ -18,14 +20,23 @@ from parinv.trust.subject import Subject, Trials
 @dataclass(frozen=True)
 class Assessment:
     subject: Subject
-    summary: dict[str, Any]
+    summary: Trust
     maps: dict[str, Array] = field(default_factory=dict)  # one value a cell
 
-    def draw(self, folder: Path) -> None:
-        if self.maps:
-            figures.draw_maps(folder / "uncertainty.png", self.subject, self.maps)
-        if self.summary.get("evidence", {}).get("left_out_skill") is not None:
-            figures.draw_left_out(folder / "left-out.png", self.subject, self.summary["stations"])
+    def write(self, out: Output) -> None:
+        """With its maps as [down, along] on each segment."""
+        out.summary["trust"], out.arrays["trust"], look = self.summary, {}, self.subject.look
+        if self.maps and (cells := look.cells):
+            for n, grid in enumerate(cells.grids):
+                own = {key: cells.split(values)[n] for key, values in self.maps.items()}
+                arrays = {
+                    k: v if k == "resolved" else Measured(v, look.units) for k, v in own.items()
+                }
+                axes = {"along": Measured(grid.along, "m"), "down": Measured(grid.down, "m")}
+                out.add("trust", n + 1, arrays | axes)
+            figures.draw_maps(out.figure("uncertainty"), self.subject, self.maps)
+        if self.summary["evidence"].get("left_out_skill") is not None:
+            figures.draw_left_out(out.figure("left-out"), self.subject, self.summary["stations"])
 
 
 def assess(
@@ -49,7 +60,7 @@ def assess(
         session.warn("Error run {run} failed, and is left out: {error}".format(**failure))
     if evidence is None or evidence.runs < verdict.LEAST_RUNS:
         reason = (
-            f"A good fit does not show that the {subject.what} is right, and it has not been "
+            f"A good fit does not show that the {subject.look.what} is right, and it has not been "
             f"tested. Run again with --set errors.runs={verdict.LEAST_RUNS + runs} or more; the "
             "search is not repeated."
         )
@@ -57,7 +68,7 @@ def assess(
 
     answer, scores, maps = subject.answer, verdict.scores(subject, evidence), {}
     name, reasons = verdict.judge(subject, scores)
-    summary["evidence"] |= asdict(scores)
+    summary["evidence"].update(asdict(scores))
     summary["intervals"] = {
         key: verdict.interval(key, value, evidence.measures[key])
         for key, value in answer.measures.items()
@@ -72,19 +83,19 @@ def assess(
     return Assessment(subject, {"verdict": name, "reasons": reasons, **summary}, maps)
 
 
-def _fits(subject: Subject, evidence: Evidence | None) -> dict[str, Any]:
+def _fits(subject: Subject, evidence: Evidence | None) -> Trust:
     lefts = {"": subject.answer.left, "trivial_": subject.trivial}
     if evidence:
         lefts["left_out_"] = evidence.left_out
 
-    def explained(some: Array | int) -> dict[str, float]:
+    def explained(some: Array | int) -> dict[str, Any]:
         with np.errstate(all="ignore"):
             return {
                 f"{kind}variance_reduction": 1 - np.sum(left[some]) / np.sum(subject.sizes[some])
                 for kind, left in lefts.items()
             }
 
-    found: dict[str, Any] = {"evidence": explained(np.arange(len(subject.sizes)))}
+    found: Trust = {"evidence": explained(np.arange(len(subject.sizes)))}
     if evidence:
         found |= {"runs": evidence.runs, "failed_runs": evidence.failed}
         found["stations"] = [

@@ -18,7 +18,7 @@ def cautions(subject: Subject) -> Iterator[str]:
             yield f"source.{key} is at a limit of its range{where}. Widen it, or check the set-up."
     left, sizes = subject.answer.left, subject.sizes
     if left.sum() >= 0.98 * subject.trivial.sum():
-        yield f"The answer fits no better than {subject.trivial_name}."
+        yield f"The answer fits no better than {subject.look.trivial_name}."
     if len(sizes) > 2 and (share := sizes.max() / max(sizes.sum(), 1e-300)) > _RULING_SHARE:
         code = subject.stations[int(sizes.argmax())]
         yield f"{code} has {share:.0%} of the data's weight, so it rules the fit."

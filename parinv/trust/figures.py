@@ -20,7 +20,7 @@ _MOST_LABELS = 60
 
 
 def draw_maps(path: Path, subject: Subject, maps: dict[str, Array]) -> None:
-    cells, most = subject.cells, max(maps["p95"].max(), maps["answer"].max())
+    cells, most = subject.look.cells, max(maps["p95"].max(), maps["answer"].max())
     assert cells is not None
     with fault.segment_rows(path, cells.segments, len(_MAPS)) as (figure, rows):
         for row, (key, name) in zip(rows, _MAPS.items(), strict=True):
@@ -40,7 +40,7 @@ def draw_maps(path: Path, subject: Subject, maps: dict[str, Array]) -> None:
                 edgecolor="0.5",
                 lw=0,
             )
-        figure.colorbar(image, ax=figure.axes, label=subject.label, shrink=0.6)
+        figure.colorbar(image, ax=figure.axes, label=subject.look.label, shrink=0.6)
         figure.suptitle("Hatched: not resolved")
 
 
@@ -48,7 +48,7 @@ def draw_left_out(path: Path, subject: Subject, stations: list[dict[str, Any]]) 
     """As each station's misfit over the mean station's data, which suits every kind of data."""
     count, unit = len(stations), subject.sizes / subject.sizes.mean()
     series = (
-        ("trivial_variance_reduction", subject.trivial_name.capitalize(), "s", "0.6"),
+        ("trivial_variance_reduction", subject.look.trivial_name.capitalize(), "s", "0.6"),
         ("variance_reduction", "The answer, which was fitted to it", "o", page.BLUE),
         ("left_out_variance_reduction", "Inversions without it", "D", page.RED),
     )

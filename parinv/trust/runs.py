@@ -61,10 +61,10 @@ def run_errors(session: Session, subject: Subject, trials: Trials, runs: int) ->
         if not (np.isfinite(found.field).all() and np.isfinite(found.left).all()):
             raise ArithmeticError("its result is not finite")
         return {
-            "field": np.rint(np.clip(found.field / subject.highest, 0, 1) * _LEVELS).astype(
+            "field": np.rint(np.clip(found.field / subject.look.highest, 0, 1) * _LEVELS).astype(
                 np.uint16
             ),
-            "likeness": subject.likeness(found.field, known),
+            "likeness": subject.look.likeness(found.field, known),
             "measures": np.array([found.measures[name] for name in answer.measures]),
             "left": np.where(kept, np.nan, found.left).astype(np.float32),
         }
@@ -89,13 +89,13 @@ def run_errors(session: Session, subject: Subject, trials: Trials, runs: int) ->
         dict(zip(answer.measures, harvest.stack("measures")[sound].T, strict=True)),
         np.nansum(left, axis=0, dtype=float) / np.where(times, times, np.nan),
         float(likeness[0]) if first and 0 not in failed else None,
-        _maps(harvest, sound, subject) if subject.cells and sound.any() else {},
+        _maps(harvest, sound, subject) if subject.look.cells and sound.any() else {},
     )
 
 
 def _maps(harvest: Harvest, sound: Array, subject: Subject) -> dict[str, Array]:
     """From sums and a histogram of each cell, so that no more than a batch of runs is held."""
-    size, count, unit = subject.answer.field.size, sound.sum(), subject.highest / _LEVELS
+    size, count, unit = subject.answer.field.size, sound.sum(), subject.look.highest / _LEVELS
     sums, counts = np.zeros((2, size), np.int64), np.zeros((size, _BINS), np.uint32)
     for numbers, part in harvest.batches("field"):
         for levels in part["field"][sound[numbers]]:
@@ -110,7 +110,7 @@ def _maps(harvest: Harvest, sound: Array, subject: Subject) -> dict[str, Array]:
         "deviation": np.sqrt(variance + (mean - subject.answer.field) ** 2),
         **{
             f"p{rank}": (np.argmax(below >= rank / 100 * count, axis=1) + 0.5)
-            * subject.highest
+            * subject.look.highest
             / _BINS
             for rank in (5, 50, 95)
         },

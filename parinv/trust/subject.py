@@ -1,4 +1,4 @@
-"""What a method tells of its inversion, so that it can be put to the test."""
+"""An inversion, as far as putting it to the test needs to know it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.parallel.session import Session
 from parinv.search.problem import Outcome
-from parinv.sources.subfaults import Fault
+from parinv.sources.model import Look
 
 Data = list[Array]  # one array a group
 
@@ -30,13 +30,6 @@ class Group:
     noise: Callable[["Group", np.random.Generator], Array]
 
 
-def correlation(one: Array, other: Array) -> float:
-    """0 where either is uniform: it then shows no pattern to agree on."""
-    if min(np.ptp(each) - 1e-6 * np.abs(each).max() for each in (one, other)) <= 0:
-        return 0.0
-    return float(np.corrcoef(one, other)[0, 1])
-
-
 @dataclass(frozen=True)
 class Trials:
     """What error runs need. `solve` inverts other data at the stations that are kept."""
@@ -56,35 +49,14 @@ class Subject:
     answer: Solution
     sizes: Array
     trivial: Array
-    trivial_name: str
-    what: str  # "slip", for the reasons
+    look: Look
     phases: Sequence[Outcome | None]  # the search, then any polish
     pinned: dict[str, float] = field(default_factory=dict)  # by key: the share at a limit
-    cells: Fault | None = None  # of the field, if it is a map
-    label: str = "Slip (m)"
-    highest: float = 1.0  # that the field can be
-    likeness: Callable[[Array, Array], float] = correlation
 
     @property
     def counted(self) -> int:
         """The stations that have any weight."""
-        return int(np.count_nonzero(self.sizes)) if self.cells else len(self.sizes)
-
-
-def at_limits(
-    values: Array, low: Array | float, high: Array | float, weights: Array | None = None
-) -> float:
-    """The share of `values` within a hundredth of either end of a range that has width."""
-    margin = 0.01 * (high - low)
-    near = (values - low < margin) | (high - values < margin)
-    return float(
-        np.average(near & (margin > 0), weights=None if weights is None else weights + 1e-300)
-    )
-
-
-def slip_at_limits(slip: Array, low: Array | float, high: Array | float, weights: Array) -> float:
-    """No slip at all is no limit."""
-    return at_limits(slip, np.where(np.equal(low, 0), -np.asarray(high), low), high, weights)
+        return int(np.count_nonzero(self.sizes)) if self.look.cells else len(self.sizes)
 
 
 def left_over(products: Array, scale: float = 1.0) -> Array:

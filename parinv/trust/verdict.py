@@ -37,7 +37,7 @@ def _reach(runs: int) -> float:
     return float(stdtrit(runs, 0.95))
 
 
-def interval(name: str, answer: float, values: Array) -> dict[str, float]:
+def interval(name: str, answer: float, values: Array) -> dict[str, float | None]:
     """90 %, about the answer, from the runs' RMS distance to it. Sizes go by their logarithm."""
     sizes = not name.startswith("centroid") and answer > 0 and (values > 0).all()
     deviation = np.sqrt(np.mean((np.log(values / answer) if sizes else values - answer) ** 2))
@@ -60,7 +60,7 @@ def half_widths(answer: Array, evidence: Evidence) -> Array:
 
 def judge(subject: Subject, found: Scores) -> tuple[str, list[str]]:
     """The verdict is that of the weakest evidence, whose reason comes first."""
-    what, trivial, skill = subject.what, subject.trivial_name, found.left_out_skill
+    what, trivial, skill = subject.look.what, subject.look.trivial_name, found.left_out_skill
     findings = [
         _graded(
             found.agreement,

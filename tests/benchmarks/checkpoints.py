@@ -6,8 +6,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-from parinv.methods.multiscale import driver
-from parinv.methods.multiscale.synthetic import with_synthetic_records
 from parinv.parallel.comm import world
 from parinv.parallel.session import Session
 from parinv.runs.study import from_job

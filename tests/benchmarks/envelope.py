@@ -9,14 +9,12 @@ from pathlib import Path
 import numpy as np
 from scipy.fft import next_fast_len
 
-from parinv.methods.envelope import driver
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
 from parinv.propagators import empirical as responses
 from parinv.runs.study import from_job
 from parinv.search.problem import random_models
 from parinv.signal.envelopes import envelopes
-from parinv.terms.envelopes import channel_gains, problem_of
 
 EXAMPLE = common.JOBS / "kobe-envelope" / "job.toml"
 

@@ -9,8 +9,6 @@ import numpy as np
 import skfmm
 
 from parinv.greens.ray import T_STAR, TIME, trace_rays
-from parinv.methods.multiscale import driver
-from parinv.methods.multiscale.synthetic import with_synthetic_records
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
 from parinv.runs.study import from_job
@@ -18,7 +16,6 @@ from parinv.search.ga import GeneticAlgorithm
 from parinv.search.problem import Scorer
 from parinv.signal import filters
 from parinv.sources.points import cell_count, regular_points
-from parinv.terms.ray_records import WaveformProblem
 
 
 class Baseline:

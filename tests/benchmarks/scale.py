@@ -26,7 +26,6 @@ SETTINGS = {
 def one_rank(folder):
     """Runs the job, and counts what this rank unpickles and computes during the search."""
     import parinv
-    from parinv.methods.multiscale import driver
     from parinv.parallel import comm
 
     counts, evolve = {"bytes": 0}, driver.evolve

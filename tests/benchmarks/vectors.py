@@ -25,8 +25,6 @@ from parinv.runs.study import from_job
 from parinv.search.annealing import draw_offers
 from parinv.search.problem import random_models
 from parinv.shaking.direct.waves import DirectSimulation
-from parinv.sources.line import IntensityProblem
-from parinv.terms.envelopes import problem_of
 
 KINDS = ("multiplying", "adding", "dividing", "loading", "storing")
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2"}

@@ -8,11 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from parinv.inversion.driver import with_synthetic_data
 from parinv.inversion.swept import misfit
 from parinv.inversion.swept import packing as terms
-from parinv.inversion.swept.problem import SlipProblem, constraints_of
 from parinv.methods.wavelet import method
-from parinv.methods.wavelet.synthetic import with_synthetic_data
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
 from parinv.propagators.subfault_sum import respond_numpy

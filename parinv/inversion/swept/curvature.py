@@ -9,10 +9,11 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.compiled.simd import aligned_zeros
 from parinv.inversion.swept import misfit
-from parinv.inversion.swept.misfit import TINY, Constraints, Statics, Waves
+from parinv.inversion.swept.misfit import Constraints, Statics, Waves
 from parinv.inversion.swept.packing import WaveTerm
 from parinv.propagators.subfault_sum import respond
-from parinv.sources.subfault_model import FIELDS, RAKE, RISE, SLIP, SPEED, Ranges
+from parinv.sources.subfault_model import FIELDS, MOMENT_STIFFNESS, RAKE, RISE, SLIP, SPEED, Ranges
+from parinv.terms.channel_records import TINY
 
 _DIFFERENCE_STEP = 1e-3  # of a range
 _LEAST_RESIDUAL = 0.3  # of a level's RMS: smaller ones would have a parabola too steep to leave
@@ -54,7 +55,17 @@ def _by_coefficient(waves: Waves, found: Array) -> tuple[Array, Array]:
         curves[rows] = (
             amplitude * (1 / np.maximum(np.abs(y - o), _LEAST_RESIDUAL * rms) + 1 / rms) + shape
         )
-    return waves.weight * slopes, waves.weight * curves
+    for (_, packs, first, count, loud), weight in zip(
+        waves.sampled, waves.sample_weights, strict=True
+    ):
+        rows = slice(first, first + packs * count)
+        left, sizes = found[rows] - waves.observed[rows], np.abs(found[rows])
+        shares = sizes / (sizes.sum() + TINY) if loud else np.ones_like(sizes)
+        slopes[rows], curves[rows] = weight * shares * left, weight * shares
+        if loud:
+            excess = left**2 - np.sum(shares * left**2)
+            slopes[rows] += weight * np.sign(found[rows]) * excess / (2 * sizes.sum() + TINY)
+    return slopes, curves
 
 
 def _derivatives(fields: Array) -> Array:
@@ -71,8 +82,8 @@ def of_slip(
     count, turns = len(fields), _derivatives(fields)
     responses = statics.responses.reshape(count, 2, offsets.size)
     jacobian = np.einsum("sdp,sdn->spn", turns, responses).reshape(2 * count, offsets.size)
-    curve = statics.weight * jacobian @ jacobian.T
-    slope = -statics.weight * jacobian @ misfit.static_residuals(statics, offsets).ravel()
+    curve = jacobian @ jacobian.T
+    slope = -jacobian @ misfit.static_residuals(statics, offsets).ravel()
 
     laplacian = np.diag(np.sum(constraints.neighbours >= 0, axis=1) * constraints.smoothing)
     laplacian[*constraints.pairs.T] = laplacian[*constraints.pairs.T[::-1]] = -constraints.smoothing
@@ -84,8 +95,8 @@ def of_slip(
     slope[SLIP::2] += constraints.moment_weight * moments / 2
     if excess := misfit.moment_excess(constraints, moment):
         shares = moments * (1 + excess) / max(moment, 1.0)
-        slope[SLIP::2] += misfit.MOMENT_STIFFNESS * excess * shares
-        curve[SLIP::2, SLIP::2] += misfit.MOMENT_STIFFNESS * np.outer(shares, shares)
+        slope[SLIP::2] += MOMENT_STIFFNESS * excess * shares
+        curve[SLIP::2, SLIP::2] += MOMENT_STIFFNESS * np.outer(shares, shares)
 
     places = np.arange(fields.size).reshape(fields.shape)[:, :RISE].ravel()
     normal, gradient = np.zeros((fields.size, fields.size)), np.zeros(fields.size)

@@ -11,9 +11,8 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.compiled.jit import kernel
 from parinv.compiled.simd import LANES, absolute, fma, load, splat, sqrt, store, where_less
-
-TINY = 1e-20
-MOMENT_STIFFNESS = 30.0  # the misfit of a moment 100 % outside its range
+from parinv.sources.subfault_model import MOMENT_STIFFNESS
+from parinv.terms.channel_records import TINY
 
 
 class Waves(NamedTuple):
@@ -22,7 +21,8 @@ class Waves(NamedTuple):
     amplitude: Array  # [level, half, lane]: the weight of equation 11
     shape: Array  # and of equation 12
     channels: Array  # [pack, half, lane]: each one's misfit, as last found
-    weight: float
+    sampled: Array  # [group in the time domain]: first pack, packs, first row, rows, equation 5?
+    sample_weights: Array  # of each such group
 
 
 class Statics(NamedTuple):
@@ -32,7 +32,6 @@ class Statics(NamedTuple):
     observed: Array
     thresholds: Array
     lanes: Array  # work space
-    weight: float
 
 
 class Constraints(NamedTuple):
@@ -67,7 +66,23 @@ def wave_misfit(waves: Waves, rest: Array, along: float, a: Array, up: float, b:
                 amplitude, load(waves.amplitude, (level, half)), load(channels, (pack, half))
             )
             store(channels, (pack, half), fma(shape, load(waves.shape, (level, half)), total))
-    return waves.weight * _sum(channels)
+    for group in range(len(waves.sampled)):
+        start, packs, first, count, loud = waves.sampled[group]
+        loudness = 0.0
+        for pack in range(packs):
+            for half in range(2):
+                sizes = squares = splat(0.0)
+                for row in range(first + pack * count, first + (pack + 1) * count):
+                    at = row, half
+                    found = fma(load(a, at), along, fma(load(b, at), up, load(rest, at)))
+                    left = load(observed, at) - found
+                    size = absolute(found) + TINY if loud else splat(1.0)
+                    sizes, squares = sizes + size, fma(left * left, size, squares)
+                store(channels, (start + pack, half), sizes)
+                loudness += _sum(channels[start + pack, half])
+                store(channels, (start + pack, half), squares)
+        channels[start : start + packs] *= waves.sample_weights[group] / (loudness if loud else 1)
+    return _sum(channels)
 
 
 @kernel
@@ -79,14 +94,15 @@ def _sum(values: Array) -> float:
 
 
 def wave_misfit_numpy(waves: Waves, found: Array) -> float:
-    """The twin of `wave_misfit`, as the paper writes it."""
+    """The twin of `wave_misfit` for wavelets, as the paper writes it. `ChannelRecords` is that for
+    all three misfits."""
     total = 0.0
     for level, (_, first, count) in enumerate(waves.levels):
         o, y = (each[first : first + count].astype(float) for each in (waves.observed, found))
         amplitude = np.mean(np.abs(o - y), axis=0) + np.sqrt(np.mean((o - y) ** 2, axis=0))
         shape = 1 - (2 * np.sum(o * y, axis=0) + TINY) / (np.sum(o**2 + y**2, axis=0) + TINY)
         total += np.sum(waves.amplitude[level] * amplitude + waves.shape[level] * shape)
-    return float(waves.weight * total)
+    return float(total)
 
 
 @kernel
@@ -100,11 +116,11 @@ def static_misfit(
         left = load(statics.observed, at) - found
         squares += where_less(absolute(left), load(statics.thresholds, at), 0.0, left * left)
     store(statics.lanes, (0,), squares)
-    return statics.weight * _sum(statics.lanes)
+    return _sum(statics.lanes)
 
 
 def static_residuals(statics: Statics, found: Array) -> Array:
-    """Equation 15. The weighted sum of their squares is the twin of `static_misfit`."""
+    """Equation 15. The sum of their squares is the twin of `static_misfit`."""
     left = statics.observed.astype(float) - found
     return np.where(np.abs(left) < statics.thresholds, 0, left)
 
@@ -118,11 +134,6 @@ def roughness_around(
         if other >= 0:
             total += (along - components[other, 0]) ** 2 + (up - components[other, 1]) ** 2
     return total
-
-
-def roughness(constraints: Constraints, components: Array) -> float:
-    """The squared differences of adjacent subfaults' slip vectors."""
-    return float(np.sum(np.diff(components[constraints.pairs], axis=1) ** 2))
 
 
 @kernel

@@ -8,40 +8,11 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.compiled.borrow import borrowed
 from parinv.compiled.jit import kernel
-from parinv.compiled.simd import LANES, fma, load, store
 from parinv.inversion.swept import misfit
 from parinv.inversion.swept.misfit import Constraints, Statics, Waves
-from parinv.propagators.subfault_sum import Synthesizer, respond
+from parinv.propagators.subfault_sum import Synthesizer, add_scaled, respond, slip_components
 from parinv.search.annealing import Offers
 from parinv.sources.subfault_model import RAKE, RISE, SLIP, SPEED
-
-
-@kernel
-def _components(fields: Array) -> tuple[float, float]:
-    rake = np.radians(fields[RAKE])
-    return fields[SLIP] * np.cos(rake), fields[SLIP] * np.sin(rake)
-
-
-@kernel
-def _add(total: Array, along: float, a: Array, up: float, b: Array) -> None:
-    total, a, b = total.reshape(-1, LANES), a.reshape(-1, LANES), b.reshape(-1, LANES)
-    for row in range(len(total)):
-        at = (row,)
-        store(total, at, fma(load(a, at), along, fma(load(b, at), up, load(total, at))))
-
-
-@kernel
-def add_up(
-    tables: Synthesizer, statics: Statics, fields: Array, work: Array, offsets: Array
-) -> None:
-    """The whole fault's coefficients into `work[0]`, and its weighted offsets."""
-    tables, total, own = borrowed(tables), work[0], work[1]
-    total[:], offsets[:] = 0, 0
-    for subfault in range(len(fields)):
-        along, up = _components(fields[subfault])
-        respond(tables, subfault, along, up, fields[subfault, RISE], fields[subfault, SPEED], own)
-        _add(total, 1.0, own, 0.0, own)
-        _add(offsets, along, statics.responses[subfault, 0], up, statics.responses[subfault, 1])
 
 
 @kernel
@@ -79,17 +50,21 @@ def sweep(
     rest, trial, components = work[0], work[1], np.empty((len(fields), 2))
     rest[:], offsets[:], moment = 0, 0, 0.0
     for subfault in range(len(fields)):
-        components[subfault, 0], components[subfault, 1] = along, up = _components(fields[subfault])
+        components[subfault, 0], components[subfault, 1] = along, up = slip_components(
+            fields[subfault]
+        )
         a, b = _unit_responses(tables, subfault, fields[subfault])
-        _add(rest, along, a, up, b)
-        _add(offsets, along, statics.responses[subfault, 0], up, statics.responses[subfault, 1])
+        add_scaled(rest, along, a, up, b)
+        add_scaled(
+            offsets, along, statics.responses[subfault, 0], up, statics.responses[subfault, 1]
+        )
         moment += fields[subfault, SLIP] * constraints.moments[subfault]
     for subfault in offers.order:
         own, (along, up) = fields[subfault], components[subfault]
         static_a, static_b = statics.responses[subfault, 0], statics.responses[subfault, 1]
         a, b = _unit_responses(tables, subfault, own)
-        _add(rest, -along, a, -up, b)
-        _add(offsets, -along, static_a, -up, static_b)
+        add_scaled(rest, -along, a, -up, b)
+        add_scaled(offsets, -along, static_a, -up, static_b)
         moment -= own[SLIP] * constraints.moments[subfault]
         present = misfit.wave_misfit(waves, rest, along, a, up, b)
         for field in (SPEED, RISE, SLIP, RAKE):
@@ -103,7 +78,7 @@ def sweep(
                     respond(tables, subfault, along, up, own[RISE], own[SPEED], trial)
                     value = misfit.wave_misfit(waves, rest, 1.0, trial, 0.0, trial)
                 elif not timing and (offer or field == SLIP):
-                    along, up = _components(own)
+                    along, up = slip_components(own)
                     rough = misfit.roughness_around(constraints, components, subfault, along, up)
                     whole = moment + own[SLIP] * constraints.moments[subfault]
                     value = (
@@ -120,8 +95,8 @@ def sweep(
                     chosen, taken = offer, value
             own[field], present = offers.values[subfault, field, chosen], taken
             choices[subfault, field] = chosen
-        along, up = _components(own)
+        along, up = slip_components(own)
         components[subfault, 0], components[subfault, 1] = along, up
-        _add(rest, along, a, up, b)
-        _add(offsets, along, static_a, up, static_b)
+        add_scaled(rest, along, a, up, b)
+        add_scaled(offsets, along, static_a, up, static_b)
         moment += own[SLIP] * constraints.moments[subfault]

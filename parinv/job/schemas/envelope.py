@@ -1,6 +1,6 @@
 """The job of an envelope inversion."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
@@ -108,6 +108,18 @@ class EnvelopeJob(Job):
     search: EnvelopeSearch = EnvelopeSearch()
     errors: ErrorsSection = ErrorsSection()
     synthetic: EnvelopeSynthetic | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_envelopes(cls, content: Any) -> Any:
+        groups = content.get("records") if isinstance(content.get("records"), list) else []
+        keys = {key for each in groups if isinstance(each, dict) for key in each}
+        for key in ({"offsets"} & set(content)) | ({"greens", "misfit"} & keys):
+            raise ValueError(
+                f"{key} does not go with this method: its blocks weight the records of small "
+                "events and have no slip, so they predict no offsets and no phases, only envelopes"
+            )
+        return content
 
     @model_validator(mode="after")
     def _has_stations(self) -> Self:

@@ -4,36 +4,24 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool
 
+from parinv.job.schemas.slip import SlipJob, SlipRanges
 from parinv.job.sections import (
-    FIXED_OR_RANGE,
     ErrorsSection,
-    Event,
     Generations,
-    Job,
-    MediumSection,
-    NonNegative,
     Population,
     Positive,
-    RecordsSection,
-    RiseTime,
     SearchSection,
     Section,
-    SegmentSection,
     Share,
     Slip,
     Speed,
-    SyntheticSection,
     Whole,
 )
 
 ControlCount = Annotated[Whole, Field(ge=1, le=100)]
 
 
-class SourceSection(Section):
-    slip_m: Annotated[tuple[Slip, Slip], *FIXED_OR_RANGE] | None = None
-    rupture_velocity_km_s: Annotated[tuple[Speed, Speed], *FIXED_OR_RANGE] | None = None
-    rise_time_s: Annotated[tuple[RiseTime, RiseTime], *FIXED_OR_RANGE] | None = None
-    moment_nm: Annotated[tuple[NonNegative, Positive], *FIXED_OR_RANGE] | None = None
+class SourceSection(SlipRanges):
     cell_km: Positive | None = None
 
 
@@ -62,14 +50,8 @@ class MultiscaleErrors(ErrorsSection):
     sigma0: Positive | None = None
 
 
-class MultiscaleJob(Job):
-    event: Event
-    stations: str | None = None
-    segments: Annotated[list[SegmentSection], Field(min_length=1)]
-    media: Annotated[list[MediumSection], Field(min_length=1)]
-    records: Annotated[list[RecordsSection], Field(min_length=1)]
+class MultiscaleJob(SlipJob):
     source: SourceSection = SourceSection()
     search: MultiscaleSearch = MultiscaleSearch()
     stages: Annotated[list[StageSection], Field(max_length=100, default_factory=list)]
     errors: MultiscaleErrors = MultiscaleErrors()
-    synthetic: SyntheticSection | None = None

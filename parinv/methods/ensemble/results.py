@@ -52,7 +52,7 @@ def write_ensemble(
             driver.write_accelerograms(folder / "synthetics", setup, site, start, series[..., 0])
 
     pga = found["pga"]
-    summary = {
+    summary: Summary = {
         "realizations": settings.realizations,
         **_common_summary(setup, Source(setup.segments, [], setup.moment), comparison),
         **of_waves,
@@ -91,7 +91,7 @@ def write_forward(
     found = summarise([measures[None]], setup.job.ensemble, _model_error(setup))
     comparison = compare(setup, found, source.moment)
     _write_tables(folder, setup, found, comparison)
-    summary, title = {**_common_summary(setup, source, comparison), **of_waves}, "The given rupture"
+    summary, title = _common_summary(setup, source, comparison) | of_waves, "The given rupture"
     if setup.realization:
         summary["realization"], title = setup.realization, f"Realization {setup.realization}"
         write_model(folder / "model.csv", source.ruptures, source.segments, setup.frame, {})
@@ -126,7 +126,7 @@ def _common_summary(setup: Setup, source: Source, comparison: Comparison) -> Sum
     }
 
 
-def _coverage(observed: Array, pga: Statistics) -> Summary:
+def _coverage(observed: Array, pga: Statistics) -> dict[str, int]:
     has = ~np.isnan(observed)
     seen, amounts = observed[has], {key: values[has] for key, values in pga.amounts.items()}
     return {

@@ -1,96 +1,240 @@
-"""What each command does for an envelope job."""
+"""Blocks, the records of small events, and envelopes: Aguirre and Irikura (2003)."""
 
-from math import prod
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from parinv.job.request import IDLE_RANK_BYTES, Estimate
+from parinv.earth.coordinates import Frame
+from parinv.earth.fault import Segment
+from parinv.formats.pattern import read_pattern
+from parinv.greens.empirical import Scaling
+from parinv.greens.ray import FARTHEST_KM
+from parinv.inversion.plan import Known, Stage
+from parinv.job.geometry import build_media, build_segments, speed_doubts
+from parinv.job.request import Request
 from parinv.job.schemas.envelope import EnvelopeJob
 from parinv.job.sections import fixed
-from parinv.methods.base import Method
-from parinv.methods.envelope import driver, figures, results, trust
-from parinv.methods.envelope.prepare import Setup, prepare
+from parinv.methods.base import preset
+from parinv.methods.envelope.plan import EnvelopePlan
 from parinv.methods.envelope.wording import WORDING
-from parinv.parallel.session import Session
-from parinv.propagators.empirical import BlockResponses
-from parinv.results.summary import Summary
-from parinv.sources.blocks import Pattern
-from parinv.terms import envelopes as problem
+from parinv.observations import small_events
+from parinv.observations import small_ratio as scaling
+from parinv.observations.records import direct_arrival, read_group
+from parinv.observations.small_sharing import share_out
+from parinv.observations.stations import Station, check_codes, job_stations, perturbed_media
+from parinv.parallel.session import random_stream
+from parinv.propagators.empirical import Empirical
+from parinv.signal.envelopes import hops
+from parinv.sources.blocks import Blocks, Layout, Pattern, block_counts
+from parinv.sources.known import Fixed, fault_checkerboard
+from parinv.sources.subfaults import Fault
+from parinv.terms.base import Link
+from parinv.terms.envelopes import Envelopes
 
-_SECONDS_A_TERM = 2e-11  # of a model's sum; measured by the benchmark on an AMD EPYC
+MOST_ELEMENTS, MOST_BLOCKS = 100_000, 2000
+_DEFAULT_BLOCKS = 30
+_OFF_PLANE = 0.25  # of a segment's width: elements have their own times, so near is enough
+_OTHER_SIZES = (1.5, 1 / 1.5, 1 / 2.2)  # of the job's blocks, in a test of resolution
 
 
-def describe(setup: Setup) -> list[str]:
-    windows, sums = setup.windows, setup.scaling
-    lines = [
-        f"Fault: {setup.fault.size} elements in {setup.layout.name} blocks, "
-        f"{2 * setup.layout.size} parameters.",
-        f"Summation: N = {setup.n:.3g} and c = {sums.c:.3g}"
-        + ", from the spectral ratio" * bool(setup.ratios)
-        + f"; rise time {sums.rise_time:.2g} s, rupture velocity {setup.speed / 1e3:.2f} km/s.",
-        f"Records: {windows.fitted.sum()} channels of {windows.quantity}, "
-        f"{windows.band_hz[0]:g}-{windows.band_hz[1]:g} Hz, {windows.duration_s:g} s each"
-        + (", synthetic." if setup.job.synthetic else "."),
+def prepare(job: EnvelopeJob, request: Request) -> EnvelopePlan:
+    file, inputs, depth = request.file, request.inputs, job.event.depth_km * 1e3
+    frame, section = Frame(job.event.latitude, job.event.longitude), job.records[0]
+    segments = build_segments(file, job.segments, job.event, _OFF_PLANE)
+    media = build_media(file, job.media)
+    stations = job_stations(file, job.stations, job.records, frame, media, inputs, FARTHEST_KM)
+    _check(request, job, stations)
+    read = partial(
+        read_group,
+        file,
+        ("records", 0),
+        stations=stations,
+        arrival=partial(direct_arrival, depth),
+        inputs=inputs,
+    )
+    events = [
+        small_events.read_small_event(request, job, index, frame, stations, section.band_hz)
+        for index in range(len(job.small_events))
     ]
-    if any(event.invented for event in setup.events):
-        lines.append("The small events' records are synthetic.")
-    for n, chosen in zip(windows.stations, setup.chosen, strict=True):
-        code, events = setup.stations[n].code, [setup.events[k] for k in chosen]
-        named = (
-            e.name + f" (signal-to-noise {e.snr[code]:.1f})" * (e.snr[code] > 0) for e in events
+    windows, chosen = share_out(request, job, events, segments, stations, read(section))
+
+    (n, c), ratios = scaling.given(job), None
+    if n is None or c is None:
+        if not section.has_data:
+            raise file.error(
+                "without records there is no spectral ratio. Give n and c, or one of them with "
+                "source.moment_nm and the small event's magnitude.",
+                "summation",
+            )
+        band, notes = scaling.ratio_band(job), len(inputs.notes)
+        large = read(section.model_copy(update={"band_hz": band}))
+        small = small_events.read_small_event(request, job, 0, frame, stations, band)
+        del inputs.notes[notes:]  # they would repeat those of the fitted band
+        areas = [each.area for each in segments]
+        centre = np.average([each.outline().mean(axis=0) for each in segments], 0, areas)
+        ratios = scaling.estimate(
+            file, job, stations, large, replace(small, snr=events[0].snr), centre
         )
-        lines.append(f"  {code}: {', '.join(named)}")
-    return lines
+        n, c = ratios.fit.n, ratios.fit.c
 
-
-def estimate(setup: Setup, ranks: int) -> Estimate:
-    layouts, islands = [setup.layout, *setup.others], setup.job.search.islands or ranks
-    sizes = [prod(BlockResponses(setup, each).shape) for each in layouts]
-    models = [driver.planned_evaluations(setup, each, islands) for each in layouts]
-    errors, trials = setup.job.errors, setup.job.search.trials
-    models[0] += (
-        errors.runs * driver.planned_evaluations(setup, setup.layout, errors.islands) // trials
-    )
-    return Estimate(
-        np.dot(sizes, models) * _SECONDS_A_TERM, IDLE_RANK_BYTES + 8 * max(sizes), 4 * sum(sizes)
-    )
-
-
-def greens(session: Session, setup: Setup) -> None:
-    for layout in (setup.layout, *setup.others):
-        driver.open_responses(session, setup, layout)
-
-
-def forward(session: Session, setup: Setup) -> Summary:
-    ones, source = np.ones(setup.fault.size), setup.job.source
-    pattern = setup.given or Pattern(
-        (fixed(source.weight) or 1) * ones, (fixed(source.delay_s) or 0) * ones
-    )
-    return session.comm.on_master(lambda: results.write_forward(session, setup, pattern))
-
-
-def run(session: Session, setup: Setup) -> Summary:
-    session.compile("envelope", problem.warm_up)
-    inversions = driver.invert(session, setup)
-    session.save()
-    search = setup.job.search
-    # Trials stand aside from one another, but what tests their best depends on them all.
-    session.depends_on(inversions[0].best.pattern, search.generations, search.polish_iterations)
-    assessment = trust.assess_inversion(session, setup, inversions[0])
-    return session.comm.on_master(
-        lambda: results.write_inversion(session, setup, inversions, assessment)
+    fault = _elements(request, job, segments, n)
+    medium = next(iter(media.values()))
+    shear = float(medium.vs[medium.layer_at(depth)])
+    speed = 1e3 * (job.source.rupture_velocity_km_s or 0.8e-3 * shear)
+    rise_time = job.source.rise_time_s
+    if rise_time is None:
+        rise_time = max(segment.width for segment in segments) / (2 * speed)
+    layout, others = _layouts(request, job, fault)
+    model = request.given_model(job.synthetic.model if job.synthetic else None)
+    given = read_pattern(model, fault, speed) if model else None
+    sums = Scaling(c, max(1.0, n**3 / fault.size), rise_time)
+    inputs.notes += speed_doubts(file, job.source.rupture_velocity_km_s, segments, medium)
+    width, unit = hops(section.rms_window_s, windows.dt), job.small_events[0].moment
+    term, ranges = (
+        Envelopes(job.event, stations, windows, width),
+        (job.source.weight, job.source.delay_s),
     )
 
+    def plan(own: Layout, names: list[str]) -> EnvelopePlan:
+        source = Blocks(
+            own, *ranges, windows.dt, speed, rise_time, unit and unit * sums.c * sums.repeats
+        )
+        empirical = Empirical(job, own, stations, windows, events, chosen, sums, speed)
+        pattern = given if own is layout else None
+        if job.synthetic and request.purpose != "forward":
+            pattern = pattern or _checkered(
+                job, own, job.synthetic.checker_km if own is layout else None
+            )
+        elif pattern is None and request.purpose == "forward":
+            ones = np.ones(fault.size)
+            pattern = Pattern((fixed(ranges[0]) or 1) * ones, (fixed(ranges[1]) or 0) * ones)
+        return EnvelopePlan(
+            job=job,
+            stages=[
+                Stage(
+                    e, source, job.search, f"{e} polish" if job.search.polish else None, aside=True
+                )
+                for e in names
+            ],
+            links=[Link(empirical, term)],
+            known=Known(Fixed(pattern), [empirical]) if pattern else None,
+            media=[
+                [_in_medium(empirical, each)]
+                for _, each in perturbed_media(job.seed, job.errors, stations[0].medium, stations)
+            ],
+            frame=frame,
+            n=n,
+            ratios=ratios,
+        )
 
-METHOD = Method(
-    schema=EnvelopeJob,
-    prepare=prepare,
-    describe=describe,
-    estimate=estimate,
-    draw_setup=figures.draw_setup,
-    greens=greens,
-    forward=forward,
-    run=run,
-    wording=WORDING,
-    budgets=("search.generations", "search.polish_iterations", "search.trials", "errors.runs"),
-)
+    tests = [plan(each, [f"layout {number}"]) for number, each in enumerate(others, 2)]
+    return replace(plan(layout, [f"trial {k + 1}" for k in range(job.search.trials)]), others=tests)
+
+
+def _checkered(job: EnvelopeJob, layout: Layout, side_km: float | None) -> Pattern:
+    """Squares of that side or of single blocks, with delays in the middle half of their range."""
+    board = (
+        fault_checkerboard(layout.fault, 1e3 * side_km)
+        if side_km
+        else layout.checkerboard()[layout.blocks]
+    )
+    shares = random_stream(job.seed, "delays", layout.size).uniform(0.25, 0.75, layout.size)
+    delays = np.interp(shares, [0, 1], job.source.delay_s)[layout.blocks]
+    return Pattern(np.interp(board, [0, 2], job.source.weight), delays)
+
+
+def _in_medium(own: Empirical, stations: list[Station]) -> Empirical:
+    """The windows move with the hypocentre's S, since the small events share that error."""
+    depth, windows = own.job.event.depth_km * 1e3, own.windows
+    before, after = (
+        np.array([direct_arrival(depth, each[n], "s") for n in windows.stations])
+        for each in (own.stations, stations)
+    )
+    return replace(
+        own, stations=stations, windows=replace(windows, starts=windows.starts + after - before)
+    )
+
+
+def _check(request: Request, job: EnvelopeJob, stations: list[Station]) -> None:
+    file, section, summation = request.file, job.records[0], job.summation
+    if request.purpose == "run":
+        if not (section.has_data or job.synthetic):
+            cause = "there is nothing to fit. Name files or a table, or use `parinv recover`."
+            raise file.error(cause, "records", 0)
+        if (
+            not (np.ptp(job.source.weight) or np.ptp(job.source.delay_s))
+            or not job.source.weight[1]
+        ):
+            raise file.error("there is nothing to search. Give weight a range.", "source")
+    if job.synthetic and job.synthetic.medium:
+        raise file.error(
+            "records of small events stand for the medium, so there is no other.",
+            "synthetic",
+            "medium",
+        )
+    if section.window_s < 2 * max(section.rms_window_s, 2 / section.band_hz[1]):
+        raise file.error("it must be at least twice rms_window_s.", "records", 0, "window_s")
+    if summation.window_s < summation.lead_s + 4 / section.band_hz[1]:
+        raise file.error(
+            "it must reach well past lead_s, where S arrives.", "summation", "window_s"
+        )
+    reach = partial(direct_arrival, job.event.depth_km * 1e3)
+    span = section.window_s - section.lead_s - section.rms_window_s
+    if late := [s.code for s in stations if reach(s, "s") - reach(s, section.start) > span]:
+        cause = f"it ends before S has reached {', '.join(late[:20])}. Lengthen it."
+        raise file.error(cause, "records", 0, "window_s")
+    if isinstance(corrected := summation.radiation_correction, list):
+        check_codes(file, corrected, stations, "summation", "radiation_correction")
+    for index, event in enumerate(job.small_events):
+        if max(event.segments or [1]) > len(job.segments):
+            cause = f"the job has {len(job.segments)}, counted from 1."
+            raise file.error(cause, "small_events", index, "segments")
+        if corrected and not event.mechanism:
+            cause = "the radiation correction needs its mechanism = [strike, dip, rake]."
+            raise file.error(cause, "small_events", index)
+
+
+def _elements(request: Request, job: EnvelopeJob, segments: list[Segment], n: float) -> Fault:
+    side = np.sqrt(sum(each.area for each in segments)) / n
+    counts = [
+        section.elements or each.squares(side)
+        for section, each in zip(job.segments, segments, strict=True)
+    ]
+    if (total := sum(along * down for along, down in counts)) > MOST_ELEMENTS:
+        raise request.file.error(
+            f"the limit is {MOST_ELEMENTS:,} elements.", "segments", 0, "elements"
+        )
+    if not 0.5 < total / n**2 < 2:
+        request.inputs.notes.append(
+            f"The fault has {total} elements, far from N^2 = {n**2:.0f}, so the sum's level at "
+            f"high frequencies is {np.sqrt(total) / n:.2g} times c N."
+        )
+    return Fault(segments, counts, job.event.depth_km * 1e3)
+
+
+def _layouts(request: Request, job: EnvelopeJob, fault: Fault) -> tuple[Layout, list[Layout]]:
+    """The job's own; and the others of a test of resolution."""
+    area = sum(each.area for each in fault.segments)
+    usual, counts = block_counts(fault, np.sqrt(area / _DEFAULT_BLOCKS)), []
+    for index, (section, grid) in enumerate(zip(job.segments, fault.grids, strict=True)):
+        counts.append(section.blocks or usual[index])
+        if (np.array(counts[-1]) > grid.shape[::-1]).any():
+            cause = "there are only {1} by {0} elements to merge.".format(*grid.shape)
+            raise request.file.error(cause, "segments", index, "blocks")
+    own, others = Layout(fault, tuple(counts)), []
+    if own.size > MOST_BLOCKS:
+        raise request.file.error(f"the limit is {MOST_BLOCKS:,} blocks.", "segments", 0, "blocks")
+    if job.synthetic and request.purpose != "forward":
+        sides = job.synthetic.block_km
+        sides_km = [own.block_km * share for share in _OTHER_SIZES] if sides is None else sides
+        found = dict.fromkeys(block_counts(fault, 1e3 * side) for side in sides_km)
+        others = [Layout(fault, each) for each in found if each != own.counts]
+        if sides and max(each.size for each in (own, *others)) > MOST_BLOCKS:
+            raise request.file.error(
+                f"the limit is {MOST_BLOCKS:,} blocks.", "synthetic", "block_km"
+            )
+    return own, [each for each in others if 1 < each.size <= MOST_BLOCKS]
+
+
+METHOD = preset(EnvelopeJob, prepare, WORDING, "search.polish_iterations", "search.trials")

@@ -14,9 +14,8 @@ from parinv.figures.neighbours import natural_neighbours, voronoi_cells
 from parinv.methods.intensity.prepare import Setup
 from parinv.observations.screening import PlainDecay, SoilRegression
 from parinv.observations.survey import Survey
-from parinv.propagators.intensity import length_km, width_km
 from parinv.results.summary import Summary
-from parinv.sources.line import Source, mechanism
+from parinv.sources.line import Source, length_km, mechanism, width_km
 
 _ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
 _RASTER = 160

@@ -17,8 +17,8 @@ from parinv.job.request import Request
 from parinv.job.schemas.intensity import IntensityJob, SourceSection
 from parinv.methods.intensity.synthetic import known_source, synthetic_survey
 from parinv.observations.survey import Survey, choose, coordinates, survey_around
-from parinv.propagators.intensity import IntensityModel, paper_magnitude
-from parinv.sources.line import Space
+from parinv.propagators.intensity import IntensityModel
+from parinv.sources.line import Space, paper_magnitude
 
 MOST_SITES = 200_000
 _HALF_RANGES = {"latitude": 0.35, "longitude": 0.40}  # the paper's, in degrees
@@ -108,7 +108,7 @@ def _space(source: SourceSection, frame: Frame) -> Space:
         ranges.setdefault(
             key, (middle - half, min(middle + half, 90 if key == "latitude" else 720))
         )
-    return Space({key: ranges[key] for key in SourceSection.model_fields if key in ranges})
+    return Space({key: ranges[key] for key in SourceSection.model_fields if key in ranges}, frame)
 
 
 def _counts(counts: dict[str, int]) -> str:

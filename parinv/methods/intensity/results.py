@@ -7,18 +7,18 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.fault import magnitude
 from parinv.formats.table import write_table
+from parinv.inversion.plan import Answer
 from parinv.methods.intensity import figures, search_figures, synthetic
-from parinv.methods.intensity.driver import Inversion
 from parinv.methods.intensity.prepare import Setup, magnitude_doubts
 from parinv.methods.intensity.rivals import niche_rows, repeat_errors
 from parinv.observations import screening
+from parinv.observations.screening import HIGHEST, LOWEST
 from parinv.parallel.session import Session
-from parinv.propagators.intensity import HIGHEST, LOWEST, length_km, width_km
 from parinv.results.files import Measured, write_result
+from parinv.results.output import Output
 from parinv.results.summary import Summary
 from parinv.search.monte_carlo import failures
-from parinv.sources.line import Source, normalised
-from parinv.trust.assessment import Assessment
+from parinv.sources.line import Source, length_km, normalised, width_km
 
 RAKE_AMBIGUITY = "Intensities cannot tell a rake from that rake turned by 180 degrees."
 _PERCENTILES = (16, 50, 84)
@@ -44,8 +44,9 @@ def _site_columns(setup: Setup) -> dict[str, Any]:
     }
 
 
-def _write_source(session: Session, setup: Setup, source: Source) -> tuple[Summary, dict[str, Any]]:
-    """sites.csv and the figures of one source. Returns its summary and arrays. On the master."""
+def write_source(out: Output, setup: Setup, source: Source) -> None:
+    """sites.csv and the figures of one source."""
+    session, summary = out.session, out.summary
     sources = {key: np.array([value]) for key, value in source.items()}
     count = len(setup.observed)
     # The near-source rule borrows from other sites, so the fitted ones are kept to themselves.
@@ -56,12 +57,12 @@ def _write_source(session: Session, setup: Setup, source: Source) -> tuple[Summa
     columns = {**_site_columns(setup), "predicted": predicted, "kf": kf}
     write_table(session.folder / "sites.csv", columns, digits=8)
 
-    summary: Summary = {
+    summary |= {
         "sites": count or len(setup.codes),
         "moment_nm": source["moment_nm"],
         "magnitude": magnitude(source["moment_nm"]),
         "length_km": length_km(source),
-        "width_km": width_km(source["moment_nm"]),
+        "width_km": float(width_km(source["moment_nm"])),
         "rake_ambiguity": RAKE_AMBIGUITY,
     }
     pictures = session.folder / "figures"
@@ -108,63 +109,45 @@ def _write_source(session: Session, setup: Setup, source: Source) -> tuple[Summa
     figures.draw_isoseismals(pictures / "isoseismals.png", setup, source, predicted)
     units = {"latitude": "degree", "longitude": "degree", "distance_km": "km", "kf": "1/s"}
     sites = {key: Measured(v, units[key]) if key in units else v for key, v in columns.items()}
-    return summary, {"sites": sites}
+    out.arrays["sites"] = sites
+    if not out.inverted:
+        summary["source"] = normalised(source)
 
 
-def write_forward(session: Session, setup: Setup) -> Summary:
-    source = setup.space.source(np.empty(0))
-    summary, arrays = _write_source(session, setup, source)
-    summary["source"] = normalised(source)
-    write_result(session, arrays, summary)
-    return summary
-
-
-def write_inversion(
-    session: Session, setup: Setup, inversion: Inversion, assessment: Assessment
-) -> Summary:
-    outcome, space = inversion.best, setup.space
-    best = space.source(outcome.model)
-    summary, arrays = _write_source(session, setup, best)
+def write_answer(out: Output, setup: Setup, answer: Answer) -> None:
+    session, summary, arrays = out.session, out.summary, out.arrays
+    outcome, space, best = answer.phases.best, setup.space, setup.space.source(answer.model)
     # Islands of the plain GA may all end on one model.
     leaders = {model.tobytes(): (space.source(model), misfit) for model, misfit in outcome.leaders}
     niches = niche_rows(setup, list(leaders.values()))
     repeats = {}
-    for kind, harvest in inversion.repeats.items():
+    for kind, harvest in answer.studies.items():
         for number, why in list((failed := failures(harvest)).items())[:10]:
             session.warn(f"Error run {number + 1} ({kind}) failed, and is left out: {why}")
         if len(failed) < harvest.count:
             repeats[kind] = repeat_errors(setup, best, harvest)
     errors = [each["errors"] for kind, each in repeats.items() if kind != "dropped"]
+    summary["evaluations"] += sum(each["evaluations"] for each in repeats.values())
     summary |= {
-        "islands": len(outcome.leaders),
-        "evaluations": outcome.evaluations + sum(each["evaluations"] for each in repeats.values()),
         "best": normalised(best),
         "niches": niches,
         "errors": errors[0] if errors else {},
         "repeats": repeats,
-        "trust": assessment.summary,
     }
-    summary["synthetic_records"] = setup.known is not None
     if setup.known:
         summary["known_source"] = normalised(setup.known)
         summary["recovery"] = synthetic.recovery(best, setup.known)
     _tell(session, setup, summary)
-    arrays["search"] = {"parameter_names": list(space.names), "history": outcome.history}
+    arrays["search"]["history"] = outcome.history
     arrays["repeats"] = {
         kind: {"parameters": harvest.stack("model"), "misfit": harvest.stack("misfit")}
-        for kind, harvest in inversion.repeats.items()
+        for kind, harvest in answer.studies.items()
     }
-    write_result(session, arrays, summary)
     pictures = session.folder / "figures"
-    assessment.draw(pictures)
     search_figures.draw_niches(
         pictures / "niches.png", setup, niches, summary["plain_decay_misfit"]
     )
-    search_figures.draw_slices(pictures / "misfit.png", inversion.problem, outcome.model)
-    search_figures.draw_convergence(
-        pictures / "convergence.png", outcome, summary["plain_decay_misfit"]
-    )
-    return summary
+    search_figures.draw_slices(pictures / "misfit.png", answer.problem, outcome.model)
 
 
 def _tell(session: Session, setup: Setup, summary: Summary) -> None:
@@ -177,7 +160,7 @@ def _tell(session: Session, setup: Setup, summary: Summary) -> None:
             + (f": the auxiliary plane of niche {other}." if other else ".")
         )
     session.progress.say(RAKE_AMBIGUITY)
-    for doubt in magnitude_doubts(setup.job, summary["moment_nm"], summary["moment_nm"]):
+    for doubt in magnitude_doubts(setup.job, *[summary["best"]["moment_nm"]] * 2):
         session.warn(f"For the best source, {doubt}")
 
 
@@ -199,7 +182,11 @@ def write_scenario(session: Session, setup: Setup, counts: Array) -> Summary:
     }
     columns = {**_site_columns(setup), **statistics}
     write_table(session.folder / "sites.csv", columns, digits=8)
-    summary = {"sources": sources, "sites": len(setup.codes), "highest_mean_intensity": mean.max()}
+    summary: Summary = {
+        "sources": sources,
+        "sites": len(setup.codes),
+        "highest_mean_intensity": mean.max(),
+    }
     write_result(session, {"sites": {**columns, "counts": counts}}, summary)
     figures.draw_scenario(session.folder / "figures" / "scenario.png", setup, statistics, sources)
     return summary

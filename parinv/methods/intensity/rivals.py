@@ -1,18 +1,18 @@
 """Other answers beside the best: the niches, and the inversions of altered data."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
 from parinv.earth.mechanism import auxiliary_plane, kagan_angle, plane_angle
 from parinv.methods.intensity.prepare import Setup
 from parinv.parallel.farm import Harvest
-from parinv.propagators.intensity import length_km
-from parinv.results.summary import Summary
 from parinv.search.monte_carlo import standard_deviation
 from parinv.sources.line import (
     PERIODS,
     Source,
+    length_km,
     mechanism,
     nearest_description,
     normalised,
@@ -21,10 +21,10 @@ from parinv.sources.line import (
 _ALIKE = 30.0  # degrees, between two mechanisms or two planes
 
 
-def niche_rows(setup: Setup, leaders: list[tuple[Source, float]]) -> list[Summary]:
+def niche_rows(setup: Setup, leaders: list[tuple[Source, float]]) -> list[dict[str, Any]]:
     """Best first. `auxiliary_of` counts niches from 1."""
     planes, reference = [mechanism(source) for source, _ in leaders], setup.job.reference
-    niches: list[Summary] = [
+    niches: list[dict[str, Any]] = [
         {
             **normalised(source),
             "misfit": misfit,
@@ -49,7 +49,7 @@ def niche_rows(setup: Setup, leaders: list[tuple[Source, float]]) -> list[Summar
     return niches
 
 
-def repeat_errors(setup: Setup, best: Source, harvest: Harvest) -> Summary:
+def repeat_errors(setup: Setup, best: Source, harvest: Harvest) -> dict[str, Any]:
     """Two standard deviations of the repeats and the best source together, as in the paper."""
     sound = np.isfinite(harvest.stack("misfit"))
     found = [setup.space.source(model) for model in harvest.stack("model")[sound]]

@@ -1,6 +1,7 @@
-"""What the search found: its niches, the misfit about its answer, and its course."""
+"""What the search found: its niches, and the misfit about its answer."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -8,11 +9,11 @@ from parinv.arrays import Array
 from parinv.figures import page
 from parinv.figures.beach_ball import draw_beach_ball
 from parinv.figures.fault import STAR
+from parinv.inversion.problem import Problem
 from parinv.methods.intensity.prepare import Setup
 from parinv.parallel.comm import Comm
-from parinv.results.summary import Summary
-from parinv.search.problem import Outcome, evaluate
-from parinv.sources.line import IntensityProblem, mechanism
+from parinv.search.problem import evaluate
+from parinv.sources.line import mechanism
 
 _SLICE = 61
 _SLICES = (
@@ -25,7 +26,9 @@ _LABELS = {"moment_nm": "Moment (N m)", "depth_km": "Depth (km)"}  # the rest ar
 _MOST_BALLS = 12
 
 
-def draw_niches(path: Path, setup: Setup, niches: list[Summary], decay_misfit: float) -> None:
+def draw_niches(
+    path: Path, setup: Setup, niches: list[dict[str, Any]], decay_misfit: float
+) -> None:
     balls = [
         (
             f"Niche {n}: misfit {each['misfit']:.4g}",
@@ -55,7 +58,7 @@ def draw_niches(path: Path, setup: Setup, niches: list[Summary], decay_misfit: f
         figure.suptitle(f"A plain decay scores {decay_misfit:.4g}. Each rake may be 180\u00b0 off.")
 
 
-def draw_slices(path: Path, problem: IntensityProblem, best: Array) -> None:
+def draw_slices(path: Path, problem: Problem, best: Array) -> None:
     from matplotlib.colors import PowerNorm
 
     bounds = problem.bounds
@@ -81,12 +84,3 @@ def draw_slices(path: Path, problem: IntensityProblem, best: Array) -> None:
             axes.plot(*best[pair], clip_on=False, **STAR)
             figure.colorbar(image, ax=axes, label="Misfit")
         figure.suptitle("The misfit through the best source, all else held")
-
-
-def draw_convergence(path: Path, outcome: Outcome, decay_misfit: float) -> None:
-    with page.figure(path, 7, 4) as figure:
-        axes = figure.subplots()
-        axes.plot(outcome.history, lw=1, c=page.BLUE)[0].set_label("Best of each island")
-        axes.axhline(decay_misfit, c=page.RED, ls="--", label="Plain decay with distance")
-        axes.set(xlabel="Generation", ylabel="Misfit (sum of squares)", ylim=(0, None))
-        axes.legend(frameon=False)

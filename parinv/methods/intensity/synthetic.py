@@ -11,6 +11,7 @@ from parinv.job.schemas.intensity import IntensityJob
 from parinv.observations.survey import Survey, coordinates
 from parinv.parallel.session import random_stream
 from parinv.propagators.intensity import IntensityModel
+from parinv.results.summary import Recovery
 from parinv.sources.line import Source, Space, mechanism
 
 # The middle of the default ranges is pure dip-slip, whose two planes give the same intensities.
@@ -53,7 +54,7 @@ def synthetic_survey(
     )
 
 
-def recovery(found: Source, known: Source) -> dict[str, float | None]:
+def recovery(found: Source, known: Source) -> Recovery:
     place = [np.array([found[key]]) for key in ("latitude", "longitude")]
     offset = Frame(known["latitude"], known["longitude"]).places_km(*place)[0]
     return {

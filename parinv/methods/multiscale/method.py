@@ -1,162 +1,247 @@
-"""What each command does for a multiscale job."""
+"""Control points, direct S and least squares, by a GA in stages: Emolo and Zollo (2005)."""
 
-from dataclasses import replace
-from itertools import compress
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from parinv.compiled.simd import LANES
-from parinv.greens import ray_store
-from parinv.greens.ray import COLUMNS
-from parinv.job.request import IDLE_RANK_BYTES, Estimate
-from parinv.job.schemas.multiscale import MultiscaleJob
-from parinv.job.sections import SyntheticSection
-from parinv.methods.base import Method
-from parinv.methods.multiscale import driver, figures, results, synthetic, trust
-from parinv.methods.multiscale.prepare import Setup, prepare
+from parinv.earth.fault import Segment
+from parinv.formats.model import MOST_CELLS
+from parinv.inversion.limits import cut_into_subfaults
+from parinv.inversion.plan import Stage
+from parinv.inversion.slip_reading import RayMaker, Reading
+from parinv.job.geometry import OFF_PLANE, check_moment
+from parinv.job.load import JobFile
+from parinv.job.request import Request
+from parinv.job.schemas.multiscale import MultiscaleJob, StageSection
+from parinv.job.sections import fixed
+from parinv.methods.base import preset
+from parinv.methods.multiscale.plan import MultiscalePlan
 from parinv.methods.multiscale.wording import WORDING
-from parinv.observations.synthetic import checker_side
-from parinv.observations.windows import COMPONENTS
-from parinv.parallel.session import Session
-from parinv.propagators.ray_grid import Grid
-from parinv.results.files import (
-    predicted_groups,
-)
-from parinv.results.summary import Summary
-from parinv.sources.control_points import Layout, Ranges
-from parinv.sources.points import regular_points
-from parinv.terms.ray_records import WaveformProblem
+from parinv.observations.stations import Station
+from parinv.propagators.parts import Limits
+from parinv.propagators.ray_doubts import doubts
+from parinv.propagators.ray_grid import Cell, accurate_cell, ray_points
+from parinv.propagators.rays import Rays, Timing
+from parinv.sources.control_points import Checkers, ControlPoints, Ranges
+from parinv.sources.known import Tabulated, checker_side
+from parinv.sources.model import Given
+from parinv.sources.points import cell_count, regular_points
+from parinv.sources.rupture import moment_per_slip
+from parinv.sources.subfaults import Fault, Ruptures
 
-# Measured by the speed benchmark on an AMD EPYC.
-_SECONDS_A_POINT_AND_STATION = 4.5e-9
+MOST_PARAMETERS = 4000
+_MOST_ELONGATION = 100
+_DEFAULT_CONTROL_POINTS = (15, 28, 54, 77)  # in each stage of a job that lists none
+_CELLS_A_SQUARE = 6  # each way, at least, so that a checkerboard's edges fall in place
+_SUBFAULTS_AN_INTERVAL, _USUAL_SUBFAULTS = 3, 1500
 
 
-def describe(setup: Setup) -> list[str]:
-    segment, (down, along) = setup.segment, setup.grid.points.shape
-    lines = [
-        f"Fault: {segment.extent_text()}, in {along} x {down} cells of {setup.grid.cell[0]:.0f} x "
-        f"{setup.grid.cell[1]:.0f} m."
-    ]
-    if section := setup.job.synthetic:
-        lines.append(_describe_synthetic(setup, section))
-    for number, windows in enumerate(setup.groups, 1):
-        lines.append(
-            f"Records {number}: {windows.fitted.sum()} channels of {windows.quantity}, "
-            f"{windows.band_hz[0]:g}-{windows.band_hz[1]:g} Hz, {windows.duration_s:g} s each."
-        )
-        for n, (index, fitted) in enumerate(zip(windows.stations, windows.fitted, strict=True)):
-            station = setup.stations[index]
-            peak = ""
-            if windows.data is not None and not setup.job.synthetic:
-                peak = f", peak {np.abs(windows.data[n]).max():.3g} (SI)"
-            lines.append(
-                f"  {station.code}: {station.distance / 1e3:.1f} km, "
-                f"{''.join(compress(COMPONENTS, fitted))}, from {windows.starts[n]:.2f} s{peak}"
+def prepare(job: MultiscaleJob, request: Request) -> MultiscalePlan:
+    file, notes, forward = request.file, request.inputs.notes, request.purpose == "forward"
+    read = Reading(job, request, OFF_PLANE, "ray", job.search.misfit, sums_rays=True)
+    segments, groups = read.segments, [read.groups[n] for n in read.summed]
+    whole = Fault(segments, [(1, 1)] * len(segments), read.depth)
+    if rays := [g for g, e in zip(read.groups, read.sections, strict=True) if e.greens == "ray"]:
+        notes += doubts(whole, read.medium, read.stations, rays)
+    unit = sum(moment_per_slip(each, read.medium) for each in segments)
+    ranges, sections = _ranges(job, file, read, unit), _stage_sections(job, segments)
+    counts = tuple(np.max([each.control_points for each in sections], axis=0))
+    finest = ControlPoints(whole, read.medium, ranges, counts, np.inf).shapes
+    given = _given(job, read, whole, ranges, unit)
+    heard = sorted({n for group in groups for n in group.stations})
+
+    def cells_for(stations: list[Station], source: Given | None) -> list[Cell]:
+        """Of the sum of rays on each segment: for a known source, or for any in the ranges."""
+        paths, cells = [(stations[n].medium, stations[n].receiver) for n in heard], []
+        for n, segment in enumerate(segments):
+            speed, detail = (
+                _speed_and_detail(source, n, segment)
+                if source
+                else (ranges.speed[0], (np.inf,) * 2)
             )
-    layouts = ", ".join("{} x {}".format(*stage.layout.control_points) for stage in setup.stages)
-    islands = setup.job.search.islands
-    lines.append(
-        f"Stages: {layouts} control points; up to "
-        f"{driver.planned_evaluations(setup, islands or 1):,} models"
-        + (f" on {islands} islands." if islands else " on one island; each rank adds an island.")
+            cell = accurate_cell(
+                segment, paths, groups, speed, (1, 1) if source else finest[n][::-1]
+            )
+            if not job.source.cell_km:
+                # A model's own cells may hold detail that coarser points would step over.
+                cells.append((min(cell[0], detail[0]), min(cell[1], detail[1])))
+                continue
+            cells.append((job.source.cell_km * 1e3,) * 2)
+            if groups and forward == bool(source) and cells[-1][0] > 1.15 * min(cell):
+                notes.append(
+                    f"source.cell_km = {job.source.cell_km:g} is too coarse for this band, so "
+                    f"synthetics will alias. Leave it out, or use {min(cell) / 1e3:.2g} or less."
+                )
+        return cells
+
+    cells = cells_for(read.stations, given if forward else None)
+    points = ray_points(file, whole, [read.stations[n] for n in heard], cells)
+
+    def summed(stations: list[Station], source: Given | None) -> RayMaker:
+        own, rakes = points, [np.array(each.rake) for each in segments]
+        if source and read.inverts:
+            own = ray_points(file, whole, [stations[n] for n in heard], cells_for(stations, source))
+        if source and (read.inverts or forward):
+            rakes = own.split(source(own)[0].rake)
+        timing = Timing(
+            own.distances / ranges.speed[1], own.distances / ranges.speed[0], ranges.rise_time[1]
+        )
+        return partial(
+            Rays, own, {n: (stations[n].medium, stations[n].receiver) for n in heard}, rakes, timing
+        )
+
+    # Within a subfault the front has one speed, so it may be much larger than a cell of rays.
+    tops = [g.band_hz[1] for n, g in enumerate(read.groups) if n not in read.summed]
+    side = ranges.speed[0] / (2 * max(tops, default=1e-9))
+    side = max(side, np.sqrt(sum(each.area for each in segments) / _USUAL_SUBFAULTS))
+    usual = [
+        np.maximum(s.squares(side), _SUBFAULTS_AN_INTERVAL * np.maximum(np.array(own[::-1]) - 1, 2))
+        for s, own in zip(segments, finest, strict=True)
+    ]
+    subfaults = whole
+    if tops or read.offsets or request.terms:
+        subfaults = cut_into_subfaults(file, job, segments, [(int(a), int(b)) for a, b in usual])
+    limits = Limits(
+        (ranges.speed[0] / 1e3, ranges.speed[1] / 1e3), ranges.rise_time[1], boxcar=True
     )
-    return lines
+    parts = read.assemble(subfaults, limits, given, summed)
 
-
-def _describe_synthetic(setup: Setup, section: SyntheticSection) -> str:
-    side_km = checker_side(section, [setup.segment]) / 1e3
-    source = section.model or f"a checkerboard of squares of about {side_km:.3g} km"
-    return (
-        f"The records are synthetic, made from {source}"
-        + (f" in the medium '{section.medium}'" if section.medium else "")
-        + f", with {section.noise * 100:g}% noise."
-        + " They replace the real records' values, at the same stations, channels and windows."
-        * setup.replaces_records
+    fault = (
+        points
+        if forward and len(segments) == 1
+        else whole.sampled(
+            [
+                regular_points(s, *map(cell_count, (s.length, s.width), c))
+                for s, c in zip(segments, cells, strict=True)
+            ]
+        )
     )
+    start = job.search.start
+    uniform = (start.slip_m, start.rupture_velocity_km_s * 1e3) if start else None
+    if job.source.moment_nm and not start:
+        uniform = float(np.mean(ranges.moment)) / unit, float(np.mean(ranges.speed))
+    stages = []
+    for n, section in enumerate(sections):
+        source = ControlPoints(
+            fault, read.medium, ranges, section.control_points, np.min(cells), uniform
+        )
+        search = job.search.model_copy(
+            update=section.model_dump(exclude={"control_points"}, exclude_none=True)
+        )
+        name, reach = f"stage {n + 1}", search.narrowing**n if n else None
+        stages.append(
+            Stage(name, source, search, f"{name} polish" if search.polish else None, reach)
+        )
+    plan = MultiscalePlan(**parts, stages=stages, fault=fault, cell=cells[0])
+    if read.inverts:
+        _check_inversion(plan, read, ranges)
+    return plan
 
 
-def estimate(setup: Setup, ranks: int) -> Estimate:
-    size = setup.grid.points.size
-    passes = sum(len(g.stations) * (1 + g.fitted[:, 2].any()) for g in setup.groups)
-    models = driver.planned_evaluations(setup, setup.job.search.islands or ranks)
-    models += setup.job.errors.runs * driver.planned_evaluations(setup, setup.job.errors.islands)
-    parameters = max(len(stage.layout.bounds.names) for stage in setup.stages)
-    samples = sum(group.fitted.sum() * group.samples for group in setup.groups)
-    return Estimate(
-        models * size * passes * _SECONDS_A_POINT_AND_STATION,
-        IDLE_RANK_BYTES + 4 * 4 * LANES * size + 30 * parameters * (samples + parameters),
-        4 * len(COLUMNS) * size * len(setup.stations),
+def _ranges(job: MultiscaleJob, file: JobFile, read: Reading, unit: float) -> Ranges:
+    source, medium, segment = job.source, read.medium, max(read.segments, key=lambda s: s.area)
+    moment = source.moment_nm or (0.0, np.inf)
+    slip = source.slip_m or (0.0, min(5 * moment[1] / unit, 200.0))
+    check_moment(file, moment, slip, unit)
+    shear = float(medium.vs[medium.layer_at(segment.depth(segment.width / 2))])
+    speed = (0.65 * shear, 0.92 * shear)
+    if source.rupture_velocity_km_s:
+        speed = (source.rupture_velocity_km_s[0] * 1e3, source.rupture_velocity_km_s[1] * 1e3)
+    if not job.records:  # offsets know no time
+        return Ranges(
+            slip, (sum(speed) / 2,) * 2, (sum(source.rise_time_s or (0, 0)) / 2,) * 2, moment
+        )
+    shortest_period = 1 / max(section.band_hz[1] for section in job.records)
+    return Ranges(slip, speed, source.rise_time_s or (shortest_period, shortest_period), moment)
+
+
+def _stage_sections(job: MultiscaleJob, segments: list[Segment]) -> list[StageSection]:
+    sections, shape = (
+        list(job.stages),
+        sum(s.length for s in segments) / max(s.width for s in segments),
     )
+    for count in () if sections else _DEFAULT_CONTROL_POINTS:
+        along = int(np.clip(round(np.sqrt(count * shape)), 2, count // 2))
+        sections.append(StageSection(control_points=(along, round(count / along))))
+    return sections
 
 
-def _warm_up(setup: Setup) -> None:
-    """Every kernel, on a tiny copy of the problem."""
-    ray_store.warm_up()
-    points = regular_points(setup.segment, 2, 2)
-    first = setup.groups[0]
-    windows = replace(
-        first,
-        max_lag_s=first.dt,
-        stations=np.zeros(1, int),
-        starts=first.starts[:1],
-        fitted=np.ones((1, 3), bool),
-        data=np.ones((1, 3, first.samples)),
+def _given(
+    job: MultiscaleJob, read: Reading, whole: Fault, ranges: Ranges, unit: float
+) -> Given | None:
+    file, segments = read.request.file, read.segments
+    slip, speed, rise_time = map(fixed, (ranges.slip, ranges.speed, ranges.rise_time))
+    if ruptures := read.known_ruptures(rise_time):
+        return Tabulated(ruptures, 2 / sum(ranges.speed))
+    if read.request.purpose != "forward":
+        if not job.synthetic:
+            return None
+        if slip is not None:
+            cause = "a checkerboard needs a range of slip. Give one, or name a known model."
+            raise file.error(cause, "source", "slip_m")
+        side = checker_side(job.synthetic.checker_km, segments)
+        if whole.areas.sum() * (_CELLS_A_SQUARE / side) ** 2 > MOST_CELLS:
+            cause = f"squares so small need over {MOST_CELLS:,} cells, which is the limit."
+            raise file.error(cause, "synthetic", "checker_km")
+        return Checkers(side, ranges, read.medium)
+    if slip is None and (moment := fixed(ranges.moment)):
+        slip = moment / unit
+    if start := job.search.start:
+        slip, speed = slip or start.slip_m, speed or start.rupture_velocity_km_s * 1e3
+    if not slip or speed is None or rise_time is None:
+        raise file.error(
+            "forward needs one source. Give --model FILE, or single numbers for slip_m (or "
+            "moment_nm), rupture_velocity_km_s and rise_time_s.",
+            "source",
+        )
+    cells = whole.sampled([regular_points(each, 24, 24) for each in segments])
+    ones = np.ones(cells.size)
+    even = Ruptures(
+        slip * ones, cells.rakes, cells.distances / speed, rise_time * ones, ones / speed
     )
-    ranges = Ranges((0.0, 1.0), setup.ranges.speed, setup.ranges.rise_time, (0.0, 1.0))
-    tiny = replace(setup, groups=[windows], ranges=ranges, grid=Grid(points, (np.inf, np.inf)))
-    rays = np.ones((1, *points.shape, len(COLUMNS)), np.float32)
-    rays.flags.writeable = False  # as the store's are
-    problem = WaveformProblem(tiny, rays, Layout(setup.segment, ranges, (1, 1)))
-    problem.misfits(problem.bounds.upper[None])
+    return Tabulated(cells.ruptures(even), 1 / speed)
 
 
-def greens(session: Session, setup: Setup) -> None:
-    session.compile("rays", ray_store.warm_up)
-    driver.search_rays(session, setup)
+def _speed_and_detail(given: Any, number: int, segment: Segment) -> tuple[float, Cell]:
+    """The slowest speed of its front, and the cell that holds its finest detail."""
+    if isinstance(given, Checkers):
+        return float(np.mean(given.ranges.speed)), (given.side / _CELLS_A_SQUARE,) * 2
+    own = given.ruptures[number]
+    return own.slowest_speed(segment), (own.points.lengths[0], own.points.widths[0])
 
 
-def forward(session: Session, setup: Setup) -> Summary:
-    session.compile("multiscale", lambda: _warm_up(setup))
-    rupture, rays = synthetic.given_rays(session, setup, session.folder / "greens.h5")
-    groups = predicted_groups(setup.groups, setup.job.records)
+def _check_inversion(plan: MultiscalePlan, read: Reading, ranges: Ranges) -> None:
+    job, request, file = plan.job, read.request, read.request.file
+    for n, segment in enumerate(read.segments):
+        if max(segment.length / segment.width, segment.width / segment.length) > _MOST_ELONGATION:
+            cause = f"one side is over {_MOST_ELONGATION} times the other, which is the limit."
+            raise file.error(cause, "segments", n)
+    if job.search.e_max and not read.pooled:
+        cause = "it bounds equation 5, which has a unit only for rays alone, under one misfit."
+        raise file.error(cause, "search", "e_max")
+    if not (job.source.slip_m or job.source.moment_nm) or ranges.slip[1] == 0:
+        raise file.error("give a range for slip_m, or moment_nm, or both.", "source")
+    if start := job.search.start:
+        for key, value, (low, high) in (
+            ("slip_m", start.slip_m, ranges.slip),
+            ("rupture_velocity_km_s", start.rupture_velocity_km_s * 1e3, ranges.speed),
+        ):
+            if not low <= value <= high:
+                raise file.error(f"it lies outside source.{key}.", "search", "start", key)
+    for index, stage in enumerate(plan.stages):
+        count = len(stage.source.bounds.names)
+        if count == 0:
+            raise file.error("every value is fixed, so there is nothing to search.", "source")
+        if count > MOST_PARAMETERS:
+            cause = f"these make {count} parameters, and the limit is {MOST_PARAMETERS}."
+            raise file.error(cause, "stages", index, "control_points")
+        if count >= plan.aicc_samples - 2:
+            request.inputs.notes.append(
+                f"Stage {index + 1} has {count} parameters for {plan.aicc_samples:.0f} "
+                "samples, so AICc cannot select it."
+            )
 
-    def predict_and_write() -> Summary:
-        with session.computing():
-            traces = [synthetic.predict(group, rays, rupture, group.output_dt) for group in groups]
-        return results.write_forward(session, setup, rupture, groups, traces)
 
-    return session.comm.on_master(predict_and_write)
-
-
-def run(session: Session, setup: Setup) -> Summary:
-    session.compile("multiscale", lambda: _warm_up(setup))
-    rays = driver.search_rays(session, setup)
-    if setup.job.synthetic:
-        setup = synthetic.with_synthetic_records(session, setup)
-    with session.computing():
-        inversion = driver.invert(session, setup, rays)
-    session.save()
-    assessment = trust.assess_inversion(session, setup, rays, inversion)
-    return session.comm.on_master(
-        lambda: results.write_inversion(session, setup, rays, inversion, assessment)
-    )
-
-
-METHOD = Method(
-    schema=MultiscaleJob,
-    prepare=prepare,
-    describe=describe,
-    estimate=estimate,
-    draw_setup=figures.draw_setup,
-    greens=greens,
-    forward=forward,
-    run=run,
-    wording=WORDING,
-    budgets=(
-        "stages",
-        "stages.generations",
-        "search.generations",
-        "search.polish_iterations",
-        "errors.runs",
-    ),
-)
+_BUDGETS = "stages", "stages.generations", "search.polish_iterations"
+METHOD = preset(MultiscaleJob, prepare, WORDING, *_BUDGETS)

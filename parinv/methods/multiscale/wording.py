@@ -7,7 +7,8 @@ WORDING = Wording(
     found="Slip and rupture velocity from near-source waveforms",
     predicted="Near-source waveforms",
     captions={
-        **shared("slip", "uncertainty", "left-out", "stations", "waveforms"),
+        **shared("slip", "uncertainty", "left-out", "moment-rate", "stations", "waveforms"),
+        **shared("offsets", "scales"),
         "stages": (
             "Stages",
             "The best slip of each stage, with its control points as dots. Features that last from "

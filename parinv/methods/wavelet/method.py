@@ -1,155 +1,225 @@
-"""What each command does for a wavelet job."""
+"""Subfaults, complete waves and wavelets, annealed: Ji, Wald and Helmberger (2002)."""
 
-from dataclasses import replace
-from math import prod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.figures import slip as figures
-from parinv.greens import finite_regional, finite_teleseismic, wavenumber
-from parinv.inversion import balance as driver
-from parinv.inversion import limits
-from parinv.inversion.swept import problem
-from parinv.job.request import IDLE_RANK_BYTES, Estimate
+from parinv.earth.medium import Medium
+from parinv.inversion.balance import balanced, trial_work
+from parinv.inversion.limits import MOST_BYTES, cut_into_subfaults
+from parinv.inversion.plan import Answer, Stage
+from parinv.inversion.problem import Problem
+from parinv.inversion.slip_plan import SlipPlan
+from parinv.inversion.slip_reading import Reading
+from parinv.inversion.swept import problem as swept
+from parinv.job.geometry import check_moment
+from parinv.job.load import JobFile
+from parinv.job.request import Estimate, Request
 from parinv.job.schemas.wavelet import WaveletJob
-from parinv.methods.base import Method
-from parinv.methods.wavelet import results, trust
-from parinv.methods.wavelet.prepare import Setup, prepare
-from parinv.methods.wavelet.synthetic import with_synthetic_data
+from parinv.job.sections import fixed
+from parinv.methods.base import preset
 from parinv.methods.wavelet.wording import WORDING
-from parinv.observations.fitted import without_margins
 from parinv.parallel.session import Session
-from parinv.parallel.store import open_store
-from parinv.propagators import waveforms as synthesis
-from parinv.propagators.parts import first_arrival
-from parinv.propagators.subfault_store import Responses, store_shape
-from parinv.results.summary import Summary
-from parinv.sources.interpolation import Stencil
-from parinv.sources.subfault_model import FIELDS
+from parinv.parallel.store import size_text
+from parinv.propagators.parts import Limits
+from parinv.propagators.ray_doubts import doubts
+from parinv.results.output import Output
+from parinv.search.problem import Outcome
+from parinv.sources.known import Fixed
+from parinv.sources.model import Given
+from parinv.sources.subfault_model import FIELDS, RISE, SLIP, SPEED, Ranges, Subfaults, slip_of
+from parinv.sources.subfaults import Fault, Ruptures
+from parinv.terms.base import Link
+from parinv.terms.channel_records import ChannelRecords
+from parinv.trust.assessment import Assessment
 
-# Measured on the Northridge-sized test, on an AMD EPYC.
-_SECONDS_A_STORE_BYTE, _SECONDS_A_SAMPLE_OF_A_PACK = 4e-8, 1e-8
+_DEFAULT_SUBFAULTS = 200
+# Published models and their events often disagree by kilometres, and each subfault has its own
+# time, so the hypocentre need only be near a segment: within this share of its width.
+_OFF_PLANE = 0.25
+_RAKE_REACH = 30.0
+MOST_POLISHED, _POLISHED_BY_DEFAULT = 2000, 500  # subfaults
 
 
-def describe(setup: Setup) -> list[str]:
-    lines = [
-        f"Segment {n}: {segment.extent_text()}, in {grid.shape[1]} x {grid.shape[0]} subfaults."
-        for n, (segment, grid) in enumerate(
-            zip(setup.fault.segments, setup.fault.grids, strict=True), 1
+@dataclass(frozen=True, kw_only=True)
+class WaveletPlan(SlipPlan):
+    def problem(self, source: Subfaults, links: Sequence[Link] | None = None) -> Problem:
+        links = links or self.links
+        return (swept.SweptProblem if swept.serves(links) else Problem)(source, links)
+
+    def warm_up(self) -> None:
+        swept.warm_up(self.stages[0].source, self.links)
+
+    def weighed(self, session: Session) -> tuple[Self, dict[str, Outcome]]:
+        return balanced(session, self, self.job.weights)
+
+    def work(self, islands: int) -> int:
+        return super().work(islands) + trial_work(self)
+
+    def cost_of(self, models: float) -> Estimate:
+        """A sweep's model changes one subfault."""
+        sweeps = self.job.search.algorithm == "annealing" and swept.serves(self.links)
+        jacobian = bool(self.stages[0].polish_name) * _jacobian_bytes(self.fault, self.links)
+        return super().cost_of(models / self.fault.size**sweeps) + Estimate(0, jacobian, 0)
+
+    def describe(self) -> list[str]:
+        source, terms = (
+            self.stages[0].source,
+            [t for t in self.records if isinstance(t, ChannelRecords)],
         )
+        free = np.count_nonzero(swept.with_lags(source.bounds, terms).span)
+        spans = (
+            "{} {:.3g} to {:.3g}".format(k, *source.ranges.limits(n)) for n, k in enumerate(FIELDS)
+        )
+        return (
+            super().describe() + [f"Search: {free:,} unknowns; {', '.join(spans)}."] * self.inverts
+        )
+
+    def write_source(self, out: Output, source: Given) -> None:
+        super().write_source(out, source)
+        out.summary["subfaults"] = [list(grid.shape[::-1]) for grid in self.fault.grids]
+        for key in ("records", "offsets"):  # even where it has none
+            out.arrays.setdefault(key, {})
+        out.summary.setdefault("records", [])
+        out.summary.setdefault("offsets", [])
+
+    def write_answer(self, out: Output, answer: Answer, assessment: Assessment) -> None:
+        slip, maps = answer.rupture(self.fault)[0], assessment.maps
+        out.summary["trial_misfits"] = {kind: trial.misfit for kind, trial in answer.trials.items()}
+        columns = {"rupture_velocity_km_s": 1e-3 / slip.slowness}
+        if maps:
+            columns |= {"slip_std_m": maps["std"], "resolved": 1 * maps["resolved"]}
+        speed = float(np.average(1 / slip.slowness, weights=slip.slip + 1e-12))
+        self.write_models(out, slip, speed, columns)
+        session, ranges = out.session, self.stages[0].source.ranges
+        moments = slip.slip * ranges.moments
+        if moments.sum() < 1e-4 * ranges.upper[:, SLIP] @ ranges.moments:
+            session.warn(
+                "Next to nothing slips. Is the rake's range the wrong way, or slip_m far too wide?"
+            )
+        if ranges.moment and not 0.97 * ranges.moment[0] < moments.sum() < 1.03 * ranges.moment[1]:
+            session.warn(
+                f"The data pull the moment to {moments.sum():.3g} N m, outside source.moment_nm."
+            )
+
+
+def prepare(job: WaveletJob, request: Request) -> WaveletPlan:
+    file, read = (
+        request.file,
+        Reading(job, request, _OFF_PLANE, "full", "wavelets", sums_rays=False),
+    )
+    ruptures, inverts = read.known_ruptures(fixed(job.source.rise_time_s)), read.inverts
+    # In the job's subfaults; or else a prediction's model's own cells; or else about 200 squares.
+    side = np.sqrt(sum(each.area for each in read.segments) / _DEFAULT_SUBFAULTS)
+    counts = [each.squares(side) for each in read.segments]
+    if ruptures and not inverts:
+        counts = [each.points.shape[::-1] for each in ruptures]
+    fault = cut_into_subfaults(file, job, read.segments, counts)
+    ranges = _ranges(file, job, fault, read.medium, inverts)
+    source, given = Subfaults(fault, ranges, bool(job.records)), None
+    if inverts and not (ranges.limits(SLIP)[1] and source.bounds.span.any()):
+        raise file.error("there is nothing to search. Give slip_m a range.", "source")
+    if inverts and ranges.moment:
+        check_moment(file, ranges.moment, ranges.limits(SLIP), ranges.moments.sum())
+    if ruptures:
+        given = Fixed(fault.slip_of(ruptures, float(1e-3 / np.mean(ranges.limits(SPEED)))))
+    elif request.purpose == "forward":
+        given = Fixed(_homogeneous(file, job, fault, ranges.moments))
+    elif job.synthetic:
+        given = Fixed(
+            source.checkered(job.synthetic.checker_km, ranges.moment and sum(ranges.moment) / 2)
+        )
+    if rays := [g for g, e in zip(read.groups, read.sections, strict=True) if e.greens == "ray"]:
+        request.inputs.notes += doubts(fault, read.medium, read.stations, rays)
+    parts = read.assemble(fault, Limits(ranges.limits(SPEED), ranges.limits(RISE)[1]), given)
+
+    # A small fault gets a slower cooling and a longer polish, which cost it little.
+    cooling = job.search.cooling or 1e-3 ** (1 / np.clip(10_000 / fault.size, 50, 300))
+    iterations = job.search.polish_iterations or int(np.clip(1500 / fault.size, 6, 40))
+    search = job.search.model_copy(update={"cooling": cooling, "polish_iterations": iterations})
+    polishes = inverts and _polishes(file, job, fault, parts["links"])
+    stage = Stage("search", source, search, "polish" if polishes else None)
+    return WaveletPlan(**parts, stages=[stage], fault=fault)
+
+
+def _ranges(file: JobFile, job: WaveletJob, fault: Fault, medium: Medium, inverts: bool) -> Ranges:
+    """For a mere prediction, the defaults only size the store."""
+    source, moments = job.source, fault.moments(medium)
+    # Somerville and others (1999): rupture area in km2 and rise time, from moment in dyne cm.
+    area = sum(segment.area for segment in fault.segments) / 1e6
+    moment = np.mean(source.moment_nm) if source.moment_nm else (area / 2.23e-15) ** 1.5 / 1e7
+    rise_time = 2.03e-9 * (moment * 1e7) ** (1 / 3)
+    shear = medium.vs[medium.layer_at(job.event.depth_km * 1e3)] / 1e3
+    limits = [
+        source.slip_m or (0.0, min(8 * moment / moments.sum(), 200.0)),
+        source.rake or (fault.rakes - _RAKE_REACH, fault.rakes + _RAKE_REACH),
+        source.rise_time_s or ((0.5 * rise_time, 4 * rise_time) if inverts else (0.0, 0.0)),
+        source.rupture_velocity_km_s or shear * np.array((0.5, 0.95) if inverts else (0.7, 0.9)),
     ]
-    for part in setup.parts:
-        responses, windows = part.responses, setup.groups[part.group]
-        regional = isinstance(responses, finite_regional.RegionalResponses)
-        kind = f"{'complete' if regional else 'teleseismic'} {windows.quantity}"
-        lines.append(
-            f"Records {part.group + 1}: {kind} at {len(part.members)} stations, from "
-            f"{part.points:,} point sources and {responses.clock.frequencies} frequencies."
+    if not job.records:  # offsets know no time
+        limits[RISE:] = [(np.mean(each),) * 2 for each in limits[RISE:]]
+    lower, upper = (
+        np.column_stack([np.broadcast_to(each[end], fault.size) for each in limits]).astype(float)
+        for end in (0, 1)
+    )
+    steps = np.array([getattr(source.steps, name) or 0.0 for name in FIELDS])
+    for field in np.flatnonzero(steps):
+        span = upper[:, field] - lower[:, field]
+        count = np.floor(span / steps[field] + 1e-6)
+        if span.all() and not count.all():
+            cause = f"it is larger than the range of source.{FIELDS[field]}."
+            raise file.error(cause, "source", "steps", FIELDS[field])
+        upper[:, field] = lower[:, field] + count * steps[field]
+    return Ranges(lower, upper, steps, moments, source.moment_nm)
+
+
+def _homogeneous(file: JobFile, job: WaveletJob, fault: Fault, moments: Array) -> Ruptures:
+    source = job.source
+    slip, unit = fixed(source.slip_m), moments.sum()
+    if slip is None and (moment := fixed(source.moment_nm)):
+        slip = moment / unit
+    low, high = source.moment_nm or (0, np.inf)
+    if slip and not 0.99 * low <= slip * unit <= 1.01 * high:
+        cause = f"slip_m = {slip:g} gives {slip * unit:.3g} N m on this fault. Give one of the two."
+        raise file.error(cause, "source", "moment_nm")
+    speed = fixed(source.rupture_velocity_km_s) if job.records else np.inf
+    rise_time = fixed(source.rise_time_s) if job.records else 0.0
+    if not slip or speed is None or rise_time is None or (source.rake and np.ptp(source.rake)):
+        raise file.error(
+            "forward needs one source. Give --model FILE, or single numbers for slip_m (or "
+            "moment_nm), rupture_velocity_km_s, rise_time_s and any rake.",
+            "source",
         )
-    lines += [f"Offsets {n}: {len(each.codes)} sites." for n, each in enumerate(setup.offsets, 1)]
-    return lines + (_describe_inversion(setup) if setup.inverts else [])
+    rake = fixed(source.rake)
+    fields = np.broadcast_arrays(
+        slip, fault.rakes if rake is None else rake, rise_time, speed, moments
+    )
+    return slip_of(fault, np.column_stack(fields[:-1]))
 
 
-def _describe_inversion(setup: Setup) -> list[str]:
-    lines, ranges = [], setup.unknowns.ranges
-    if section := setup.job.synthetic:
-        lines.append(f"The data are synthetic, made from {section.model or 'a checkerboard'}.")
-    for n, channels in enumerate(setup.fitted, 1):
-        basis = channels.basis
-        scales = ", ".join(
-            f"{scale:.3g}" + "*" * (not long)
-            for scale, long in zip(basis.scales_s, basis.is_long, strict=True)
-        )
-        lines.append(
-            f"Records {n}: {len(channels.names)} channels at scales of {scales} s (* by shape)."
-        )
-    spans = ("{} {:.3g} to {:.3g}".format(name, *ranges.limits(n)) for n, name in enumerate(FIELDS))
-    return [*lines, f"Search: {setup.unknowns.free:,} unknowns; {', '.join(spans)}."]
-
-
-def estimate(setup: Setup, ranks: int) -> Estimate:
-    size = sum(contents.size_bytes for contents in synthesis.all_contents(setup))
-    seconds, memory = size * _SECONDS_A_STORE_BYTE, IDLE_RANK_BYTES + 200e6
-    if setup.packs:
-        size += 4 * prod(store_shape(setup.fault, setup.packs))
-        search = setup.job.search
-        models = driver.planned_evaluations(setup, search.islands or ranks)
-        models += setup.job.errors.runs * driver.planned_evaluations(
-            setup, setup.job.errors.islands
-        )
-        models *= 1 if search.algorithm == "annealing" else setup.fault.size
-        seconds += models * sum(pack.length for pack in setup.packs) * _SECONDS_A_SAMPLE_OF_A_PACK
-    if setup.inverts:
-        memory += 3 * limits.static_bytes(setup.unknowns, setup.offsets)
-        memory += setup.polishes * limits.jacobian_bytes(
-            setup.unknowns, setup.fitted, setup.offsets
-        )
-    return Estimate(seconds, memory, size)
-
-
-def _warm_up() -> None:
-    wavenumber.warm_up()
-    finite_teleseismic.warm_up()
-    table, first = np.zeros((1, 8, 2, 1), np.float32), np.zeros(1, np.int64)
-    table.flags.writeable = False  # as the store's is
-    finite_regional.add_points(
-        table,
-        Stencil(first, np.ones((1, 1), np.float32)),
-        np.zeros((1, 2, 3, 8), np.float32),
-        np.ones((1, 2), complex),
-        first,
-        np.zeros((1, 2, 3, 2, 1), np.float32),
+def _jacobian_bytes(fault: Fault, links: list[Link]) -> int:
+    terms = (link.term for link in links)
+    return sum(
+        fault.size * np.size(t.weights) * (32 if t.kind == "waveforms" else 16) for t in terms
     )
 
 
-def greens(session: Session, setup: Setup) -> tuple[list[Array], Array | None]:
-    """The stores of point sources and offsets; and that of subfaults, which a search reads."""
-    session.compile("wavelet", _warm_up)
-    stores = synthesis.open_stores(session, setup)
-    if not setup.packs:
-        return stores, None
-    responses = Responses(setup.fault, setup.groups, setup.fitted, setup.packs, setup.parts)
-    return stores, open_store(
-        session, session.folder / "greens-subfaults.h5", responses.contents(stores)
-    )
+def _polishes(file: JobFile, job: WaveletJob, fault: Fault, links: list[Link]) -> bool:
+    size, subfaults = _jacobian_bytes(fault, links), fault.size
+    if job.search.polish is None:
+        return subfaults <= _POLISHED_BY_DEFAULT and size <= MOST_BYTES / 5
+    if job.search.polish and (subfaults > MOST_POLISHED or size > MOST_BYTES):
+        raise file.error(
+            f"its limits are {MOST_POLISHED:,} subfaults and {size_text(MOST_BYTES)} of "
+            f"derivatives; this job has {subfaults:,} and {size_text(size)}. Set it to false.",
+            *("search", "polish"),
+        )
+    return job.search.polish
 
 
-def forward(session: Session, setup: Setup) -> Summary:
-    (stores, _), slip = greens(session, setup), setup.given
-    assert slip is not None
-    with session.computing():
-        found = synthesis.predict(session, setup, stores, slip)
-    return session.comm.on_master(lambda: results.write_forward(session, setup, slip, found))
-
-
-def run(session: Session, setup: Setup) -> Summary:
-    session.compile("annealing", lambda: problem.warm_up(setup))
-    stores, spectra = greens(session, setup)
-    if setup.known:
-        setup = with_synthetic_data(session, setup, stores)
-    with session.computing():
-        inversion = driver.invert(session, setup, spectra, stores[len(setup.parts) :])
-    session.save()
-    inner = [without_margins(group, np.zeros(len(group.stations))) for group in setup.groups]
-    slip = setup.unknowns.slip(inversion.best.model)
-    found = synthesis.predict(session, replace(setup, groups=inner), stores, slip)
-    assessment = trust.assess_inversion(session, setup, stores, spectra, inversion)
-    return session.comm.on_master(
-        lambda: results.write_inversion(session, setup, inversion, found, assessment)
-    )
-
-
-METHOD = Method(
-    schema=WaveletJob,
-    prepare=prepare,
-    describe=describe,
-    estimate=estimate,
-    draw_setup=figures.draw_setup,
-    greens=greens,
-    forward=forward,
-    run=run,
-    wording=WORDING,
-    budgets=("search.generations", "search.polish_iterations", "errors.runs"),
-    arrival=first_arrival,
+METHOD = replace(
+    preset(WaveletJob, prepare, WORDING, "search.polish_iterations"), usual_greens="full"
 )

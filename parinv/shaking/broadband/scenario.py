@@ -11,8 +11,9 @@ from parinv.earth.fault import Segment, magnitude
 from parinv.job.schemas.ensemble import BroadbandSection, VariationSection
 from parinv.parallel.session import random_stream
 from parinv.shaking.setup import Setup
-from parinv.sources.cells import Cells, Kinematics, cell_counts
+from parinv.sources.cells import Cells, cell_counts
 from parinv.sources.rough import LONGEST_RISE, Roughness, RoughRuptures
+from parinv.sources.subfaults import Ruptures
 
 # Each quantity steps round the unit interval by its own irrational share, from a random start.
 # So a few dozen realizations cover its range evenly, however many follow.
@@ -130,7 +131,7 @@ class Scenario:
             self._usual = RoughRuptures(cells, self._setup.medium, self._roughness, follows_medium)
         return self._usual
 
-    def rupture(self, number: int) -> tuple[Draw, RoughRuptures, Kinematics]:
+    def rupture(self, number: int) -> tuple[Draw, RoughRuptures, Ruptures]:
         draw, rng = self.draw(number), random_stream(self._setup.job.seed, "roughness", number)
         maker = self.maker(draw.segments)
         rupture = maker.draw(rng, draw.moment, draw.hypocenter, draw.speed, draw.rise_time)

@@ -21,7 +21,8 @@ from parinv.shaking.broadband.prepare import BroadbandSetup
 from parinv.signal import alignment, filters, lane_spectra
 from parinv.signal.energy import arias_and_duration
 from parinv.signal.ground_motion import Oscillators, peak
-from parinv.sources.cells import Cells, Kinematics
+from parinv.sources.cells import Cells
+from parinv.sources.subfaults import Ruptures
 
 _NODES_HZ = np.geomspace(0.005, 500, 300)  # the high band's smooth gains are computed here
 _TINY = 1e-200  # constants may silence that band
@@ -32,7 +33,7 @@ class Group(NamedTuple):
 
     cells: Cells
     moment_a_metre: Array
-    ruptures: Kinematics
+    ruptures: Ruptures
     numbers: Sequence[int]  # of their realizations, which choose their noise
     stress: Array
 

@@ -17,7 +17,8 @@ from parinv.shaking.broadband.prepare import BroadbandSetup
 from parinv.shaking.broadband.scenario import Scenario, median_stress
 from parinv.shaking.broadband.shaking import Group, Shaker
 from parinv.shaking.simulation import Source, Waves
-from parinv.sources.cells import Cells, Kinematics, cell_counts
+from parinv.sources.cells import Cells, cell_counts
+from parinv.sources.subfaults import Ruptures
 
 # Measured on an AMD EPYC, with the jobs of the benchmarks broadband and ensemble_memory.
 _SECONDS_A_TERM = 3.8e-9  # a cell and frequency of one sum
@@ -41,7 +42,7 @@ def _groups(scenario: Scenario, numbers: range) -> list[Group]:
     ]
     if scenario.moves:
         return groups
-    ruptures = Kinematics.stacked([each.ruptures for each in groups])
+    ruptures = Ruptures.stacked([each.ruptures for each in groups])
     stress = np.concatenate([each.stress for each in groups])
     return [groups[0]._replace(ruptures=ruptures, numbers=numbers, stress=stress)]
 
@@ -57,7 +58,7 @@ def _shaker(session: Session, setup: BroadbandSetup, stores: list[Array]) -> Sha
     shaker, segment = Shaker(setup, stores), setup.segments[0]
     cell = Cells([segment], [(1, 1)])
     one = np.ones((1, 1))
-    group = Group(cell, np.full(1, 1e15), Kinematics(one, one, one, one), [1], 1e6 * one[0])
+    group = Group(cell, np.full(1, 1e15), Ruptures(one, one, one, one), [1], 1e6 * one[0])
     session.compile("broadband", lambda: next(shaker.shake([group], [0], 2)).measures())
     return shaker
 

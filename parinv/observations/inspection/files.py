@@ -12,9 +12,9 @@ from parinv.formats.fsp_fault import describe_fsp
 from parinv.formats.fsp_text import is_fsp
 from parinv.formats.text import Source
 from parinv.formats.waveforms import FORMATS, read_described, text_head
-from parinv.job.inspection.tables import Facts, describe_intensities, describe_table
-from parinv.job.inspection.waveforms import Hints, describe_traces, iso_time
 from parinv.observations.archive import read_responses
+from parinv.observations.inspection.tables import Facts, describe_intensities, describe_table
+from parinv.observations.inspection.waveforms import Hints, describe_traces, iso_time
 
 _RESPONSE = re.compile(r"FDSNStationXML|^[ \t]*(ZEROS|POLES)[ \t]+\d", re.MULTILINE | re.IGNORECASE)
 

@@ -1,20 +1,21 @@
-"""The search, the inversions of altered data, and scenarios."""
+"""The paper's own inversions of altered data, and scenarios."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.inversion.search import search_islands
+from parinv.inversion.driver import invert
+from parinv.inversion.plan import Answer, Plan
+from parinv.job.schemas.intensity import IntensityJob
 from parinv.methods.intensity.prepare import Setup
+from parinv.observations.screening import HIGHEST
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.farm import Harvest, farm
 from parinv.parallel.session import Session, random_stream
-from parinv.propagators.intensity import HIGHEST
 from parinv.search.monte_carlo import error_runs
-from parinv.search.problem import Outcome
-from parinv.sources.line import IntensityProblem, Space
+from parinv.sources.line import Space
 from parinv.terms.intensities import randomize
 
 _SOURCES_A_TASK, _SOURCES_AT_ONCE = 1024, 16
@@ -32,51 +33,27 @@ _PHYSICAL = {
 }
 
 
-@dataclass(frozen=True)
-class Inversion:
-    problem: IntensityProblem
-    best: Outcome
-    repeats: dict[str, Harvest]  # by randomization, and "dropped"
-
-
-def planned_evaluations(setup: Setup) -> int:
-    """Of one search."""
-    search = setup.job.search
-    return (search.islands or 1) * search.population * search.generations
-
-
-def repeat_counts(setup: Setup) -> dict[str, int]:
-    errors = setup.job.errors
+def repeat_counts(job: IntensityJob) -> dict[str, int]:
+    errors = job.errors
     kinds = ("normal", "fixed_share") if errors.randomization == "both" else (errors.randomization,)
     counts = {**dict.fromkeys(kinds, errors.runs), "dropped": errors.drop_runs}
     return {kind: count for kind, count in counts.items() if count}
 
 
-def search(session: Session, setup: Setup, problem: IntensityProblem) -> Outcome:
-    settings = setup.job.search
-    return search_islands(
-        session, "search", problem, settings, settings.islands or session.first_ranks
-    )
-
-
-def invert(session: Session, setup: Setup) -> Inversion:
-    """Every rank calls this."""
-    counts, cost = repeat_counts(setup), planned_evaluations(setup)
-    session.progress.expected_work = cost * (1 + sum(counts.values()))
-    problem = IntensityProblem(setup.space, setup.model(slice(len(setup.observed))), setup.observed)
-    outcome = search(session, setup, problem)
-    space = setup.space
+def repeats(session: Session, setup: Setup, answer: Answer) -> dict[str, Harvest]:
+    """By randomization, and "dropped". Every rank calls this."""
+    plan, found = answer.plan, {}
     if setup.job.errors.ranges == "centred":
-        space = _centred(space, outcome.model)
-    repeats = {}
-    for kind, count in counts.items():
+        plan = replace(
+            plan, stages=[replace(plan.stages[0], source=_centred(setup.space, answer.model))]
+        )
+    for kind, count in repeat_counts(setup.job).items():
         name = "runs without some sites" if kind == "dropped" else f"error runs ({kind})"
-        blank = {"model": outcome.model, "misfit": np.nan, "evaluations": 0, "altered": 0}
+        blank = {"model": answer.model, "misfit": np.nan, "evaluations": 0, "altered": 0}
+        repeat = partial(_repeat, plan, answer.islands, kind)
         with session.aside():
-            repeats[kind] = error_runs(
-                session, name, count, partial(_repeat, setup, space, kind), cost, blank
-            )
-    return Inversion(problem, outcome, repeats)
+            found[kind] = error_runs(session, name, count, repeat, plan.work(answer.islands), blank)
+    return found
 
 
 def _centred(space: Space, model: Array) -> Space:
@@ -85,25 +62,26 @@ def _centred(space: Space, model: Array) -> Space:
         half = np.ptp(ranges[name]) / 2
         low, high = np.clip([value - half, value + half], *_PHYSICAL.get(name, (None, None)))
         ranges[name] = (float(low), float(high))
-    return Space(ranges)
+    return Space(ranges, space.frame)
 
 
 def _repeat(
-    setup: Setup, space: Space, kind: str, session: Session, rng: np.random.Generator, _: int
+    plan: Plan, islands: int, kind: str, session: Session, rng: np.random.Generator, _: int
 ) -> Part:
-    sites, observed = np.arange(len(setup.observed)), setup.observed
+    (link,) = plan.links
+    observed, kept = link.term.observed, np.ones(len(link.term.observed), bool)
     if kind == "dropped":
-        dropped = round(setup.job.errors.drop_fraction * len(sites))
-        sites = np.sort(rng.permutation(sites)[dropped:])
-        observed, altered = observed[sites], dropped
+        altered = round(plan.job.errors.drop_fraction * len(kept))
+        kept[rng.permutation(len(kept))[:altered]] = False
     else:
         observed = randomize(observed, kind, rng)
-        altered = int(np.sum(observed != setup.observed))
-    outcome = search(session, setup, IntensityProblem(space, setup.model(sites), observed))
+        altered = int(np.sum(observed != link.term.observed))
+    links = [replace(link, term=link.term.altered(observed, kept))]
+    best = invert(session, replace(plan, links=links), islands).phases.best
     return {
-        "model": outcome.model,
-        "misfit": outcome.misfit,
-        "evaluations": outcome.evaluations,
+        "model": best.model,
+        "misfit": best.misfit,
+        "evaluations": best.evaluations,
         "altered": altered,
     }
 
@@ -124,7 +102,7 @@ def scenario(session: Session, setup: Setup, sources: int) -> Array:
         counts = np.zeros(count * HIGHEST, np.uint16)
         for first in range(0, len(drawn), _SOURCES_AT_ONCE):
             for degrees in model(
-                setup.space.sources(drawn[first : first + _SOURCES_AT_ONCE])
+                setup.space.ruptures(drawn[first : first + _SOURCES_AT_ONCE])
             ).intensity:
                 counts[cells + degrees.astype(int)] += 1
         return {"counts": counts.reshape(count, HIGHEST)}

@@ -1,0 +1,122 @@
+"""The order of phases, for every inversion: stores, weights, stages, error runs and results."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.inversion.judge import assess_answer
+from parinv.inversion.plan import Answer, Plan, Stage
+from parinv.inversion.problem import Problem, synthesize, through
+from parinv.inversion.results import write
+from parinv.inversion.search import Phases, configure
+from parinv.parallel.checkpoint import Part
+from parinv.parallel.session import Session
+from parinv.propagators.base import Stores
+from parinv.results.summary import Summary
+from parinv.search.ga import ADMISSION_ROUNDS
+from parinv.search.islands import evolve
+from parinv.search.polish import polish
+
+P = TypeVar("P", bound=Plan)
+
+
+def forward(session: Session, plan: Plan) -> Summary:
+    assert plan.known is not None
+    source = plan.known.source
+    plan = replace(
+        plan, links=through(plan.links, plan.known.propagators, Stores(session, searched=False))
+    )
+    with session.computing():
+        found = synthesize(session, "synthetics", plan.links, source, final=True)
+    return session.comm.on_master(lambda: write(session, plan, plan.links, found, source))
+
+
+def run(session: Session, plan: Plan) -> Summary:
+    stores, islands = Stores(session), plan.job.search.islands or session.first_ranks
+    plan = with_synthetic_data(plan.opened(stores), stores)
+    session.compile(plan.job.method, plan.warm_up)
+    session.progress.expected_work = plan.whole_work(islands)
+    with session.computing():
+        answer = invert(session, plan, islands)
+        answer = replace(answer, studies=plan.study(session, answer))
+    session.save()
+    terms = answer.problem.settled(answer.model)
+    links = [replace(link, term=term) for link, term in zip(plan.links, terms, strict=True)]
+    found = synthesize(session, "synthetics", links, answer.rupture, final=True)
+    solve = partial(invert, islands=plan.error_runs(session.first_ranks)[1])
+    tested = answer, assess_answer(stores, answer, links, solve)
+    return session.comm.on_master(
+        lambda: write(session, plan, links, found, answer.rupture, tested)
+    )
+
+
+def with_synthetic_data(plan: P, stores: Stores) -> P:
+    """If it has a known source, that one's predictions with noise are its data on every rank."""
+    if plan.known is None:
+        return plan
+    session, noise = stores.session, plan.job.synthetic.noise
+    own = through(plan.links, plan.known.propagators, stores.named("known"))
+    found = synthesize(session, "known source", own, plan.known.source)
+    pairs = list(zip(plan.links, found, strict=True))
+    terms = session.comm.on_master(
+        lambda: [a.term.synthetic(session, b.values, noise) for a, b in pairs]
+    )
+    return replace(plan, links=[replace(a, term=b) for a, b in zip(plan.links, terms, strict=True)])
+
+
+def invert(session: Session, plan: Plan, islands: int) -> Answer:
+    """Every rank calls this. The master's refined models and choice of stage hold for all."""
+    weighed, trials = plan.weighed(session)
+    results: list[Phases] = []
+    scores, problem = [], None
+    for n, stage in enumerate(weighed.stages):
+        problem = weighed.problem(stage.source)
+        centre, admit = (None, None) if n else weighed.start()
+        if stage.reach:
+            before, cells = weighed.stages[n - 1].source, plan.links[0].propagator.cells
+            refine = partial(before.refined, results[-1].best.model, stage.source, cells)
+            centre = session.comm.on_master(refine)
+        with session.aside() if stage.aside else nullcontext():
+            results.append(_search(session, stage, problem, islands, centre, admit))
+        scores.append(plan.score(session, stage, results[-1].best))
+    selected = session.comm.broadcast(int(np.argmin(scores)))
+    if problem is None or selected < len(scores) - 1:
+        problem = weighed.problem(weighed.stages[selected].source)
+    return Answer(plan, islands, results, scores, selected, problem, trials)
+
+
+def _search(
+    session: Session,
+    stage: Stage,
+    problem: Problem,
+    islands: int,
+    centre: Array | None,
+    admit: Callable[[Array], Array] | None,
+) -> Phases:
+    search, whole = stage.search, problem.bounds
+    if stage.reach and centre is not None:
+        problem.bounds = whole.narrowed(centre, stage.reach)
+    algorithm, exchange = configure(search, len(whole.names), centre, admit)
+    on_start = partial(_warn_of_refusals, session) if admit else None
+    found = evolve(
+        session, stage.name, problem, algorithm, islands, search.generations, exchange, on_start
+    )
+    problem.bounds = whole  # narrow ranges focus a random search, but hold back a local one
+    if not stage.polish_name:
+        return Phases(found, None)
+    return Phases(
+        found, polish(session, stage.polish_name, problem, found, search.polish_iterations)
+    )
+
+
+def _warn_of_refusals(session: Session, islands: list[Part]) -> None:
+    if count := sum(island["not_admitted"] for island in islands):
+        session.warn(
+            f"{count} members of the first population exceed search.e_max: {ADMISSION_ROUNDS} "
+            "more draws did not find enough below it."
+        )

@@ -1,0 +1,155 @@
+"""An inversion of slip on a fault: what it says and writes, whichever its source model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.earth.coordinates import Frame
+from parinv.earth.fault import magnitude
+from parinv.earth.medium import Medium
+from parinv.figures import slip as figures
+from parinv.formats.fsp import write_fsp
+from parinv.formats.model import write_model
+from parinv.inversion.plan import Plan
+from parinv.observations.offsets import Offsets
+from parinv.observations.stations import Station
+from parinv.observations.windows import COMPONENTS
+from parinv.propagators.base import Propagator
+from parinv.propagators.rays import Rays
+from parinv.propagators.waveforms import Waveforms
+from parinv.results.files import rupture_arrays
+from parinv.results.output import Output
+from parinv.results.summary import Averages, Summary
+from parinv.sources.known import checker_side, recovery
+from parinv.sources.measures import averages, moment_rate
+from parinv.sources.model import Given
+from parinv.sources.points import regular_points
+from parinv.sources.subfaults import Fault, Ruptures
+from parinv.terms.channel_records import ChannelRecords
+from parinv.terms.records import Records
+
+_RATE_CELLS = 1000  # about; a moment rate needs no more
+
+
+@dataclass(frozen=True, kw_only=True)
+class SlipPlan(Plan):
+    frame: Frame
+    fault: Fault  # on whose cells results are given
+    medium: Medium  # the default one, for offsets and moments
+    known_medium: Medium
+    stations: list[Station]
+    offsets: list[Offsets]
+    inverts: bool
+    boxcar: bool
+
+    @property
+    def records(self) -> list[Records]:
+        return [link.term for link in self.links if isinstance(link.term, Records)]
+
+    def describe(self) -> list[str]:
+        fault, unit = self.fault, "cells" if self.fault.of_points else "subfaults"
+        lines = [
+            f"Segment {n}: {segment.extent_text()}, in {grid.shape[1]} x {grid.shape[0]} {unit} of "
+            f"{grid.lengths.mean():.0f} x {grid.widths.mean():.0f} m."
+            for n, (segment, grid) in enumerate(zip(fault.segments, fault.grids, strict=True), 1)
+        ]
+        if (section := self.job.synthetic) and self.inverts:
+            side_km = checker_side(section.checker_km, fault.segments) / 1e3
+            lines.append(
+                "The data are synthetic, made from "
+                + (section.model or f"a checkerboard of squares of about {side_km:.3g} km")
+                + f" in the medium '{section.medium}'" * bool(section.medium)
+                + f", with {section.noise * 100:g}% noise."
+                + " They replace the real records' values, in the same channels and windows."
+                * self.replaces_records
+            )
+        for link, term in zip(self.links, self.records, strict=False):
+            lines += self._describe_records(link.propagator, term)
+        return lines + [
+            f"Offsets {n}: {len(e.codes)} sites." for n, e in enumerate(self.offsets, 1)
+        ]
+
+    def _describe_records(self, propagator: Propagator, term: Records) -> Iterator[str]:
+        windows, start = term.windows, f"Records {term.number}:"
+        yield (
+            f"{start} {windows.fitted.sum()} channels of {windows.quantity}, "
+            f"{windows.band_hz[0]:g}-{windows.band_hz[1]:g} Hz, {term.section.window_s:g} s each"
+            + (f", fitted by {term.section.misfit}." if self.inverts else ".")
+        )
+        for part in propagator.parts if isinstance(propagator, Waveforms) else ():
+            own, count = part.responses, len(part.members)
+            yield (
+                f"{start} {own.name} {windows.quantity} at {count} stations, from {part.points:,} "
+                f"point sources and {own.clock.frequencies} frequencies."
+            )
+        if isinstance(term, ChannelRecords) and not (basis := term.channels.basis).sampled:
+            pairs = zip(basis.scales_s, basis.is_long, strict=True)
+            scales = ", ".join(f"{scale:.3g}" + "*" * (not long) for scale, long in pairs)
+            yield f"{start} {len(term.weights)} channels at scales of {scales} s (* by shape)."
+        for n, code in enumerate(term.stations if isinstance(propagator, Rays) else ()):
+            real = windows.data is not None and not self.job.synthetic
+            yield (
+                f"  {code}: {self.stations[windows.stations[n]].distance / 1e3:.1f} km, "
+                + "".join(compress(COMPONENTS, windows.fitted[n]))
+                + f", from {windows.starts[n]:.2f} s"
+                + (f", peak {np.abs(term.observed[n]).max():.3g} (SI)" if real else "")
+            )
+
+    @property
+    def replaces_records(self) -> bool:
+        return bool(self.job.synthetic) and any(each.has_data for each in self.job.records)
+
+    def draw_setup(self, path: Path) -> None:
+        figures.draw_setup(path, self.fault.segments, self.frame, self.stations, self.offsets)
+
+    def _averages(self, medium: Medium, slip: Ruptures) -> Averages:
+        whole, *segments = averages(self.fault, medium, slip, bool(self.records))
+        size = magnitude(whole["moment_nm"]) if whole["moment_nm"] else None
+        return whole | {"magnitude": size, "segments": segments}
+
+    def write_source(self, out: Output, source: Given) -> None:
+        """Below the known source, if there is one."""
+        fault, timed = self.fault, bool(self.records)
+        sources = {"Inverted" if out.inverted else "Given": (source, self.medium)}
+        if self.known and out.inverted:
+            sources = {"Known": (self.known.source, self.known_medium), **sources}
+        *_, slip = (slips := {name: own(fault)[0] for name, (own, _) in sources.items()}).values()
+        out.summary.update(cast(Summary, self._averages(self.medium, slip)))
+        if "Known" in slips:
+            known = out.summary["known_source"] = self._averages(self.known_medium, slips["Known"])
+            ratio = (out.summary["moment_nm"] or 0) / (known["moment_nm"] or 1)
+            out.summary["recovery"] = recovery(slip.slip, slips["Known"].slip, ratio)
+        own = [e.propagator for e in self.links if isinstance(e.propagator, Waveforms)]
+        out.summary["point_sources"] = [part.points for each in own for part in each.parts]
+        for n, rupture in enumerate(fault.ruptures(slip), 1):
+            out.add("model", n, rupture_arrays(rupture))
+        self.draw_setup(out.figure("stations"))
+        figures.draw_slip(out.figure("slip"), fault, slips, timed)
+        if timed:
+            if fault.of_points:
+                side = np.sqrt(fault.areas.sum() / _RATE_CELLS)
+                fault = fault.sampled([regular_points(s, *s.squares(side)) for s in fault.segments])
+            else:
+                figures.draw_timing(out.figure("rise-time"), fault, slips)
+            rates = {
+                n: moment_rate(fault, m, s(fault)[0], self.boxcar) for n, (s, m) in sources.items()
+            }
+            figures.draw_moment_rate(out.figure("moment-rate"), rates)
+
+    def write_models(
+        self, out: Output, slip: Ruptures, speed: float, columns: dict[str, Array]
+    ) -> None:
+        """model.csv, with further columns of one value a cell; and model.fsp."""
+        folder, fault = out.session.folder, self.fault
+        common = fault.ruptures(slip), fault.segments, self.frame
+        write_model(folder / "model.csv", *common, {k: fault.split(v) for k, v in columns.items()})
+        bands = np.array([term.windows.band_hz for term in self.records])
+        band = (bands.min(), bands.max()) if self.records else None
+        rate, moment = ("boxcar", None) if self.boxcar else ("cosine", out.summary["moment_nm"])
+        write_fsp(folder / "model.fsp", *common, self.medium, speed, band, rate, moment)
+        out.summary["records_replaced"] = self.replaces_records

@@ -1,0 +1,74 @@
+"""The protocol of a propagator, the second of an inversion's three parts."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.compiled.simd import LANES
+from parinv.job.request import Estimate
+from parinv.parallel.session import Session
+from parinv.parallel.store import Contents, open_store
+
+
+class Prediction(NamedTuple):
+    """Of one rupture, as accurately as the propagator can."""
+
+    values: Array  # sampled as the data are
+    written: Any = None  # waveforms at the sampling of their files
+
+
+class Stores:
+    """Opens each store of a run once, as greens.h5, greens-2.h5 and so on."""
+
+    def __init__(self, session: Session, searched: bool = True, stem: str = "greens") -> None:
+        self.session, self.searched, self._stem, self._count = session, searched, stem, 0
+        self._opened: dict[str, Array] = {}
+
+    def named(self, name: str) -> "Stores":
+        """For propagators that no search reads, under other file names."""
+        stores = Stores(self.session, False, f"greens-{name}")
+        stores._opened = self._opened
+        return stores
+
+    def __call__(self, contents: Contents, stem: str | None = None) -> Array:
+        if contents.key not in self._opened:
+            self._count += stem is None
+            stem = stem or self._stem + f"-{self._count}" * (self._count > 1)
+            path = self.session.folder / f"{stem}.h5"
+            self._opened[contents.key] = open_store(self.session, path, contents)
+        return self._opened[contents.key]
+
+
+class Propagator(Protocol):
+    """It turns ruptures into predictions, and owns its store. It knows no observed value."""
+
+    if TYPE_CHECKING:  # a subclass may have a plain attribute
+
+        @property
+        def cells(self) -> Any:
+            """What a source model is to lay its ruptures out on."""
+
+    @property
+    def batch(self) -> int:
+        """The most ruptures that `predict` takes at once."""
+        return LANES
+
+    def predict(self, ruptures: Any) -> Any:
+        """Fast, in the form that its data term takes: as a rule an array [model, ...] in SI."""
+
+    def open(self, stores: Stores) -> Self:
+        """With its kernels compiled and its stores at hand. Every rank calls this."""
+        return self
+
+    def at(self, sampling: Any) -> Self:
+        """For just the places and times of a data term's `sampling`."""
+        return self
+
+    def synthesize(self, session: Session, name: str, rupture: Any) -> Prediction:
+        """Of a batch of one. Every rank calls this, and gets the result."""
+        return Prediction(np.array(self.predict(rupture)[0], float))
+
+    def estimate(self, models: float) -> Estimate:
+        """The cost of its store and of so many predictions, beyond that of an idle rank."""
+        return Estimate(0, 0, 0)

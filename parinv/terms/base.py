@@ -1,0 +1,108 @@
+"""The protocol of a data term, the third of an inversion's three parts."""
+
+from copy import copy
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.parallel.session import Session, random_stream
+from parinv.propagators.base import Prediction, Propagator
+from parinv.results.output import Output
+from parinv.terms.noise import like_values
+from parinv.trust.subject import Group
+
+
+class DataTerm(Protocol):
+    """It owns one group's observations, weights and misfit. It knows no source model.
+
+    A subclass needs only `stations`, `observed` and `expected`. The rest then follows for least
+    squares, scaled so that a source that predicts nothing has a misfit of 1.
+    """
+
+    stations: list[str]  # whose each row of `observed` is; error runs leave stations out
+    observed: Array  # [row, ...]
+    weights: Any = 1.0  # what multiplies it, such as one over its standard deviation
+    kind: str = "other data"  # terms of one kind are weighed together
+    mass: Any = None  # where terms share one sum: its part in that, for the last predictions
+
+    def expected(self, predicted: Any) -> Array:
+        """What would be observed, as [model, row, ...], from its propagator's predictions."""
+        return predicted
+
+    def weighted(self, values: Array) -> Array:
+        """Of values like `observed`, with any leading axes."""
+        return values * (self.weights / (np.linalg.norm(self.observed * self.weights) or 1))
+
+    def residuals(self, predicted: Any) -> Array:
+        """[model, ...], whose squares add up to each model's misfit."""
+        return self.weighted(self.observed - self.expected(predicted))
+
+    def misfits(self, predicted: Any) -> Array:
+        residuals = self.residuals(predicted)
+        return np.sum(residuals.reshape(len(residuals), -1) ** 2, axis=1, dtype=float)
+
+    def products(self, predicted: Any) -> Array:
+        """Of the first model: see `row_products`."""
+        data = self.weighted(self.observed)
+        return row_products(data, data - self.residuals(predicted)[0])
+
+    def settled(self, predicted: Any) -> Self:
+        """With its nuisances, such as lags and ramps, at their best for the first model."""
+        return self
+
+    def sampling(self, final: bool = False) -> Any:
+        """Where and when it needs predictions, if not wherever its propagator has them; `final`
+        for those that are written."""
+        return None
+
+    def as_data(self, values: Array) -> Array:
+        """Like `observed`, from a propagator's `synthesize`."""
+        return self.expected(values[None])[0]
+
+    def altered(self, data: Array, kept: Array) -> Self:
+        """With other values, and no weight on the rows that are not `kept`."""
+        term = copy(self)
+        term.observed, term.weights = data, (np.broadcast_to(self.weights, data.shape).T * kept).T
+        return term
+
+    def noise(self, group: Group, rng: np.random.Generator) -> Array:
+        """A draw of noise like the answer's residuals."""
+        return like_values(group, rng)
+
+    def synthetic(self, session: Session, values: Array, noise: float) -> Self:
+        """With a known source's values as its data, and noise of that share of their RMS."""
+        clean = self.as_data(values)
+        deviates = random_stream(session.seed, f"{self.kind} noise").standard_normal(clean.shape)
+        data = clean + noise * np.sqrt(np.mean(clean**2)) * deviates
+        return self.altered(data, np.ones(len(data), bool))
+
+    def report(self, out: Output, prediction: Prediction) -> float | None:
+        """Write its fit, on the master. Returns its variance reduction."""
+        found = self.as_data(prediction.values)
+        arrays = {"stations": self.stations, "observed": self.observed, "predicted": found}
+        out.add("terms", len(out.arrays.get("terms", ())) + 1, arrays)
+        return explained(self.weighted(self.observed), self.weighted(found))
+
+
+@dataclass(frozen=True)
+class Link:
+    """A data term, the propagator that predicts it, and what multiplies its misfit."""
+
+    propagator: Propagator
+    term: DataTerm
+    weight: float = 1.0
+
+
+def row_products(data: Array, found: Array) -> Array:
+    """Each row's sums of weighted data times data, data times synthetics, and synthetics times
+    synthetics, as [3, row]."""
+    o, y = (each.reshape(len(each), -1).astype(float) for each in (data, found))
+    return np.sum([o * o, o * y, y * y], axis=2)
+
+
+def explained(data: Array, found: Array) -> float | None:
+    """The variance reduction. NaN is no datum."""
+    energy = np.nansum(data**2)
+    return float(1 - np.nansum((data - found) ** 2) / energy) if energy else None

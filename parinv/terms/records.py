@@ -1,0 +1,98 @@
+"""What all groups of waveforms share, whichever their misfit. Alone, it only compares."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
+from typing import Self
+
+import numpy as np
+
+from parinv.arrays import Array
+from parinv.figures.waveforms import draw_records
+from parinv.job.schemas.slip import SlipRecords
+from parinv.job.sections import Event
+from parinv.observations.stations import Station
+from parinv.observations.synthetic import noisy_records
+from parinv.observations.windows import Windows
+from parinv.parallel.session import Session
+from parinv.propagators.base import Prediction
+from parinv.results.files import Measured
+from parinv.results.output import Output
+from parinv.results.summary import GroupFit
+from parinv.terms.base import DataTerm, explained
+from parinv.terms.noise import like_series
+from parinv.trust.subject import Group
+
+
+@dataclass(eq=False)
+class Records(DataTerm):
+    number: int  # of the group, from 1
+    section: SlipRecords
+    event: Event
+    network: list[Station]  # which the windows count in
+    windows: Windows
+    lags_s: Array | None = field(default=None, kw_only=True)  # once they are settled
+    kind = "waveforms"
+
+    def __post_init__(self) -> None:
+        self.stations = [self.network[n].code for n in self.windows.stations]
+        self.observed = np.empty(0) if self.windows.data is None else self.windows.data
+
+    @property
+    def lags(self) -> Array:
+        return np.zeros(len(self.stations)) if self.lags_s is None else self.lags_s
+
+    def sampling(self, final: bool = False) -> Windows:
+        """`forward` predicts every component unless the job chooses, whichever the records have."""
+        windows = replace(self.windows, starts=self.windows.starts - self.lags)
+        if final and self.lags_s is None and not self.section.components:
+            return replace(windows, fitted=np.ones_like(windows.fitted))
+        return windows
+
+    def as_data(self, values: Array) -> Array:
+        return values * self.windows.fitted[..., None]
+
+    def noise(self, group: Group, rng: np.random.Generator) -> Array:
+        return like_series(group, rng)
+
+    def synthetic(self, session: Session, values: Array, noise: float) -> Self:
+        windows = noisy_records(session, self.number - 1, self.windows, values, self.network, noise)
+        return replace(self, windows=windows)
+
+    def report(self, out: Output, prediction: Prediction) -> float | None:
+        shown = self.sampling(final=True)
+        out.traces(self.number, self.event, self.network, shown, prediction.written, self.lags)
+        self.draw(out, shown, prediction.written)
+        return self.tabulate(out, self.windows, prediction.values)["variance_reduction"]
+
+    def draw(self, out: Output, windows: Windows, traces: Array, *titles: Sequence[str]) -> None:
+        pages = out.pages("waveforms")
+        draw_records(pages, self.network, windows, traces, self.lags, out.synthetic, *titles)
+
+    def tabulate(self, out: Output, windows: Windows, found: Array) -> GroupFit:
+        """The summary's rows, for synthetics on the axes and the clock of `windows`."""
+        fit: GroupFit = {"variance_reduction": None}
+        out.summary.setdefault("records", []).append(fit)
+        if windows.data is not None:
+            weights = windows.weights()[..., None]
+            fit["variance_reduction"] = explained(windows.data * weights, found * weights)
+        if out.inverted:
+            fit["stations"] = [
+                {
+                    "code": code,
+                    "group": self.number,
+                    "lag_s": lag,
+                    "variance_reduction": explained(o, y),
+                }
+                for code, lag, o, y in zip(
+                    self.stations, self.lags, windows.records, found, strict=True
+                )
+            ]
+            out.summary.setdefault("stations", []).extend(fit["stations"])
+            out.add("records", self.number, {"lag": Measured(self.lags, "s")})
+        limit = self.windows.max_lag_s
+        if codes := ", ".join(compress(self.stations, np.abs(self.lags) > 0.999 * limit)):
+            out.session.warn(
+                f"The lag is at its limit of {limit:g} s at {codes}. Check the arrival."
+            )
+        return fit
