@@ -55,8 +55,8 @@ def test_a_run_goes_on_from_its_checkpoint(old, monkeypatch):
     before = summary(old)
     (old / "summary.json").unlink()
     scored, misfits = [], Problem.misfits
-    monkeypatch.setattr(Problem, "misfits", lambda *a: scored.append(1) or misfits(*a))
+    monkeypatch.setattr(Problem, "misfits", lambda *a: scored.append(len(a[1])) or misfits(*a))
     found = resume(old)
-    assert len(scored) == 1  # to compile the kernels
+    assert scored == [1] * 4  # to compile the kernels, and for equation 5 in the summary
     assert found["misfit"] == before["misfit"] and found["trust"]["runs"] == 4
     assert resume(old, "search.generations=7")["evaluations"] > before["evaluations"]

@@ -46,8 +46,8 @@ OF_METHOD = {
 OFFSETS = "offsets=[{file='near.csv'}]"
 TWO_SEGMENTS = (
     "segments=[{strike=40,dip=50,rake=70,length_km=6,width_km=4,hypocenter_km=[1.5,3]},"
-    "{strike=60,dip=50,rake=100,length_km=4,width_km=4,top_center=[%f,%f,3.2]}]"
-    % FRAME.to_geographic(5.7e3, 3.15e3)
+    "{strike=60,dip=50,rake=100,length_km=4,width_km=4,top_center="
+    f"{[*map(float, FRAME.to_geographic(5.7e3, 3.15e3)), 3.2]}}}]"
 )
 
 
@@ -77,9 +77,7 @@ def test_every_pair_of_parts_fits_its_data(job, method, greens, misfit):
     session, plan = plan_of(job, method, records(greens, misfit=misfit, more=", max_lag_s=0.2"))
     answer = invert(session, plan, 1)
     plain = Problem(answer.problem.source, plan.links)
-    uniform, found = plain.misfits(
-        np.array([plain.source.uniform(), answer.model[: len(plain.bounds.names)]])
-    )
+    (found,) = plain.misfits(answer.model[None])
     assert (
         plain.parts(answer.model)["waveforms"]
         < 0.6 * plain.parts(plain.source.uniform())["waveforms"]

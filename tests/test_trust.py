@@ -98,7 +98,11 @@ def test_its_figures_are_drawn(tmp_path, stations):
         Output(Session(Comm(), tmp_path), True, False)
     )
     assert (
-        min((tmp_path / name).stat().st_size for name in ("uncertainty.png", "left-out.png")) > 1e4
+        min(
+            (tmp_path / "figures" / name).stat().st_size
+            for name in ("uncertainty.png", "left-out.png")
+        )
+        > 1e4
     )
 
 
