@@ -58,7 +58,9 @@ EXPLAINED = {
     "synthetic": "job.md#synthetic",
     "grid": "job.md#grid",
     "multiscale": "job.md#multiscale-jobs",
-    "wavelet.offsets": "offsets.md#keys",
+    "multiscale.records": "mixing.md#keys-of-records",
+    "multiscale.weights": "mixing.md#how-they-add-up",
+    "ensemble.broadband": "broadband.md#constants",
     "intensity.synthetic": "commands.md#testing-resolution",
 }
 PLAIN = {float: "number", int: "integer", str: "text", bool: "boolean", datetime: "date and time"}

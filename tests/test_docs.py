@@ -165,7 +165,7 @@ def test_every_toml_snippet_fits_into_a_job(tutorial, tmp_path):
     (tmp_path / "layers.csv").write_text("top_km,vp_km_s,vs_km_s,density_g_cm3\n0,6,3.5,2.7\n")
     shell(f"parinv export {tutorial}/job-run --format cmtsolution -o CMTSOLUTION", tmp_path)
     for page in PAGES:
-        wavelet = page.name in ("offsets.md", "records.md", "wavelet.md")
+        wavelet = page.name in ("mixing.md", "offsets.md", "records.md", "wavelet.md")
         base = (ROOT / "jobs" / "finite-fault" if wavelet else tutorial) / "job.toml"
         for snippet in blocks(page, "toml"):
             file = JobFile(page, tomllib.loads(base.read_text()) | tomllib.loads(snippet))

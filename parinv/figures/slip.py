@@ -43,7 +43,7 @@ def draw_setup(
         if far:
             maps.draw_fault(panels[1], [], frame)
             maps.draw_stations(panels[1], far)
-            panels[1].set_title("Teleseismic stations, at their true distance and azimuth")
+            panels[1].set_title("Teleseismic: true distance and azimuth")
 
 
 def draw_moment_rate(path: Path, curves: dict[str, tuple[Array, Array]]) -> None:
