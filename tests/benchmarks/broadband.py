@@ -2,11 +2,9 @@
 
 import common  # isort: skip
 
-import tempfile
 import time
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -23,24 +21,11 @@ from parinv.shaking.broadband import shaking
 from parinv.shaking.broadband.waves import BroadbandSimulation
 from parinv.signal import alignment, energy, ground_motion, lane_spectra
 
-JOB = """
-method = "ensemble"
-seed = 1
-stations = "stations.csv"
-
-[event]
-latitude = 34.2057
-longitude = -118.5539
-depth_km = 17.5
-
-[[segments]]
-strike = 122
-dip = 40
-rake = 103
-length_km = 18.0
-width_km = 24.0
-hypocenter_km = [14.1, 19.44]
-
+SEGMENT = {"strike": 122, "dip": 40, "rake": 103, "length_km": 18.0, "width_km": 24.0}
+JOB = common.job_head(
+    "ensemble", 1, (34.2057, -118.5539, 17.5), **SEGMENT, hypocenter_km=[14.1, 19.44]
+)
+JOB += """
 [[media]]
 layers = [  # top_km, vp_km_s, vs_km_s, density_g_cm3, qp, qs
   [0.0, 1.9, 1.0, 2.1, 200, 100],
@@ -198,5 +183,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    common.in_scratch(main)

@@ -22,21 +22,7 @@ from support import execute
 from parinv.earth.coordinates import Frame
 
 LENGTH, WIDTH, RUNS = 14.0, 8.0, 8
-JOB = """method = "{method}"
-seed = {seed}
-stations = "stations.csv"
-[event]
-latitude = 0
-longitude = 0
-depth_km = {depth}
-[[segments]]
-strike = {strike}
-dip = {dip}
-rake = {rake}
-length_km = 14
-width_km = 8
-hypocenter_km = [{along}, {down}]
-{subfaults}
+JOB = """{subfaults}
 [[media]]
 qp = 400
 qs = 200
@@ -119,21 +105,15 @@ def write_problem(seed, folder):
     (folder / "known.csv").write_text(
         "\n".join(["along_km,down_km,slip_m,rupture_time_s,rise_time_s", *rows])
     )
-    text = JOB.format(
-        method=kind.replace("static", "wavelet"),
+    event = 0, 0, top + down * np.sin(np.radians(dip))
+    plane = {"strike": strike, "dip": dip, "rake": rake, "length_km": LENGTH, "width_km": WIDTH}
+    method = kind.replace("static", "wavelet")
+    text = common.job_head(method, seed, event, **plane, hypocenter_km=f"[{along}, {down}]")
+    text += JOB.format(
         subfaults="subfaults = [9, 5]" * (kind != "multiscale"),
-        depth=top + down * np.sin(np.radians(dip)),
         rest={"multiscale": MULTISCALE, "wavelet": WAVELET, "static": STATIC}[kind],
         runs=RUNS,
-        **{
-            "seed": seed,
-            "strike": strike,
-            "dip": dip,
-            "rake": rake,
-            "along": along,
-            "down": down,
-            "noise": noise,
-        },
+        noise=noise,
     )
     (folder / "job.toml").write_text(text)
     return {"seed": seed, "kind": kind, "stations": count, "spread": spread, "noise": noise}

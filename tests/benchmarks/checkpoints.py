@@ -2,24 +2,19 @@
 
 import common  # isort: skip
 
-import sys
-import tempfile
-from pathlib import Path
 
-from parinv.parallel.comm import world
+from parinv.inversion.driver import invert
 from parinv.parallel.session import Session
-from parinv.runs.study import from_job
 
 
 def measure(comm, folder):
     """Every stage's population is in the file, and the last is written anew: the largest save."""
     settings = ["stages.generations=0", "search.polish=false"]
-    setup = from_job(common.LOMA_PRIETA, [*common.WITHOUT_RECORDS, *settings], "run").setup
     session = Session(comm, folder)
-    setup = with_synthetic_records(session, setup)
-    driver.search_stages(session, setup, driver.search_rays(session, setup), comm.size)
+    plan = common.opened(session, common.LOMA_PRIETA, *common.WITHOUT_RECORDS, *settings)
+    invert(session, plan, comm.size)
     parts = session.checkpoint.unsaved
-    last = {name: part for name, part in parts.items() if f"stage {len(setup.stages)}" in name}
+    last = {name: part for name, part in parts.items() if f"stage {len(plan.stages)}" in name}
 
     def save():
         session.checkpoint.unsaved |= last
@@ -35,8 +30,4 @@ def measure(comm, folder):
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        measure(world(), Path(sys.argv[1]))
-    else:
-        with tempfile.TemporaryDirectory() as scratch:
-            print(common.on_ranks(2, __file__, scratch))
+    common.on_two_ranks(__file__, measure)

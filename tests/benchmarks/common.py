@@ -4,6 +4,7 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -35,6 +36,39 @@ def seconds_in_turn(rounds, clock=time.perf_counter, **contenders):
             work()
             times[name].append(clock() - start)
     return {name: statistics.median(each[1:]) for name, each in times.items()}
+
+
+def in_scratch(main, *arguments):
+    """Call it with a temporary folder as its last argument."""
+    with tempfile.TemporaryDirectory() as scratch:
+        main(*arguments, Path(scratch))
+
+
+def on_two_ranks(script, measure):
+    """Start the script anew on two ranks, each of which then calls `measure(comm, folder)`."""
+    from parinv.parallel.comm import world
+
+    if sys.argv[1:]:
+        measure(world(), Path(sys.argv[1]))
+    else:
+        in_scratch(lambda folder: print(on_ranks(2, script, folder)))
+
+
+def opened(session, job, *settings):
+    """A job's plan with its stores and its data."""
+    from parinv.inversion.driver import with_synthetic_data
+    from parinv.propagators.base import Stores
+    from parinv.runs.study import from_job
+
+    stores = Stores(session)
+    return with_synthetic_data(from_job(job, settings, "run").setup.opened(stores), stores)
+
+
+def job_head(method, seed, event, **segment):
+    """A job's text up to its one segment. `event` is latitude, longitude and depth in km."""
+    lines = [f'method = "{method}"', f"seed = {seed}", 'stations = "stations.csv"']
+    lines += ["[event]", "latitude = {}\nlongitude = {}\ndepth_km = {}".format(*event)]
+    return "\n".join([*lines, "[[segments]]", *(f"{k} = {v}" for k, v in segment.items()), ""])
 
 
 def on_ranks(ranks, *arguments, **environment):

@@ -2,8 +2,6 @@
 
 import common  # isort: skip
 
-import tempfile
-from pathlib import Path
 
 import numpy as np
 
@@ -89,5 +87,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    common.in_scratch(main)

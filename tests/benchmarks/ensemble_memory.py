@@ -2,29 +2,12 @@
 
 import common  # isort: skip
 
-import tempfile
-from pathlib import Path
 
 from parinv.runs.study import from_job
 
-JOB = """
-method = "ensemble"
-seed = 1
-stations = "stations.csv"
-
-[event]
-latitude = 35.0
-longitude = -117.0
-depth_km = 10.0
-
-[[segments]]
-strike = 0
-dip = 90
-rake = 180
-length_km = 80.0
-width_km = 16.0
-hypocenter_km = [40.0, 10.0]
-
+SEGMENT = {"strike": 0, "dip": 90, "rake": 180, "length_km": 80.0, "width_km": 16.0}
+JOB = common.job_head("ensemble", 1, (35.0, -117.0, 10.0), **SEGMENT, hypocenter_km=[40.0, 10.0])
+JOB += """
 [[media]]
 layers = [  # top_km, vp_km_s, vs_km_s, density_g_cm3, qp, qs
   [0.0, 1.8, 0.8, 1.9, 100, 50],
@@ -87,5 +70,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    common.in_scratch(main)

@@ -2,34 +2,30 @@
 
 import common  # isort: skip
 
-import tempfile
-from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from scipy.fft import next_fast_len
 
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
-from parinv.propagators import empirical as responses
-from parinv.runs.study import from_job
 from parinv.search.problem import random_models
 from parinv.signal.envelopes import envelopes
 
 EXAMPLE = common.JOBS / "kobe-envelope" / "job.toml"
 
 
-def baseline(table, store, windows, width, tuned):
+def baseline(link, tuned):
     """With the blocks' spectra made beforehand. If tuned, in single precision, and with the
     phases of all delays made beforehand too."""
+    store, windows, width = link.propagator.store, link.term.windows, link.term.width
     blocks = store.transpose(0, 4, 1, 3, 2).reshape(-1, store.shape[1], 2 * store.shape[3])
     blocks = blocks.astype(np.float32 if tuned else float)
-    length, (earliest, latest) = next_fast_len(blocks.shape[-1], real=True), table.shifts
+    length, (earliest, latest) = next_fast_len(blocks.shape[-1], real=True), link.propagator.shifts
     spectra = np.fft.rfft(blocks[: windows.fitted.sum()], length).transpose(2, 0, 1).copy()
     turns = np.outer(np.arange(earliest, latest + 1) - latest, np.fft.rfftfreq(length))
     phases = np.exp(-2j * np.pi * turns).astype(np.complex64)
     observed = envelopes(windows.data[windows.fitted], width)
-    gains = channel_gains(windows, observed)[:, None]
+    gains = link.term.weighted(np.ones_like(observed))[:, :1]
 
     def misfit(model):
         weights, shifts = np.split(model.astype(blocks.dtype), 2)
@@ -43,23 +39,19 @@ def baseline(table, store, windows, width, tuned):
 
 
 def example(folder):
-    setup = from_job(EXAMPLE, [], "run").setup
-    store = driver.open_responses(Session(Comm(), folder), setup, setup.layout)
-    windows = replace(setup.windows, data=responses.waveforms(setup, setup.given))
-    table = responses.BlockResponses(setup, setup.layout)
-    return setup, table, store, windows
+    plan = common.opened(Session(Comm(), folder), EXAMPLE, "synthetic.block_km=[]")
+    return plan.problem(plan.stages[0].source)
 
 
 def main(folder):
-    setup, table, store, windows = example(folder)
-    problem = problem_of(table, store, windows)
+    problem = example(folder)
     models = random_models(problem, problem.batch, np.random.default_rng(0))
     contenders = {"parinv": lambda: problem.misfits(models)}
     for name, tuned in (
         ("A NumPy sum of the blocks, with FFTs", False),
         ("The same in float32, with a table of phases", True),
     ):
-        misfit = baseline(table, store, windows, setup.width, tuned)
+        misfit = baseline(problem.links[0], tuned)
         contenders[name] = lambda misfit=misfit: [misfit(model) for model in models]
         assert np.allclose(problem.misfits(models), contenders[name](), rtol=1e-3)
     seconds = common.seconds_in_turn(30, **contenders)
@@ -71,5 +63,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    common.in_scratch(main)

@@ -3,9 +3,7 @@
 import common  # isort: skip
 
 import json
-import tempfile
 from datetime import datetime
-from pathlib import Path
 
 from calibration import write_problem
 
@@ -30,5 +28,4 @@ def main(root):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    common.in_scratch(main)

@@ -2,8 +2,6 @@
 
 import common  # isort: skip
 
-import tempfile
-from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +14,7 @@ NORTHRIDGE = common.CASES / "northridge-intensity" / "job.toml"
 
 
 def main(job, folder):
-    setup = from_job(job, [], "run").setup
+    setup = from_job(job, [], "run").setup.setup
     bounds, sites = setup.space.bounds, setup.model(slice(None))
     drawn = bounds.lower + bounds.span * np.random.default_rng(0).random((500, len(bounds.span)))
     sources = setup.space.sources(drawn)
@@ -48,5 +46,4 @@ def main(job, folder):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(NORTHRIDGE if NORTHRIDGE.exists() else EXAMPLE, Path(scratch))
+    common.in_scratch(main, NORTHRIDGE if NORTHRIDGE.exists() else EXAMPLE)

@@ -8,7 +8,6 @@ import common  # isort: skip
 import json
 import pickle
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -26,6 +25,7 @@ SETTINGS = {
 def one_rank(folder):
     """Runs the job, and counts what this rank unpickles and computes during the search."""
     import parinv
+    from parinv.inversion import driver
     from parinv.parallel import comm
 
     counts, evolve = {"bytes": 0}, driver.evolve
@@ -86,5 +86,4 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         one_rank(Path(sys.argv[1]))
     else:
-        with tempfile.TemporaryDirectory() as scratch:
-            main(Path(scratch))
+        common.in_scratch(main)

@@ -6,13 +6,10 @@ that this machine allows.
 
 import common  # isort: skip
 
-import sys
-import tempfile
-from pathlib import Path
 
 from multiscale import last_stage
 
-from parinv.parallel.comm import Comm, world
+from parinv.parallel.comm import Comm
 from parinv.parallel.farm import farm
 from parinv.parallel.session import Session
 from parinv.runs.study import from_job
@@ -64,8 +61,4 @@ def measure(comm, root):
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        measure(world(), Path(sys.argv[1]))
-    else:
-        with tempfile.TemporaryDirectory() as scratch:
-            print(common.on_ranks(2, __file__, scratch))
+    common.on_two_ranks(__file__, measure)

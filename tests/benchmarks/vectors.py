@@ -8,7 +8,6 @@ import common  # isort: skip
 
 import json
 import sys
-import tempfile
 from pathlib import Path
 
 import envelope
@@ -45,16 +44,13 @@ def evaluations(root):
     setup = from_job(common.JOBS / "umbria-marche" / "job.toml", [], "run").setup
     simulation = DirectSimulation(Session(Comm(), folders[1]), setup)
     yield "Ensemble", lambda: simulation.measures(0, range(0, 128, 32), 4)
-    setup, _, problem = wavelet.slip_problem(*wavelet.case(), folders[2])
+    plan, problem = wavelet.slip_problem(*wavelet.case(), folders[2])
     model = random_models(problem, 1, rng)[0]
-    offers = draw_offers(problem.bounds, model, 6, setup.fault.size, 0.01, rng)
+    offers = draw_offers(problem.bounds, model, 6, plan.fault.size, 0.01, rng)
     yield "Wavelet", lambda: problem.sweep(model, offers)[1]
-    yield "Envelope", batch(problem_of(*envelope.example(folders[3])[1:]))
-    setup = from_job(common.JOBS / "intensity-synthetic" / "job.toml", [], "run").setup
-    yield (
-        "Intensity",
-        batch(IntensityProblem(setup.space, setup.model(slice(None)), setup.observed)),
-    )
+    yield "Envelope", batch(envelope.example(folders[3]))
+    plan = from_job(common.JOBS / "intensity-synthetic" / "job.toml", [], "run").setup
+    yield "Intensity", batch(plan.problem(plan.stages[0].source))
 
 
 def count_from_now_on(counts):
@@ -179,5 +175,4 @@ if __name__ == "__main__":
     elif sys.argv[1:]:
         count(Path(sys.argv[1]))
     else:
-        with tempfile.TemporaryDirectory() as scratch:
-            main(Path(scratch))
+        common.in_scratch(main)

@@ -3,19 +3,13 @@
 import common  # isort: skip
 
 import json
-import tempfile
-from pathlib import Path
 
 import numpy as np
 
-from parinv.inversion.driver import with_synthetic_data
 from parinv.inversion.swept import misfit
-from parinv.inversion.swept import packing as terms
-from parinv.methods.wavelet import method
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
 from parinv.propagators.subfault_sum import respond_numpy
-from parinv.runs.study import from_job
 from parinv.search.annealing import draw_offers
 from parinv.search.problem import random_models
 from parinv.sources.subfault_model import RAKE, RISE, SLIP, SPEED
@@ -26,17 +20,14 @@ OFFERS = 12
 
 
 def slip_problem(job, settings, folder):
-    session, setup = Session(Comm(), folder), from_job(job, settings, "run").setup
-    stores, spectra = method.greens(session, setup)
-    setup = with_synthetic_data(session, setup, stores)
-    term, statics = terms.wave_term(setup, spectra), terms.static_term(setup, [])
-    problem = SlipProblem(setup.unknowns, term, statics, constraints_of(setup.unknowns), None)
-    return setup, term, problem
+    """Of the records alone."""
+    plan = common.opened(Session(Comm(), folder), job, *settings)
+    return plan, plan.problem(plan.stages[0].source, plan.links[: len(plan.records)])
 
 
 def candidates(job, settings, folder):
-    setup, term, problem = slip_problem(job, settings, folder)
-    rng, size = np.random.default_rng(0), setup.fault.size
+    plan, problem = slip_problem(job, settings, folder)
+    rng, size, term = np.random.default_rng(0), plan.fault.size, problem.term
     model = random_models(problem, 1, rng)[0]
     offers = draw_offers(problem.bounds, model, OFFERS, size, 0.01, rng)
 
@@ -45,7 +36,7 @@ def candidates(job, settings, folder):
         return offers._replace(counts=np.where(some, offers.counts, 1))
 
     def twin():
-        for subfault, (_, _, *timing) in enumerate(setup.unknowns.fields(model)[:20]):
+        for subfault, (_, _, *timing) in enumerate(problem.source.fields(model)[:20]):
             found = term.waves.observed + respond_numpy(term.tables, subfault, 0.5, 0.5, *timing)
             misfit.wave_misfit_numpy(term.waves, found)
 
@@ -58,7 +49,7 @@ def candidates(job, settings, folder):
         (seconds[k] - seconds[f"few {k}"]) / (counts[k] - counts[f"few {k}"]) * 1e6
         for k in ("timing", "slip")
     )
-    coefficients = sum(each.weights.size for each in setup.fitted)
+    coefficients = sum(each.coefficients.gains.size for each in plan.records)
     plain, shared = seconds["twin"] / 20 * 1e6, seconds["timing"] / counts["timing"] * 1e6
     common.row(
         f"A candidate with new timing, of {coefficients:,} coefficients",
@@ -87,5 +78,4 @@ def case():
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(*case(), Path(scratch))
+    common.in_scratch(main, *case())
