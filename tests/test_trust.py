@@ -24,11 +24,10 @@ from parinv.search.problem import Outcome
 from parinv.sources.measures import at_limits, measures, slip_at_limits
 from parinv.sources.model import Look
 from parinv.sources.subfaults import Fault
-from parinv.terms import noise
 from parinv.trust.assessment import assess
 from parinv.trust.cautions import cautions
 from parinv.trust.runs import kept_stations
-from parinv.trust.subject import Group, Solution, Subject, Trials
+from parinv.trust.subject import Group, Solution, Subject, Trials, like_series
 
 CELLS = Fault([Segment(0, 90, 0, 6e3, 2e3, (0, 0, 1e3), (0, 1e3))], [(6, 2)], 2e3)
 TRUTH = np.array([1, 2, 4, 3, 1, 0.5, 0.5, 1, 3, 4, 2, 1])
@@ -57,7 +56,7 @@ def linear(stations, sigma, seed=0, samples=6, breaks=()):
     trivial, codes = np.sum((kernel.sum(2) * 2 - data) ** 2, 1), list(map(str, range(stations)))
     look = Look("slip", "a mean", CELLS, highest=20)
     subject = Subject(codes, answer, np.sum(data**2, 1), trivial, look, [SETTLED])
-    group = Group(np.arange(stations), data, kernel @ answer.field, noise.like_series)
+    group = Group(np.arange(stations), data, kernel @ answer.field, like_series)
     board = np.arange(12) % 2 * 3.0
     return subject, Trials([group], solve, 1, (board, [kernel @ board]), [])
 
@@ -143,7 +142,7 @@ def test_each_station_is_left_out_once_a_round(stations, seed):
 
 def test_noise_has_the_residuals_spectrum_and_not_their_shape():
     left, rng = np.sin(np.arange(101.0) ** 1.3)[None] * [[1], [5]], np.random.default_rng(0)
-    drawn = noise.like_series(Group(np.arange(2), left + 7, 7 + 0 * left, None), rng)
+    drawn = like_series(Group(np.arange(2), left + 7, 7 + 0 * left, None), rng)
     assert np.abs(np.fft.rfft(drawn)) == pytest.approx(np.abs(np.fft.rfft(left)))
     assert abs(np.corrcoef(drawn[0], left[0])[0, 1]) < 0.4
 

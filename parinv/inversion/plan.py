@@ -138,13 +138,10 @@ class Plan:
         """With those of `study`."""
         return self.work(islands)
 
-    def chain(self, selected: int) -> range:
-        """The stages that lead to this one."""
-        return range(0 if self.stages[selected].reach else selected, selected + 1)
-
     def again(self, selected: int) -> Self:
         """What an error run repeats."""
-        return replace(self, stages=[self.stages[n] for n in self.chain(selected)])
+        first = 0 if self.stages[selected].reach else selected
+        return replace(self, stages=self.stages[first : selected + 1])
 
     def error_runs(self, ranks: int) -> tuple[int, int]:
         """Their number, and the islands of each."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from parinv.arrays import Array
 from parinv.figures import convergence
 from parinv.inversion.plan import Answer, Plan
 from parinv.inversion.search import Phases
@@ -26,20 +27,16 @@ def write(
 ) -> Summary:
     """On the master."""
     out = Output(session, bool(tested), bool(tested and plan.job.synthetic))
-    fits = [link.term.report(out, own) for link, own in zip(links, predictions, strict=True)]
     # Groups differ in units and size, so each counts by its weight alone.
-    kinds: dict[str, list[tuple[float, float]]] = {}
-    for link, fit in zip(links, fits, strict=True):
-        if fit is not None and link.weight:
-            kinds.setdefault(link.term.kind, []).append((fit, link.weight))
-    means = {
-        kind: float(np.average(np.array(own)[:, 0], weights=np.array(own)[:, 1]))
-        for kind, own in kinds.items()
-    }
-    if "offsets" in means:
-        out.summary["offset_variance_reduction"] = means["offsets"]
-    for kind in [kind for kind in means if tested or kind != "offsets"][:1]:
-        out.summary["variance_reduction"] = means[kind]
+    sums: dict[str, Array] = {}
+    for link, own in zip(links, predictions, strict=True):
+        if (fit := link.term.report(out, own)) is not None and link.weight:
+            sums[link.term.kind] = sums.get(link.term.kind, 0) + link.weight * np.array([fit, 1])
+    for kind, (total, weight) in sums.items():
+        if kind == "offsets":
+            out.summary["offset_variance_reduction"] = total / weight
+        if tested or kind != "offsets":
+            out.summary.setdefault("variance_reduction", total / weight)
     plan.write_source(out, source)
     if tested:
         _write_answer(out, *tested)
@@ -63,10 +60,6 @@ def _write_answer(out: Output, answer: Answer, assessment: Assessment) -> None:
     out.arrays["search"] = phases.arrays(problem.bounds)
     assessment.write(out)
     plan.write_answer(out, answer, assessment)
-    stages = [
-        answer.results[n]
-        for n in plan.chain(answer.selected if plan.stages[0].aside else len(plan.stages) - 1)
-    ]
-    convergence.draw(
-        out.figure("convergence"), [(s.searched, s.polished) for s in stages], plan.baseline(out)
-    )
+    shown = [phases] if plan.stages[0].aside else answer.results  # the best trial, or every stage
+    courses = [(each.searched, each.polished) for each in shown]
+    convergence.draw(out.figure("convergence"), courses, plan.baseline(out))

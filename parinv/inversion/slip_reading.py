@@ -25,7 +25,8 @@ from parinv.observations.offsets import read_offsets
 from parinv.observations.stations import Station, is_teleseismic, job_stations, perturbed_media
 from parinv.observations.windows import Windows
 from parinv.propagators.base import Propagator
-from parinv.propagators.parts import Limits, check_ranges, pace_of, plan_parts, read_windows
+from parinv.propagators.parts import Limits, Part, check_ranges, pace_of, plan_parts, read_windows
+from parinv.propagators.ray_doubts import doubts
 from parinv.propagators.static import Static
 from parinv.propagators.subfault_store import Responses, plan_packs
 from parinv.propagators.waveforms import Waveforms
@@ -97,6 +98,9 @@ class Reading:
             self._read_group(index)
         if sums_rays and self.groups:
             self._drop_idle_stations()
+        self.whole = Fault(self.segments, [(1, 1)] * len(self.segments), self.depth)
+        if rays := [g for n, g in enumerate(self.groups) if self.sections[n].greens == "ray"]:
+            inputs.notes += doubts(self.whole, self.medium, self.stations, rays)
         if self.inverts:
             limits.check_data(request, job, self.offsets)
 
@@ -186,35 +190,30 @@ class Reading:
             for n, group in (spectral.items() if self.inverts else ())
         }
 
-        def own_links(medium: Medium) -> list[Link]:
+        def links(medium: Medium) -> list[Link]:
             return list(request.terms(Setting(self.frame, fault, medium))) if request.terms else []
 
         def propagators(
             medium: Medium, stations: list[Station], source: Given | None, searched: bool = False
         ) -> list[Propagator]:
-            pace = pace_of(
-                fault, timing, self.inverts, source(fault)[0] if source and spectral else None
-            )
-            parts = [
-                part
-                for n, group in spectral.items()
-                for part in plan_parts(
-                    request, n, self.sections[n], group, stations, fault, self.depth, pace
-                )
-            ]
+            rupture = source(fault)[0] if source and spectral else None
+            place = stations, fault, self.depth, pace_of(fault, timing, self.inverts, rupture)
+            parts: list[Part] = []
+            for n, group in spectral.items():
+                parts += plan_parts(request, n, self.sections[n], group, *place)
             packs = plan_packs(fault, timing, spectral, fitted) if searched else []
             shared = Responses(fault, spectral, fitted, packs, parts)
             limits.check_size(request, shared, self.offsets if self.inverts else [])
-            summed = rays(stations, source) if rays and self.summed else None
+            own: dict[int, Propagator] = {}
+            if rays and self.summed:
+                summed = rays(stations, source)
+                own = {n: summed(self.groups[n]) for n in self.summed}
+            own |= {n: Waveforms(shared, n, group, timing.boxcar) for n, group in spectral.items()}
+            statics = [Static(fault, medium, each.receivers) for each in self.offsets]
             return [
-                *(
-                    summed(group)
-                    if summed and n in self.summed
-                    else Waveforms(shared, n, group, timing.boxcar)
-                    for n, group in enumerate(self.groups)
-                ),
-                *(Static(fault, medium, each.receivers) for each in self.offsets),
-                *(link.propagator for link in own_links(medium)),
+                *(own[n] for n in sorted(own)),
+                *statics,
+                *(e.propagator for e in links(medium)),
             ]
 
         own = propagators(self.medium, self.stations, None if self.inverts else given, self.inverts)
@@ -222,7 +221,7 @@ class Reading:
             given, propagators(*self.known_media(), given) if self.inverts else own
         )
         media = perturbed_media(job.seed, job.errors, self.medium, self.stations)
-        extra = [(link.term, link.weight) for link in own_links(self.medium)]
+        extra = [(link.term, link.weight) for link in links(self.medium)]
         _register(request, extra)
         terms = [*self._terms(fitted), *extra]
         return {
@@ -230,10 +229,11 @@ class Reading:
             "links": [Link(propagator, *term) for propagator, term in zip(own, terms, strict=True)],
             "known": known,
             "media": [propagators(*each, None) for each in media if self.inverts],
-            **{
-                key: getattr(self, key)
-                for key in ("frame", "medium", "stations", "offsets", "inverts")
-            },
+            "frame": self.frame,
+            "medium": self.medium,
+            "stations": self.stations,
+            "offsets": self.offsets,
+            "inverts": self.inverts,
             "known_medium": self.known_media()[0],
             "boxcar": timing.boxcar,
         }
@@ -242,19 +242,14 @@ class Reading:
         """Each with its share of its kind."""
         total = sum(section.weight for section in self.sections)
         for n, (section, group) in enumerate(zip(self.sections, self.groups, strict=True)):
-            common, share = (
-                (n + 1, section, self.job.event, self.stations, group),
-                section.weight / total,
-            )
+            common = n + 1, section, self.job.event, self.stations, group
+            share = 1.0 if self.pooled else section.weight / total
             if not self.inverts:
                 yield Records(*common), share
             elif n in fitted:
                 yield ChannelRecords(*common, fitted[n]), share
             else:
-                yield (
-                    RayRecords(*common, str(section.misfit), self.pooled),
-                    1.0 if self.pooled else share,
-                )
+                yield RayRecords(*common, str(section.misfit), self.pooled), share
         total = sum(table.weight for table in self.job.offsets) or 1.0
         for n, (table, sites) in enumerate(zip(self.job.offsets, self.offsets, strict=True), 1):
             if self._sums_rays:  # a threshold's step would mislead the polish's differences
@@ -266,14 +261,9 @@ def _register(request: Request, terms: list[tuple[DataTerm, float]]) -> None:
     """Check a program's own terms, and make them part of what tells its run from another."""
     lines = []
     for term, weight in terms:
-        name, observed = type(term).__qualname__, np.asarray(term.observed, float)
-        if (
-            observed.shape[:1] != (len(term.stations),)
-            or not np.isfinite(observed * term.weights).all()
-        ):
-            raise InputError(
-                f"{name}: observed needs a finite row for each station, and finite weights."
-            )
+        name, observed = type(term).__qualname__, np.atleast_1d(term.observed)
+        if len(observed) != len(term.stations) or not np.isfinite(observed * term.weights).all():
+            raise InputError(f"{name}: observed needs a finite row and weight for each station.")
         lines.append(f"{name} {fingerprint(term.stations, observed, term.weights, weight)}\n")
     if lines:
         request.inputs.sources[TERMS] = Source(TERMS, TERMS, "".join(lines).encode())

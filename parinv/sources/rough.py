@@ -56,7 +56,7 @@ class RoughRuptures:
             own = medium.vs[medium.layer_at(depth)] * slowed
             return own if follows_medium else np.ones_like(own)
 
-        self.fronts, self.base_speeds = Fronts(cells, base_speed), base_speed(cells.depths)
+        self.fronts = Fronts(cells, base_speed)
         self._taper = np.concatenate([self._edges(n).ravel() for n in range(len(cells.grids))])
         self._stretch = 1 + (roughness.shallow_rise - 1) * roughness.shallowness(cells.depths)
 

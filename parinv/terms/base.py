@@ -10,8 +10,7 @@ from parinv.arrays import Array
 from parinv.parallel.session import Session, random_stream
 from parinv.propagators.base import Prediction, Propagator
 from parinv.results.output import Output
-from parinv.terms.noise import like_values
-from parinv.trust.subject import Group
+from parinv.trust.subject import Group, like_values
 
 
 class DataTerm(Protocol):

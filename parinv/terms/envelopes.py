@@ -21,8 +21,7 @@ from parinv.results.output import Output
 from parinv.signal.envelopes import centres, envelopes
 from parinv.signal.filters import SI_UNITS, sample_spectra
 from parinv.terms.base import DataTerm, explained, row_products
-from parinv.terms.noise import like_series
-from parinv.trust.subject import Group, best_scaled, left_over
+from parinv.trust.subject import Group, best_scaled, left_over, like_series
 
 
 @dataclass(eq=False)

@@ -20,8 +20,7 @@ from parinv.results.files import Measured
 from parinv.results.output import Output
 from parinv.results.summary import GroupFit
 from parinv.terms.base import DataTerm, explained
-from parinv.terms.noise import like_series
-from parinv.trust.subject import Group
+from parinv.trust.subject import Group, like_series
 
 
 @dataclass(eq=False)

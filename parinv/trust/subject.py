@@ -68,3 +68,17 @@ def left_over(products: Array, scale: float = 1.0) -> Array:
 def best_scaled(products: Array) -> Array:
     """A model's `left` at the size that fits best."""
     return left_over(products, max(products[1].sum(), 0) / max(products[2].sum(), 1e-300))
+
+
+def like_series(group: Group, rng: np.random.Generator) -> Array:
+    """Each residual along the last axis, with its spectrum kept and its phases drawn anew."""
+    spectrum = np.fft.rfft(group.observed - group.predicted)
+    turns = np.exp(2j * np.pi * rng.random(spectrum.shape))
+    turns[..., 0] = np.sign(turns[..., 0].real)  # the mean has a sign, but no phase
+    return np.fft.irfft(spectrum * turns, group.observed.shape[-1])
+
+
+def like_values(group: Group, rng: np.random.Generator) -> Array:
+    """Each residual with a random sign, which is the same for all rows of a station."""
+    signs = rng.choice([-1, 1], (group.owners.max() + 1, *group.observed.shape[1:]))
+    return (group.observed - group.predicted) * signs[group.owners]

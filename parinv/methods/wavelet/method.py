@@ -25,7 +25,6 @@ from parinv.methods.wavelet.wording import WORDING
 from parinv.parallel.session import Session
 from parinv.parallel.store import size_text
 from parinv.propagators.parts import Limits
-from parinv.propagators.ray_doubts import doubts
 from parinv.results.output import Output
 from parinv.search.problem import Outcome
 from parinv.sources.known import Fixed
@@ -132,8 +131,6 @@ def prepare(job: WaveletJob, request: Request) -> WaveletPlan:
         given = Fixed(
             source.checkered(job.synthetic.checker_km, ranges.moment and sum(ranges.moment) / 2)
         )
-    if rays := [g for g, e in zip(read.groups, read.sections, strict=True) if e.greens == "ray"]:
-        request.inputs.notes += doubts(fault, read.medium, read.stations, rays)
     parts = read.assemble(fault, Limits(ranges.limits(SPEED), ranges.limits(RISE)[1]), given)
 
     # A small fault gets a slower cooling and a longer polish, which cost it little.
