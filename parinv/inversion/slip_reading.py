@@ -138,6 +138,7 @@ class Reading:
                     index,
                 )
             summed, windows = False, read(self.inverts, near)
+            self.sections[index] = section.model_copy(update={"greens": "full"})
         elif stated.greens == "ray":
             limits.check_rays(file, index, windows, self.stations, self.depth)
         if section.has_data and section.max_lag_s and not (self.inverts or summed):
