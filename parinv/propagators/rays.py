@@ -111,6 +111,13 @@ class Synthesizer:
         )
 
 
+def _lanes(rows: Array) -> Array:
+    """Without a copy, if they are a view of the first lanes of an aligned array."""
+    if rows.dtype == np.float32 and rows.strides == (4, 4 * LANES) and rows.ctypes.data % 64 == 0:
+        return np.lib.stride_tricks.as_strided(rows.T, (rows.shape[1], LANES))
+    return to_lanes(rows)
+
+
 @dataclass(frozen=True)
 class Rays(Propagator):
     """For one group of records, with a boxcar slip rate. It predicts spectra, because its term
@@ -154,7 +161,7 @@ class Rays(Propagator):
 
     def predict(self, ruptures: Ruptures) -> tuple[Synthesizer, Array, int]:
         """What makes waveforms of the spectra, those, and how many lanes count."""
-        slip, time = (self.cells.split(to_lanes(each)) for each in (ruptures.slip, ruptures.time))
+        slip, time = (self.cells.split(_lanes(each)) for each in (ruptures.slip, ruptures.time))
         rise_time = to_lanes(ruptures.rise_time[:, 0]).astype(float)
         return self.synthesizer, self.synthesizer.spectra(slip, time, rise_time), len(ruptures.slip)
 

@@ -212,7 +212,7 @@ class Sampler:
 
     def __init__(self, source: ControlPoints, cells: Fault) -> None:
         self._source, self._cells, self.moments = source, cells, cells.moments(source.medium)
-        self._slip, self._time, self._slowness = aligned_zeros(3, cells.size, LANES)
+        self._slip, self._time = aligned_zeros(2, cells.size, LANES)
         self.gain, self.offset = np.ones(LANES), np.zeros(LANES)  # of the splines of slip
         self._row_weights = [
             own.sum(axis=1) / segment.length
@@ -248,9 +248,10 @@ class Sampler:
             times[n] *= stretch[..., None]
         for slip in slips if self._bound(moments) else ():
             _rescale(slip, self.gain.astype("f4"), self.offset.astype("f4"))
-        np.multiply(self._time, self._inverse_distances, out=self._slowness)
-        slip, time, slowness = (
-            v.T[: len(models)] for v in (self._slip, self._time, self._slowness)
+        slip, time = (v.T[: len(models)] for v in (self._slip, self._time))
+        searched = cells.of_points and len(models) > 1  # a sum over points reads no slowness
+        slowness = (
+            np.broadcast_to(0.0, time.shape) if searched else time * self._inverse_distances.T
         )
         rise_time = np.broadcast_to(fields["rise_time"][:, :1].astype(np.float32), slip.shape)
         return Ruptures(slip, np.broadcast_to(cells.rakes, slip.shape), time, rise_time, slowness)

@@ -107,10 +107,9 @@ class Fault:
 
     def split(self, values: Array) -> list[Array]:
         """One value a subfault, as [down, along] on each segment."""
-        parts = np.split(values, self.starts[1:-1])
         return [
-            part.reshape(*grid.shape, *part.shape[1:])
-            for part, grid in zip(parts, self.grids, strict=True)
+            values[start : start + grid.size].reshape(*grid.shape, *values.shape[1:])
+            for start, grid in zip(self.starts, self.grids, strict=False)
         ]
 
     def distance(self, segment: int, along: Array, down: Array | float) -> Array:

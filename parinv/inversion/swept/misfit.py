@@ -81,7 +81,10 @@ def wave_misfit(waves: Waves, rest: Array, along: float, a: Array, up: float, b:
                 store(channels, (start + pack, half), sizes)
                 loudness += _sum(channels[start + pack, half])
                 store(channels, (start + pack, half), squares)
-        channels[start : start + packs] *= waves.sample_weights[group] / (loudness if loud else 1)
+        gain = waves.sample_weights[group] / (loudness if loud else 1)
+        for pack in range(start, start + packs):  # NumPy's `*=` here would slow every call
+            for half in range(2):
+                store(channels, (pack, half), load(channels, (pack, half)) * gain)
     return _sum(channels)
 
 
