@@ -17,7 +17,7 @@ def main(job, folder):
     setup = from_job(job, [], "run").setup.setup
     bounds, sites = setup.space.bounds, setup.model(slice(None))
     drawn = bounds.lower + bounds.span * np.random.default_rng(0).random((500, len(bounds.span)))
-    sources = setup.space.sources(drawn)
+    sources = setup.space.ruptures(drawn)
     columns, offsets, ours = (
         model.line_columns(sources),
         sites.offsets_km(sources),
