@@ -1,26 +1,16 @@
-"""The commands, put together. Each loads what is heavy only when it runs."""
+"""The commands, put together, and how they fail. Each loads what is heavy only when it runs."""
 
-from typing import Annotated
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from parinv import __version__
-from parinv.cli import (
-    check,
-    doctor,
-    export,
-    forward,
-    greens,
-    init,
-    inspect,
-    recover,
-    report,
-    resume,
-    run,
-    status,
-    submit,
-)
-from parinv.cli.failures import guarded
+from parinv.cli import check, doctor, folder, init, inspect, submit, work
+from parinv.errors import Stopped
+from parinv.parallel.comm import Comm, world
+from parinv.parallel.failure import abort_if_alone, explain, tell
 
 app = typer.Typer(
     add_completion=False,
@@ -29,6 +19,31 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def run(*args: Any, **kwargs: Any) -> None:
+        try:
+            command(*args, **kwargs)
+        except Exception as error:
+            fail(error, command.__name__)
+
+    return run
+
+
+def fail(error: Exception, command: str) -> NoReturn:
+    """With one message, the right status, and no rank left waiting."""
+    comm = world() if world.cache_info().currsize else Comm()
+    abort_if_alone(comm, error)
+    status, text = explain(error)
+    if isinstance(error, Stopped):
+        other = ", or `parinv resume`," * (command == "run")
+        text = f"{error} Run the same command{other} to go on."
+    if comm.is_master:
+        tell(text)
+    comm.barrier()  # a launcher may end the master as soon as another rank exits
+    raise SystemExit(status)
 
 
 def _print_version(asked: bool) -> None:
@@ -56,15 +71,15 @@ for _command in (
     init.init,
     check.check,
     inspect.inspect,
-    greens.greens,
-    run.run,
-    resume.resume,
-    forward.forward,
-    recover.recover,
+    work.greens,
+    work.run,
+    work.resume,
+    work.forward,
+    work.recover,
     submit.submit,
-    status.status,
-    report.report,
-    export.export,
+    folder.status,
+    folder.report,
+    folder.export,
     doctor.doctor,
 ):
     app.command()(guarded(_command))

@@ -1,0 +1,64 @@
+"""The commands that read a run folder: status, report and export."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from parinv.cli.options import RunFolder
+from parinv.parallel.comm import world
+
+_FORMATS = "fsp, srf, cmtsolution, quakeml, shakemap, geojson, openquake, at2 or mseed."
+_OUTPUT = "A file, or a folder for at2 and mseed. By default, in DIR/exports."
+
+
+def status(folder: RunFolder) -> None:
+    """Say how far a run is; safe while it runs."""
+    from parinv.runs.status import describe
+
+    print("\n".join(describe(folder)))
+
+
+class FigureFormat(StrEnum):
+    pdf = "pdf"
+    svg = "svg"
+    png = "png"
+
+
+def report(
+    folder: RunFolder,
+    figures: Annotated[
+        list[FigureFormat] | None,
+        typer.Option(help="Draw a finished run's figures in this format too; repeatable."),
+    ] = None,
+) -> None:
+    """Rebuild report.html; safe while the run goes on."""
+    world().on_master(lambda: _report(folder, sorted({each.value for each in figures or ()})))
+
+
+def _report(folder: Path, formats: list[str]) -> None:
+    from parinv.runs.reporting import rebuild_report
+
+    if formats:
+        from parinv.runs.redraw import redraw
+
+        print(f"Figures written into {folder / 'figures'}: {len(redraw(folder, formats))}.")
+    print(f"The report is {rebuild_report(folder)}.")
+
+
+def export(
+    folder: RunFolder,
+    name: Annotated[str, typer.Option("-f", "--format", metavar="F", help=_FORMATS)],
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help=_OUTPUT),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a file that differs.")] = False,
+) -> None:
+    """Write a finished run in another program's format."""
+    from parinv.exports import formats
+    from parinv.runs.manifest import Manifest
+
+    Manifest.of_run(folder)  # it says what is wrong with a folder that holds no run
+    print("\n".join(formats.export(folder, name, output, force)))
