@@ -13,9 +13,8 @@ from support import SHARED, needs_shared, source
 
 from parinv.errors import InputError
 from parinv.formats import geojson, intensity, observation
-from parinv.formats.degrees import parse_degree
 from parinv.formats.intensity import read_intensities
-from parinv.formats.observation import Observation
+from parinv.formats.observation import Observation, parse_degree
 
 CSV = """\
 code,name,latitude,longitude,intensity,soil_class,Survey

@@ -13,7 +13,7 @@ from support import SHARED, medium, needs_shared, relative_error, source
 
 from parinv.earth.coordinates import Frame
 from parinv.errors import InputError
-from parinv.formats.orientation import labelled_direction
+from parinv.formats.trace import labelled_direction
 from parinv.formats.units import UNITS
 from parinv.formats.waveforms import read_waveforms
 from parinv.job.inputs import Inputs

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 from parinv.formats.columns import even_step
 from parinv.formats.lines import Lines, check_length
-from parinv.formats.orientation import labelled_direction
 from parinv.formats.text import Source
-from parinv.formats.trace import ChannelId, Trace, text_trace
+from parinv.formats.trace import ChannelId, Trace, labelled_direction, text_trace
 
 _LABELS = "N-S", "E-W", "U-D"
 _HEADING = r"^[#%][ \t]*time\S*" + "".join(rf"[ \t]+{each} ?(?:\((\S*)\))?" for each in _LABELS)

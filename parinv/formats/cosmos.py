@@ -2,11 +2,9 @@
 
 import re
 
-from parinv.formats.dates import posix_time
 from parinv.formats.lines import NUMBER, Lines
-from parinv.formats.orientation import labelled_direction
 from parinv.formats.text import Source
-from parinv.formats.trace import ChannelId, Trace, text_trace
+from parinv.formats.trace import ChannelId, Trace, labelled_direction, posix_time, text_trace
 
 _FIRST_LINE = r"\(Format v[\d.]+ with +(\d{1,3}) text lines"
 SIGNATURE = re.compile(rf"\A.*{_FIRST_LINE}", re.IGNORECASE)

@@ -3,11 +3,9 @@
 import re
 
 from parinv.arrays import Array
-from parinv.formats.dates import posix_time
 from parinv.formats.lines import NUMBER, Lines
-from parinv.formats.orientation import labelled_direction
 from parinv.formats.text import Source
-from parinv.formats.trace import ChannelId, Trace, text_trace
+from parinv.formats.trace import ChannelId, Trace, labelled_direction, posix_time, text_trace
 from parinv.formats.units import Unit
 
 _FIRST_LINE = r"^\W*(un)?corrected accelerogram"

@@ -2,10 +2,9 @@
 
 import re
 
-from parinv.formats.dates import posix_time
 from parinv.formats.lines import Lines
 from parinv.formats.text import Source, parse_number, shown
-from parinv.formats.trace import ChannelId, Trace, text_trace
+from parinv.formats.trace import ChannelId, Trace, posix_time, text_trace
 
 SIGNATURE = re.compile(r"\AEVENT_NAME:")
 _HEADER_LINES = 64

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
-from parinv.formats import cfti, dyfi, shakemap
-from parinv.formats.geojson import read_features
-from parinv.formats.markup import read_elements
-from parinv.formats.observation import MOST_SITES, Entry, Observation, observe
+from parinv.formats.geojson import Feature, read_features
+from parinv.formats.markup import Element, read_elements
+from parinv.formats.observation import MOST_SITES, Entry, Observation, error_at, observe
 from parinv.formats.table import read_table
-from parinv.formats.text import Source
+from parinv.formats.text import Source, parse_number, shown
 
 _SCALES = ("mmi", "cdi", "mcs", "ems", "ems98", "ems_98", "msk", "msk64", "msk_64", "mm")
 _ALIASES = {
@@ -27,7 +27,9 @@ _ALIASES = {
 }
 # JSON under a comment is JSON still, and gets JSON's message.
 _JSON = re.compile(rb"((#|//|```).*\n\s*)*(\{|\[\s*[\[\]{])")
-_XML_READERS = {shakemap.TAG: shakemap.from_element, cfti.TAG: cfti.from_element}
+_OBSERVERS = {"dyfi", "ciim", "mmi", "intensity"}  # the networks that ShakeMap takes as observed
+_FIRST_COLUMNS = ("geocoded_box", "zip_location")
+_SUSPECT = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 def read_intensities(source: Source) -> list[Observation]:
@@ -53,16 +55,17 @@ def read_intensities(source: Source) -> list[Observation]:
 
 
 def _from_xml(source: Source) -> Iterator[Entry]:
-    for element in read_elements(source, _XML_READERS):
-        yield _XML_READERS[element.tag](element)
+    readers = {"station": _shakemap_element, "locality": _cfti_locality}
+    for element in read_elements(source, readers):
+        yield readers[element.tag](element)
 
 
 def _from_json(source: Source) -> Iterator[Entry]:
     features = read_features(source)
-    if any(map(dyfi.is_feature, features)):
-        return map(dyfi.from_feature, features)
+    if any("cdi" in feature.properties for feature in features):
+        return map(_dyfi_box, features)
     if any({"intensity", "network"} & feature.properties.keys() for feature in features):
-        return map(shakemap.from_feature, features)
+        return map(_shakemap_feature, features)
     raise source.error("no feature has the property intensity or cdi. Give each site one of them.")
 
 
@@ -80,4 +83,89 @@ def _from_table(source: Source) -> Iterator[Entry]:
     for row, cells in enumerate(zip(*columns, strict=True)):
         attributes = {key: column[row] for key, column in table.written.items()}
         entry = Entry(f"line {table.lines[row]}", attributes, *cells)
-        yield dyfi.from_row(source, entry) if dyfi.is_row(entry) else entry
+        yield _dyfi_row(source, entry) if {"cdi", "suspect"} <= attributes.keys() else entry
+
+
+def _shakemap_element(element: Element) -> Entry:
+    fields = element.fields
+    return _shakemap_station(
+        f"line {element.line}", fields, fields.get("lat", ""), fields.get("lon", "")
+    )
+
+
+def _shakemap_feature(feature: Feature) -> Entry:
+    return _shakemap_station(feature.place, feature.properties, feature.latitude, feature.longitude)
+
+
+def _shakemap_station(place: str, fields: dict[str, str], latitude: str, longitude: str) -> Entry:
+    """Of ShakeMap's station lists, versions 3 and 4, in XML and in JSON."""
+    aside = ""
+    if _is_instrument(fields):
+        aside = "instrument"  # its intensity, if it has one, is converted from ground motion
+    elif fields.get("intensity_flag", "") not in ("", "0"):
+        aside = "flagged"
+    return Entry(
+        place,
+        fields,
+        latitude,
+        longitude,
+        fields.get("intensity", ""),
+        code=fields.get("code") or fields.get("id", ""),
+        name=fields.get("name", ""),
+        aside=aside,
+    )
+
+
+def _is_instrument(fields: dict[str, str]) -> bool:
+    if kind := fields.get("station_type"):  # version 4
+        return kind.lower() != "macroseismic"
+    network = (fields.get("netid") or fields.get("network", "")).lower()
+    instrument = (fields.get("insttype") or fields.get("instrumenttype", "")).lower()
+    if network in _OBSERVERS or instrument == "observed":
+        return False
+    return bool(network or instrument)
+
+
+def _cfti_locality(element: Element) -> Entry:
+    """Of an earthquake's XML file from CFTI5Med, the catalogue of strong earthquakes in Italy."""
+    fields = element.fields
+    return Entry(
+        f"line {element.line}",
+        fields,
+        fields.get("lat_wgs84", ""),
+        fields.get("lon_wgs84", ""),
+        fields.get("intpq", ""),  # not intpqnum, which gives numbers to codes too: 4.6 to F
+        code=fields.get("nloc_cfti", ""),
+        name=fields.get("desloc") or fields.get("desloc_cfti", ""),
+    )
+
+
+def _dyfi_row(source: Source, entry: Entry) -> Entry:
+    """Add what the columns of the USGS's "Did You Feel It?" (cdi_geo, cdi_zip) say to a row."""
+    # The header begins "# Columns:", which is no part of the first name.
+    fields = {key.removeprefix("columns_"): cell for key, cell in entry.attributes.items()}
+    word = fields["suspect"]
+    suspect = _SUSPECT.get(word.lower(), parse_number(word, decimal_comma=True))
+    if suspect is None:
+        cause = f"'Suspect?' is {shown(word)}, but needs to be 0 or 1. Is the line cut?"
+        raise error_at(source, entry.place, cause)
+    return replace(
+        entry,
+        attributes=fields,
+        code=next((fields[key] for key in _FIRST_COLUMNS if key in fields), entry.code),
+        aside="suspect" if suspect else "",
+    )
+
+
+def _dyfi_box(feature: Feature) -> Entry:
+    fields = feature.properties
+    box, _, town = fields.get("name", "").partition("<br>")
+    return Entry(
+        feature.place,
+        fields,
+        feature.latitude,
+        feature.longitude,
+        fields.get("cdi", ""),
+        code=fields.get("id") or box.strip(),
+        name=(town or box).strip(),
+    )

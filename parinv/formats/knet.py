@@ -4,9 +4,8 @@ import io
 import re
 
 from parinv.formats.lines import Lines
-from parinv.formats.orientation import labelled_direction
 from parinv.formats.text import Source
-from parinv.formats.trace import ChannelId, Trace, text_trace
+from parinv.formats.trace import ChannelId, Trace, labelled_direction, text_trace
 from parinv.formats.units import UNITS
 
 SIGNATURE = re.compile(r"\AOrigin Time .*\nLat\.")

@@ -8,9 +8,8 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.formats.lines import NUMBER, Lines
-from parinv.formats.orientation import labelled_direction
 from parinv.formats.text import Source
-from parinv.formats.trace import ChannelId, Trace, text_trace
+from parinv.formats.trace import ChannelId, Trace, labelled_direction, text_trace
 from parinv.formats.units import UNITS
 
 SIGNATURE = re.compile(r"\APEER .*DATABASE|\A(.*\n){3}.*\bNPTS\b.*\bDT\b", re.IGNORECASE)

@@ -2,10 +2,9 @@
 
 import re
 
-from parinv.formats.dates import posix_time
 from parinv.formats.lines import Lines
 from parinv.formats.text import Source
-from parinv.formats.trace import ChannelId, Trace, text_trace
+from parinv.formats.trace import ChannelId, Trace, posix_time, text_trace
 from parinv.formats.units import UNITS
 
 _FIRST_LINE = r"\A *(1 UNCORRECTED ACC|2 CORRECTED ACC|3 VELOCITY|4 DISPLACEMENT)"

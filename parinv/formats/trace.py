@@ -1,6 +1,8 @@
-"""One channel of a waveform file, whatever the format."""
+"""One channel of a waveform file, whatever the format, and its date and direction."""
 
+import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,14 @@ from parinv.formats.units import Unit
 
 MOST_SAMPLES = 10_000_000  # of a channel in text
 STEPS_S = 1e-6, 1e3
+_NAMED = {
+    **dict.fromkeys(("UP", "U-D", "UD", "Z"), (0.0, -90.0)),
+    "DOWN": (0.0, 90.0),
+    **dict.fromkeys(("N", "NORTH", "N-S", "NS"), (0.0, 0.0)),
+    **dict.fromkeys(("E", "EAST", "E-W", "EW"), (90.0, 0.0)),
+    **dict.fromkeys(("S", "SOUTH"), (180.0, 0.0)),
+    **dict.fromkeys(("W", "WEST"), (270.0, 0.0)),
+}
 
 
 class ChannelId(NamedTuple):
@@ -94,3 +104,26 @@ def text_trace(
     return Trace(
         source, format, name, samples, dt, start, dated, None, place, direction, quantity, unit
     )
+
+
+def posix_time(source: Source, *fields: float) -> float:
+    """Of a year, month, day, hour, minute and second in UTC."""
+    try:
+        year, month, day, hour, minute = map(int, fields[:5])
+        if 0 <= fields[5] < 61:
+            return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() + fields[5]
+    except (ValueError, OverflowError):
+        pass
+    written = " ".join(f"{field:g}" for field in fields)
+    raise source.error(f"the first sample's time in its header, {written}, is not a date.")
+
+
+def labelled_direction(label: str) -> tuple[float, float] | None:
+    """SEED's azimuth and dip, of a word, a number of degrees or a bearing such as S16E."""
+    label = label.upper()
+    if re.fullmatch(r"[0-9]{1,3}", label) and int(label) <= 360:
+        return float(int(label) % 360), 0.0
+    if bearing := re.fullmatch(r"([NS])([0-8]?[0-9]|90)([EW])", label):
+        turn = int(bearing[2]) * (1 if bearing[1] + bearing[3] in ("NE", "SW") else -1)
+        return float((180 * (bearing[1] == "S") + turn) % 360), 0.0
+    return _NAMED.get(label)
