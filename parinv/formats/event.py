@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
+from parinv.earth.scaling import moment_of
 from parinv.formats.fsp_fault import describe_fsp
 from parinv.formats.fsp_text import is_fsp
 from parinv.formats.markup import Element, read_elements
@@ -97,12 +98,8 @@ def _from_cmtsolution(source: Source, text: str, name: re.Match[str]) -> Earthqu
         cause = "the hypocentre's date, time, latitude, longitude and depth are due, not"
         raise source.error(f"{cause} {shown(above[-1])}.", line)
     year, month, day, hour, minute = map(int, header.groups()[:5])
-    second, latitude, longitude, depth = (
-        _number(source, *pair, line)
-        for pair in zip(
-            ("second", "latitude", "longitude", "depth"), header.groups()[5:], strict=False
-        )
-    )
+    words = zip(("second", "latitude", "longitude", "depth"), header.groups()[5:], strict=False)
+    second, latitude, longitude, depth = (_number(source, *pair, line) for pair in words)
     try:
         if not 0 <= second <= 61:  # the catalogue rounds some up to 60
             raise ValueError("second must be in 0..60")
@@ -213,5 +210,5 @@ def _moment(source: Source, event: _Entry) -> float | None:
             return _number(source, "scalarMoment", *tensor.stated(source, "scalarmoment"))
     for each in event.all("magnitude", "preferredmagnitudeid"):
         if each.text("type").lower().startswith("mw"):
-            return 10 ** (1.5 * _number(source, "mag", *each.stated(source, "mag")) + 9.1)
+            return moment_of(_number(source, "mag", *each.stated(source, "mag")))
     return None

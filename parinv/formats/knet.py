@@ -33,10 +33,6 @@ def read_knet(source: Source) -> list[Trace]:
     direction = labelled_direction(label)
     if depth == "1" and label != "UD":  # a borehole's sensor turns as it is lowered
         direction = None
-    samples = (counts - counts.mean()) * stats.calib / UNITS["gal"].factor
-    date = stats.starttime.timestamp
-    return [
-        text_trace(
-            source, "K-NET", name, samples, stats.delta, UNITS["gal"], direction, place, date
-        )
-    ]
+    gal, date = UNITS["gal"], stats.starttime.timestamp
+    samples = (counts - counts.mean()) * stats.calib / gal.factor
+    return [text_trace(source, "K-NET", name, samples, stats.delta, gal, direction, place, date)]

@@ -2,13 +2,12 @@
 
 import re
 from bisect import bisect_right
-from contextlib import suppress
 
 import numpy as np
 
 from parinv.arrays import Array
 from parinv.errors import InputError
-from parinv.formats.text import Source, parse_number, shown
+from parinv.formats.text import Source, parse_number, quick_numbers, shown
 from parinv.formats.trace import MOST_SAMPLES
 from parinv.formats.units import Unit, parse_unit
 
@@ -71,7 +70,8 @@ class Lines:
             words += _words(self._lines[self.number], width)
             ends.append(len(words))
             self.number += 1
-        values = _numbers(words)
+        # NaN where a word is no number.
+        values = np.array(quick_numbers(words) or list(map(parse_number, words)), float)
         for index in np.flatnonzero(~(np.abs(values) < _LARGEST))[:1].tolist():
             raise self.source.error(
                 f"value {index + 1:,} of {count:,} is {shown(words[index])}, which is not a "
@@ -97,15 +97,6 @@ def _words(line: str, width: int) -> list[str]:
     if width and max(map(len, words), default=0) > width and not len(line := line.rstrip()) % width:
         return [line[start : start + width] for start in range(0, len(line), width)]
     return words
-
-
-def _numbers(words: list[str]) -> Array:
-    """NaN where a word is none."""
-    joined = "".join(words)
-    if joined.isascii() and "_" not in joined:  # float() takes more than a file may hold
-        with suppress(ValueError):
-            return np.array(list(map(float, words)))
-    return np.array(list(map(parse_number, words)), float)
 
 
 def check_length(source: Source, text: str) -> None:

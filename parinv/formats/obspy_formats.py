@@ -64,14 +64,8 @@ def read_with_obspy(source: Source, data: bytes) -> list[Trace] | None:
 def _plain(source: Source, format: str, trace: Any) -> Trace:
     stats = trace.stats
     name = ChannelId.of(stats.network, stats.station, stats.location, stats.channel)
-    plain = Trace(
-        source,
-        _SHOWN.get(format, format),
-        name,
-        trace.data,
-        float(stats.delta),
-        stats.starttime.timestamp,
-    )
+    start, shown = stats.starttime.timestamp, _SHOWN.get(format, format)
+    plain = Trace(source, shown, name, trace.data, float(stats.delta), start)
     return _with_sac_header(plain, stats.sac) if "sac" in stats else plain
 
 

@@ -27,17 +27,11 @@ _WRITTEN = (
 
 def element_places(fault: Fault) -> Array:
     """[element]: its segment from 1, and its centre along strike and down dip."""
-    return np.concatenate(
-        [
-            np.column_stack(
-                [
-                    np.full(grid.size, n),
-                    *(each.ravel() for each in np.meshgrid(grid.along, grid.down)),
-                ]
-            )
-            for n, grid in enumerate(fault.grids, 1)
-        ]
-    )
+    places = []
+    for number, grid in enumerate(fault.grids, 1):
+        along, down = np.meshgrid(grid.along, grid.down)
+        places.append(np.column_stack([np.full(grid.size, number), along.ravel(), down.ravel()]))
+    return np.concatenate(places)
 
 
 def read_pattern(source: Source, fault: Fault, speed: float) -> Pattern:
@@ -47,11 +41,9 @@ def read_pattern(source: Source, fault: Fault, speed: float) -> Pattern:
     """
     optional = ("segment", "weight", "delay_s", "slip_m", "rake", "rise_time_s", *_WRITTEN)
     notes = len(source.notes)
-    table = (
-        None
-        if is_fsp(source)
-        else read_table(source, ("along_km", "down_km"), optional, MOST_CELLS)
-    )
+    table = None
+    if not is_fsp(source):
+        table = read_table(source, ("along_km", "down_km"), optional, MOST_CELLS)
     if table is None or "weight" not in table.columns:
         del source.notes[notes:]  # the other reader makes its own
         slip = fault.slip_of(read_models(source, fault.segments, 0.0), 1 / speed)
@@ -89,10 +81,8 @@ def write_pattern(
 ) -> None:
     """A row an element, so that blocks of unequal size read back as they are."""
     fault, own = layout.fault, layout.on_elements(pattern)
-    (segment, along, down), (north, east, depth) = (
-        element_places(fault).T,
-        fault.positions().T,
-    )
+    segment, along, down = element_places(fault).T
+    north, east, depth = fault.positions().T
     latitude, longitude = frame.to_geographic(north, east)
     columns = {
         "segment": segment.astype(int),

@@ -25,7 +25,7 @@ from parinv.formats.table_text import (
     split_rows,
     with_units,
 )
-from parinv.formats.text import Source, parse_number, shown
+from parinv.formats.text import Source, parse_number, quick_numbers, shown
 
 _BLANKS = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _DECIMAL_COMMA = re.compile(r"[+\-\u2212]?\d*,\d+([eE][+-]?\d+)?")
@@ -82,8 +82,10 @@ class Table:
         """A column of finite numbers; empty cells get the default."""
         cells = self.texts(name, None if default is None else "")
         self._refuse_thousands(name, cells, within)
-        if (plain := _plain_numbers(cells, within)) is not None:
-            return plain
+        if plain := quick_numbers(cells):  # then perhaps nothing needs a second look
+            values = np.array(plain)
+            if np.all(np.isfinite(values) & (within[0] <= values) & (values <= within[1])):
+                return values
         values = np.empty(len(cells))
         comma = next((row for row, c in enumerate(cells) if _DECIMAL_COMMA.fullmatch(c)), None)
         if comma is not None and any(map(_DECIMAL_POINT.fullmatch, cells)):
@@ -118,19 +120,6 @@ class Table:
             )
 
 
-def _plain_numbers(cells: list[str], within: tuple[float, float]) -> Array | None:
-    """The quick way, for a column in which nothing needs a second look."""
-    joined = "".join(cells)
-    if not joined.isascii() or "_" in joined:  # float() takes more than a table may hold
-        return None
-    try:
-        values = np.array(list(map(float, cells)))
-    except ValueError:
-        return None
-    sound = np.isfinite(values) & (within[0] <= values) & (values <= within[1])
-    return values if sound.all() else None
-
-
 def read_table(
     source: Source,
     required: Sequence[str],
@@ -154,13 +143,10 @@ def read_table(
     else:
         start, delimiter, header = find_header(source, lines, required, optional, aliases)
     header_line, names = start + 1 or None, [*required, *optional]
-    if not given and (
-        joined := with_units(header, "".join(lines[start + 1 : start + 2]), delimiter)
-    ):
-        if (
-            lost := match_columns(header, names, aliases).keys()
-            - match_columns(joined, names, aliases).keys()
-        ):
+    below = "".join(lines[start + 1 : start + 2])
+    if not given and (joined := with_units(header, below, delimiter)):
+        before, after = (match_columns(each, names, aliases) for each in (header, joined))
+        if lost := before.keys() - after.keys():
             raise source.error(f"this row gives {min(lost)} a unit that it cannot have.", start + 2)
         start, header = start + 1, joined
     places = match_columns(header, names, aliases)

@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from parinv.errors import InputError
@@ -68,3 +69,12 @@ def parse_number(word: str, decimal_comma: bool = False) -> float | None:
 def shown(word: str) -> str:
     """A piece of a user's file, short and safe enough for a message."""
     return repr(word if len(word) <= 40 else word[:37] + "...")
+
+
+def quick_numbers(words: list[str]) -> list[float] | None:
+    """None unless every word is a plain number. NaN and infinity pass."""
+    joined = "".join(words)
+    if joined.isascii() and "_" not in joined:  # float() takes more than a file may hold
+        with suppress(ValueError):
+            return list(map(float, words))
+    return None

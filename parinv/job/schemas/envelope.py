@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from parinv.earth.scaling import moment_of
 from parinv.job.sections import (
     FIXED_OR_RANGE,
     Angle,
@@ -57,7 +58,7 @@ class SmallEventSection(Event, RawRecords):
 
     @property
     def moment(self) -> float | None:
-        return self.moment_nm if self.magnitude is None else 10 ** (1.5 * self.magnitude + 9.1)
+        return self.moment_nm if self.magnitude is None else moment_of(self.magnitude)
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
