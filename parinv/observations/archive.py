@@ -17,7 +17,7 @@ from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile, Location
 from parinv.job.sections import Event, RecordsSection
 
-Item = TypeVar("Item")
+Item = TypeVar("Item", Trace, Instrument)
 _MOST_LINES = 200
 _SAME_ORIGIN_S = 0.1
 
@@ -50,6 +50,13 @@ class Archive:
     def place(self, trace: Trace) -> tuple[float, float] | None:
         places = [*(each.place for each in self.instruments_of(trace)), trace.place]
         return next((place for place in places if place and any(place)), None)  # 0, 0 is a blank
+
+
+def by_station(items: list[Item]) -> dict[str, list[Item]]:
+    found: dict[str, list[Item]] = {}
+    for item in items:
+        found.setdefault(item.id.station.lower(), []).append(item)
+    return found
 
 
 def listed(lines: list[str]) -> str:
@@ -90,11 +97,7 @@ def read_archive(
     if not traces:
         raise file.error("no record is left, once exclude is applied.", *place, "files")
 
-    archive = Archive({}, {}, event_time(file))
-    for trace in traces:
-        archive.traces.setdefault(trace.id.station.lower(), []).append(trace)
-    for instrument in instruments:
-        archive.instruments.setdefault(instrument.id.station.lower(), []).append(instrument)
+    archive = Archive(by_station(traces), by_station(instruments), event_time(file))
     if archive.event_time is None:
         _check_origins(file, [trace for trace in traces if trace.dated])
     return archive

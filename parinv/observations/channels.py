@@ -11,9 +11,12 @@ from parinv.formats.table import Table
 from parinv.formats.text import Source
 from parinv.job.inputs import Inputs
 from parinv.observations.records_table import read_records_table, read_rows
+from parinv.observations.stations import Station
 from parinv.observations.windows import Windows
 from parinv.signal.conditioning import filtered_window, rotation
 from parinv.signal.filters import DERIVATIVES
+
+Arrival = Callable[[Station, str], float]  # a station's time of "p", "s" or "origin"
 
 
 class Timing(NamedTuple):
@@ -22,6 +25,13 @@ class Timing(NamedTuple):
     start: float
     p: float
     s: float
+
+    @classmethod
+    def at(cls, station: Station, start: float, arrival: Arrival) -> "Timing":
+        """Of a window at `start` after the origin. A picked S shifts all three."""
+        p, s = arrival(station, "p"), arrival(station, "s")
+        shift = 0.0 if station.s_arrival_s is None else station.s_arrival_s - s
+        return cls(start + shift, p + shift, s + shift)
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,11 @@ class Channel:
     response: Callable[[Array], Array] | None = None  # still to be divided out
     row: int = 0  # of its table, if it has one
     by_date: bool = False  # whether its file's date, and not that row, gives `start`
+
+    @property
+    def last(self) -> float:
+        """The time of its last sample."""
+        return self.start + self.dt * (len(self.samples) - 1)
 
     def begins_at_rest(self, windows: Windows, timing: Timing) -> bool:
         """Up to half the band's shortest period of P may be lost: the filter blurs as much."""
@@ -85,9 +100,8 @@ def read_channels(
     table = read_records_table(source)
     stations = table.choices("station", codes)
     records = read_rows(table, inputs)
-    zeros: dict[
-        str, float
-    ] = {}  # without an origin time, a station's clock starts with its records
+    # Without an origin time, a station's clock starts with its records.
+    zeros: dict[str, float] = {}
     for code, record in zip(stations, records, strict=True):
         if record.dated:
             zeros[code] = min(record.start, zeros.get(code, np.inf))

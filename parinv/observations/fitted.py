@@ -98,10 +98,8 @@ def _weights(
             raise file.error(f"this group has no station '{code}'. {suggest(code, known)}", *place)
         rows = np.isin(codes, entry.stations or codes)
         rows &= np.isin(letters, list(entry.components or letters))
-        (shortest, longest), (first, last) = (
-            entry.scales_s or (0, np.inf),
-            entry.times_s or (0, np.inf),
-        )
+        shortest, longest = entry.scales_s or (0, np.inf)
+        first, last = entry.times_s or (0, np.inf)
         columns = (scales > 0.99 * shortest) & (scales < 1.01 * longest)
         columns &= (positions >= first) & (positions <= last)
         if not (rows.any() and columns.any()):

@@ -1,6 +1,5 @@
 """Records beyond their windows, to be looked at. They are read even if a window does not fit."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from parinv.job.load import JobFile, Location
 from parinv.job.sections import RecordsSection
 from parinv.observations.archive import Archive, event_time, read_archive
 from parinv.observations.calibration import Unusable, calibration_of, direction_of
-from parinv.observations.channels import Channel, Timing, read_channels
+from parinv.observations.channels import Arrival, Channel, Timing, read_channels
 from parinv.observations.records import read_group
 from parinv.observations.stations import Station
 from parinv.observations.windows import Windows
@@ -50,7 +49,7 @@ def preview_group(
     place: Location,
     section: RecordsSection,
     stations: list[Station],
-    arrival: Callable[[Station, str], float],
+    arrival: Arrival,
     inputs: Inputs,
 ) -> list[Preview]:
     bare = section.model_copy(update={"table": None, "files": []})
@@ -68,9 +67,7 @@ def preview_group(
         sensors = {code: _sensors(archive, section, own) for code, own in archive.traces.items()}
     previews = []
     for station, start in zip(stations, windows.starts.tolist(), strict=True):
-        p, s = arrival(station, "p"), arrival(station, "s")
-        shift = 0.0 if station.s_arrival_s is None else station.s_arrival_s - s
-        timing = Timing(start + shift, p + shift, s + shift)
+        timing = Timing.at(station, start, arrival)
         own = sensors.get(station.code.lower(), ())
         previews += [_preview(station, sensor, windows, timing) for sensor in own]
     return previews
@@ -113,23 +110,19 @@ def _sensors(archive: Archive, section: RecordsSection, traces: list[Trace]) -> 
     return list(sensors.values())
 
 
-def _end(channel: Channel) -> float:
-    return channel.start + channel.dt * (len(channel.samples) - 1)
-
-
 def _preview(station: Station, sensor: _Sensor, windows: Windows, timing: Timing) -> Preview:
     channels = [each for each in sensor.channels if len(each.samples) >= _LEAST_SAMPLES]
     end = timing.start + windows.duration_s
     # An archive's hours are cut down; but a record that misses its window is shown whole.
     margin = max(windows.duration_s, 10 / windows.band_hz[1])
     span = min(timing.start, timing.p) - margin / 2, end + margin
-    if not (sensor.is_absolute and any(c.start < end and _end(c) > span[0] for c in channels)):
+    if not (sensor.is_absolute and any(c.start < end and c.last > span[0] for c in channels)):
         span = -np.inf, np.inf
     curves = []
     for channel in channels:
-        edge = _EDGE * (_end(channel) - channel.start) * (channel.response is not None)
+        edge = _EDGE * (channel.last - channel.start) * (channel.response is not None)
         first = max(span[0], float(np.clip(timing.start, channel.start, channel.start + edge)))
-        last = min(span[1], float(np.clip(end, _end(channel) - edge, _end(channel))))
+        last = min(span[1], float(np.clip(end, channel.last - edge, channel.last)))
         if last - first > 2 * windows.dt:
             at_rest = float(np.clip(timing.p, first, last)) if windows.band_hz[0] == 0 else None
             values = channel.window(_spanning(windows, first, last), first, at_rest)
@@ -148,7 +141,7 @@ def _spanning(windows: Windows, first: float, last: float) -> Windows:
 def _suggested_s(channels: list[Channel], windows: Windows, timing: Timing) -> float | None:
     s_minus_p = max(timing.s - timing.p, _LEAST_S_MINUS_P)
     band = picking_band(s_minus_p, max(channel.dt for channel in channels))
-    first, last = max(channel.start for channel in channels), min(map(_end, channels))
+    first, last = max(channel.start for channel in channels), min(each.last for each in channels)
     turned = rotation(*np.array([(each.azimuth, each.dip) for each in channels]).T)
     if turned is None or last - first < 2 / band[0]:
         return None

@@ -13,7 +13,7 @@ from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile, Location, key_name
 from parinv.job.sections import RecordsSection
 from parinv.observations.archive import event_time, listed, read_archive
-from parinv.observations.channels import Channel, Timing, read_channels, station_rotation
+from parinv.observations.channels import Arrival, Channel, Timing, read_channels, station_rotation
 from parinv.observations.sensors import SensorChooser
 from parinv.observations.stations import Station
 from parinv.observations.windows import COMPONENTS, Windows
@@ -37,15 +37,15 @@ def read_group(
     place: Location,
     section: RecordsSection,
     stations: list[Station],
-    arrival: Callable[[Station, str], float],
+    arrival: Arrival,
     inputs: Inputs,
     wanted: Callable[[Station], str] | None = None,
     unusable: dict[str, str] | None = None,
 ) -> Windows:
     """Without data, the group describes synthetics at every station.
 
-    `arrival` gives a station's time of "p", "s" or "origin". `wanted` gives its components
-    where the section names none; if they are fewer than three, raw files must give them all.
+    `wanted` gives a station's components where the section names none; if they are fewer than
+    three, raw files must give them all.
     With `unusable`, a station's faulty records are described there instead of being refused.
     """
     top_hz = section.band_hz[1]
@@ -72,10 +72,7 @@ def read_group(
         return windows
 
     def timing(n: int) -> Timing:
-        station = stations[n]
-        p, s = arrival(station, "p"), arrival(station, "s")
-        shift = 0.0 if station.s_arrival_s is None else station.s_arrival_s - s
-        return Timing(float(windows.starts[n]) + shift, p + shift, s + shift)
+        return Timing.at(stations[n], float(windows.starts[n]), arrival)
 
     codes = [station.code for station in stations]
     if section.table:
@@ -132,12 +129,10 @@ def _raw_windows(
         for subject, note in sensor.notes:
             subjects.setdefault(note, []).append(subject)
         if sensor.fitted.any():
-            traces = [
-                each.window(
-                    windows, times.start, times.p if each.begins_at_rest(windows, times) else None
-                )
-                for each in sensor.channels
-            ]
+            traces = []
+            for each in sensor.channels:
+                at_rest = times.p if each.begins_at_rest(windows, times) else None
+                traces.append(each.window(windows, times.start, at_rest))
             motions[n] = sensor.matrix @ np.array(traces) * sensor.fitted[:, None], sensor.fitted
     if faults:
         raise file.error(
@@ -170,11 +165,10 @@ def _station_window(
         slack = 1.01 * channel.dt
         if static and (cause := channel.unfit_for(windows, timing)):
             raise table.error(channel.row, cause)
-        if static and start < channel.start - slack:
+        late = start < channel.start - slack
+        if static and late:
             channel.source.note("the ground is taken to be at rest until this record begins.")
-        if (
-            start < channel.start - slack and not static
-        ) or start + windows.duration_s > end + slack:
+        if (late and not static) or start + windows.duration_s > end + slack:
             raise table.error(
                 channel.row,
                 f"the record {channel.source.name} is too short for its window: it runs from "

@@ -77,17 +77,10 @@ def read_small_event(
             picks.setdefault(each.code.lower(), float(each.s_arrival_s + later))
     stations = [replace(each, s_arrival_s=picks.get(each.code.lower())) for each in stations]
     summation = job.summation
-    cut = {
-        "band_hz": band_hz,
-        "start": "s",
-        "lead_s": summation.lead_s,
-        "window_s": summation.window_s,
-    }
-    records = job.records[0].model_copy(update=cut)
-    name, scale = (
-        section.name or f"small event {index + 1}",
-        (first / own) ** (1 / 3) if first and own else 1.0,
-    )
+    window = summation.model_dump(include={"lead_s", "window_s"})
+    records = job.records[0].model_copy(update={"band_hz": band_hz, "start": "s", **window})
+    name = section.name or f"small event {index + 1}"
+    scale = (first / own) ** (1 / 3) if first and own else 1.0
     event = SmallEvent(name, position, scale, not (section.has_data or records.files), {}, {}, {})
     if event.invented:
         _invent(request, job, index, event, stations, records)

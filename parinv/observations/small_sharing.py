@@ -32,10 +32,8 @@ def share_out(
     if not shares:
         why = "".join(f"\n  {note}" for note in request.inputs.notes[-20:])
         raise request.file.error(f"no station has a usable small event.{why}", "small_events")
-    windows, fitted = (
-        windows.at(np.array(list(shares))),
-        np.array([own for _, own in shares.values()]),
-    )
+    windows = windows.at(np.array(list(shares)))
+    fitted = np.array([own for _, own in shares.values()])
     data = None if windows.data is None else windows.data * fitted[..., None]
     windows = replace(windows, fitted=fitted, data=data)
     return windows, np.array([chosen for chosen, _ in shares.values()])

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -28,14 +29,17 @@ class Survey:
     set_aside: dict[str, int]  # how many, by reason
 
     @property
+    def in_use(self) -> list[Observation]:
+        return list(compress(self.observations, self.used))
+
+    @property
     def intensity(self) -> Array:
         return np.array([each.intensity for each in self.observations], float)
 
 
 def coordinates(observations: list[Observation]) -> tuple[Array, Array]:
-    return np.array([o.latitude for o in observations]), np.array(
-        [o.longitude for o in observations]
-    )
+    latitudes = np.array([each.latitude for each in observations])
+    return latitudes, np.array([each.longitude for each in observations])
 
 
 def choose(

@@ -25,7 +25,7 @@ def recorded_motion(
         for code, channels in by_code.items():
             matrix, known = station_rotation(table, code, channels)
             start = max(channel.start for channel in channels)
-            duration = min(c.start + c.dt * (len(c.samples) - 1) for c in channels) - start
+            duration = min(channel.last for channel in channels) - start
             if code in motions or not known[:2].all() or not dt < duration <= _LONGEST_RECORD_S:
                 raise table.error(
                     channels[0].row,

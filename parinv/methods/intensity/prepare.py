@@ -61,11 +61,7 @@ def prepare(job: IntensityJob, request: Request) -> Setup:
             raise data.error(f"no site has a degree of intensity: {_counts(set_aside)}.")
         frame = frame or _strongest(*coordinates(kept), np.array([each.intensity for each in kept]))
         survey = survey_around(frame, data, job.intensities, kept, set_aside)
-        places = [
-            (o.code, o.latitude, o.longitude)
-            for o, use in zip(kept, survey.used, strict=True)
-            if use
-        ]
+        places = [(each.code, each.latitude, each.longitude) for each in survey.in_use]
         observed = survey.intensity[survey.used]
         if not places:
             nearest = kept[int(survey.distance_km.argmin())]

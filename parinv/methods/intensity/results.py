@@ -30,8 +30,7 @@ def _site_columns(setup: Setup) -> dict[str, Any]:
     if survey := setup.survey:
         rest = count - len(setup.observed)
         columns = {
-            "name": [o.name for o, use in zip(survey.observations, survey.used, strict=True) if use]
-            + [""] * rest,
+            "name": [each.name for each in survey.in_use] + [""] * rest,
             "outlier": np.pad(survey.outlying[survey.used], (0, rest)).astype(int),
         }
     return {

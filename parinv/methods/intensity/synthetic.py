@@ -37,7 +37,7 @@ def synthetic_survey(
     """At the sites of `real` that are in use, or without it at all `places`."""
     assert job.synthetic is not None
     if real:
-        sites = [each for each, use in zip(real.observations, real.used, strict=True) if use]
+        sites = real.in_use
     else:
         sites = [Observation(code, "", lat, lon, None, "", "", {}, "") for code, lat, lon in places]
     latitudes, longitudes = coordinates(sites)

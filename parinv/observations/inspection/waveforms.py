@@ -15,7 +15,7 @@ from parinv.formats.text import Source, shown
 from parinv.formats.trace import STEPS_S, Trace
 from parinv.formats.units import UNITS, Unit, parse_unit, unit_name
 from parinv.job.inputs import read_source
-from parinv.observations.archive import Archive, read_responses
+from parinv.observations.archive import Archive, by_station, read_responses
 from parinv.observations.calibration import Unusable, direction_of, input_unit
 from parinv.signal.filters import DERIVATIVES, SI_UNITS
 
@@ -45,9 +45,7 @@ def describe_traces(traces: list[Trace], folder: Path, hints: Hints) -> list[dic
     ]
     if not (hints.responses or hints.unit):
         instruments = _beside(folder, {each.id.station for each in traces if not each.quantity})
-    archive = Archive({}, {}, None)
-    for instrument in instruments:
-        archive.instruments.setdefault(instrument.id.station.lower(), []).append(instrument)
+    archive = Archive({}, by_station(instruments), None)
     return [_describe(trace, archive, hints) for trace in traces]
 
 
