@@ -1,7 +1,6 @@
 """An ensemble's accelerograms as a folder of AT2 or miniSEED files, with an index."""
 
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from parinv.formats.sac import file_stem
 from parinv.formats.table import write_table
 
 INDEX = "index.csv"
-_NO_TIME = datetime(1970, 1, 1, tzinfo=UTC)
+_TIME = "%Y-%m-%dT%H:%MZ"
 _ROWS_AT_ONCE = 10_000
 Row = dict[str, Any]
 # It writes a motion under a stem, and gives the index's cells for each component.
@@ -26,7 +25,7 @@ Writer = Callable[[Motion, str], dict[str, Row]]
 
 
 def export_at2(folder: Path, run: Run, quake: Earthquake) -> None:
-    codes, day = site_codes(run), _origin(run, quake).date()
+    codes, day = site_codes(run), quake.origin(run, _TIME).date()
 
     def write(motion: Motion, stem: str) -> dict[str, Row]:
         number = motion.realization
@@ -41,7 +40,7 @@ def export_at2(folder: Path, run: Run, quake: Earthquake) -> None:
 
 
 def export_mseed(folder: Path, run: Run, quake: Earthquake) -> None:
-    stations, origin = miniseed.station_codes(site_codes(run)), _origin(run, quake)
+    stations, origin = miniseed.station_codes(site_codes(run)), quake.origin(run, _TIME)
 
     def write(motion: Motion, stem: str) -> dict[str, Row]:
         if (motion.realization, motion.site) == (miniseed.LOCATIONS + 1, 0):
@@ -54,14 +53,6 @@ def export_mseed(folder: Path, run: Run, quake: Earthquake) -> None:
         return {component: {"file": name, "seed_id": each} for component, each in ids.items()}
 
     _write_index(folder / INDEX, _rows(run, write))
-
-
-def _origin(run: Run, quake: Earthquake) -> datetime:
-    if quake.time is None:
-        run.notes.append(
-            f"The job gives no origin time, so {_NO_TIME:%Y-%m-%dT%H:%MZ} stands for it."
-        )
-    return quake.time or _NO_TIME
 
 
 def _rows(run: Run, write: Writer) -> Iterator[Row]:

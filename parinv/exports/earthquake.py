@@ -18,6 +18,7 @@ from parinv.sources.points import Points, cell_count, regular_points
 from parinv.sources.rupture import Rupture, moment_per_slip
 
 S = TypeVar("S", bound=Section)
+_NO_TIME = datetime(1970, 1, 1, tzinfo=UTC)
 _FIELDS = ("slip", "rupture_time", "rake", "rise_time")
 _PLANE = ("angles", "size", "corner", "hypocenter")
 
@@ -44,6 +45,12 @@ class Earthquake:
     cells: list[dict[str, Array]] = field(default_factory=list)  # [down, along], by their names
     line: dict[str, float] | None = None  # an intensity source, keyed as [source]
 
+    def origin(self, run: Run, form: str) -> datetime:
+        """Its time, or else a stand-in, which a note shows in that `form`."""
+        if self.time is None:
+            run.notes.append(f"The job gives no origin time, so {_NO_TIME:{form}} stands for it.")
+        return self.time or _NO_TIME
+
 
 def earthquake_of(run: Run) -> Earthquake | None:
     """By what the run holds, whatever its method. None if that is no one source."""
@@ -68,8 +75,7 @@ def earthquake_of(run: Run) -> Earthquake | None:
     if by_segment and "slip_rate" in run.summary:
         read = _point_sources
     if "model/1/corner" in run.arrays:
-        bare = _drawn(run, bare)
-        segments = bare.segments
+        segments = [_drawn(run.arrays[f"model/{n + 1}"]) for n in range(len(segments))]
     slip = read(run, segments, next(iter(media.values())))
     cells = [_cell_fields(rupture, slip.timed) for rupture in slip.ruptures]
     if "slip_std" in run.arrays["model"]:
@@ -77,7 +83,7 @@ def earthquake_of(run: Run) -> Earthquake | None:
     for n, own in enumerate(cells if by_segment else [], 1):
         for name in [e for e in (f"model/{n}/slip_std", f"trust/{n}/std") if e in run.arrays][:1]:
             own["slip_std_m"] = run.arrays[name][()]
-    return replace(bare, slip=slip, cells=cells)
+    return replace(bare, segments=segments, slip=slip, cells=cells)
 
 
 def _section(schema: type[S], content: dict[str, Any]) -> S:
@@ -107,15 +113,11 @@ def _subfaults(run: Run, segments: list[Segment], medium: Medium) -> SlipModel:
     return SlipModel(ruptures, rigidities, medium, "cosine", timed=bool(run.job.get("records")))
 
 
-def _drawn(run: Run, bare: Earthquake) -> Earthquake:
-    """With the planes that the run holds, which may have been drawn and are then not the job's."""
-    segments = []
-    for number in range(1, len(bare.segments) + 1):
-        own = {name: run.arrays[f"model/{number}/{name}"][()].tolist() for name in _PLANE}
-        (strike, dip, rake), (length, width) = own["angles"], own["size"]
-        place = tuple(own["corner"]), tuple(own["hypocenter"])
-        segments.append(Segment(strike, dip, rake, length, width, *place))
-    return replace(bare, segments=segments)
+def _drawn(group: Any) -> Segment:
+    """A plane that the run holds, which may have been drawn and is then not the job's."""
+    angles, size, corner, hypocenter = (tuple(group[name][()].tolist()) for name in _PLANE)
+    (strike, dip, rake), (length, width) = angles, size
+    return Segment(strike, dip, rake, length, width, corner, hypocenter)
 
 
 def _point_sources(run: Run, segments: list[Segment], medium: Medium) -> SlipModel:

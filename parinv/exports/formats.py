@@ -6,13 +6,11 @@ from pathlib import Path
 
 from parinv.errors import InputError, suggest
 from parinv.exports.accelerograms import INDEX, export_at2, export_mseed
-from parinv.exports.centroid import export_cmtsolution, export_quakeml
 from parinv.exports.earthquake import Earthquake, earthquake_of
-from parinv.exports.geojson import export_geojson
+from parinv.exports.geojson import export_geojson, export_shakemap
 from parinv.exports.openquake import export_openquake
 from parinv.exports.run import Run, open_run
-from parinv.exports.rupture import export_fsp, export_srf
-from parinv.exports.shakemap import export_shakemap
+from parinv.exports.source import export_cmtsolution, export_fsp, export_quakeml, export_srf
 from parinv.exports.target import publish, publish_folder
 
 Writer = Callable[[Path], None]

@@ -1,6 +1,5 @@
-"""The source as one moment tensor, in CMTSOLUTION or QuakeML."""
+"""The source for simulation codes and catalogues: FSP, SRF, CMTSOLUTION and QuakeML."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -8,38 +7,80 @@ import numpy as np
 from parinv.earth.fault import Segment
 from parinv.exports.earthquake import Earthquake, SlipModel
 from parinv.exports.run import Run
+from parinv.formats.fsp import write_fsp
 from parinv.formats.moment_tensor import write_cmtsolution, write_quakeml
+from parinv.formats.srf import write_srf
 from parinv.sources.point_source import Patches, PointSource
 
-_NO_TIME = datetime(1970, 1, 1, tzinfo=UTC)
+_DATE = "%Y-%m-%d"
 # Of a slip rate about its middle, in squared rise times.
 _VARIANCES = {"boxcar": 1 / 12, "cosine": 1 / 12 - 1 / (2 * np.pi**2)}
 
 
+def export_fsp(path: Path, run: Run, quake: Earthquake) -> None:
+    slip = _slip_model(run, quake)
+    bands = [each["band_hz"] for each in run.job.get("records", []) if "band_hz" in each]
+    write_fsp(
+        path,
+        slip.ruptures,
+        quake.segments,
+        quake.frame,
+        slip.medium,
+        _mean_speed(quake, slip),
+        (np.min(bands), np.max(bands)) if bands else None,
+        slip.slip_rate,
+        quake.moment,
+        run.notes,
+    )
+
+
+def export_srf(path: Path, run: Run, quake: Earthquake) -> None:
+    slip = _slip_model(run, quake)
+    write_srf(
+        path,
+        slip.ruptures,
+        quake.segments,
+        slip.rigidities,
+        quake.frame,
+        slip.medium,
+        slip.slip_rate,
+        run.notes,
+    )
+
+
+def _slip_model(
+    run: Run, quake: Earthquake, untimed: str = "rupture times and rise times are placeholders"
+) -> SlipModel:
+    assert quake.slip is not None
+    if not quake.slip.timed:
+        run.notes.append(f"The run has static offsets only, so it has no true timing: {untimed}.")
+    return quake.slip
+
+
+def _mean_speed(quake: Earthquake, slip: SlipModel) -> float:
+    """Straight distance from the hypocentre over time, both weighted by slip; 0 without timing."""
+    distance = time = 0.0
+    for rupture, segment in zip(slip.ruptures, quake.segments, strict=True):
+        away = np.linalg.norm(rupture.points.positions(segment) - [0, 0, quake.depth], axis=-1)
+        distance += float(np.sum(rupture.slip * away))
+        time += float(np.sum(rupture.slip * rupture.time))
+    return distance / time if slip.timed and time > 0 else 0.0
+
+
 def export_cmtsolution(path: Path, run: Run, quake: Earthquake) -> None:
-    write_cmtsolution(path, _point_source(run, quake), quake.frame, quake.depth, _time(run, quake))
+    source, time = _point_source(run, quake), quake.origin(run, _DATE)
+    write_cmtsolution(path, source, quake.frame, quake.depth, time)
 
 
 def export_quakeml(path: Path, run: Run, quake: Earthquake) -> None:
-    source, time = _point_source(run, quake), _time(run, quake)
+    source, time = _point_source(run, quake), quake.origin(run, _DATE)
     write_quakeml(path, source, quake.frame, quake.depth, time, run.notes)
-
-
-def _time(run: Run, quake: Earthquake) -> datetime:
-    if quake.time is None:
-        run.notes.append(f"The job gives no origin time, so {_NO_TIME:%Y-%m-%d} stands for it.")
-    return quake.time or _NO_TIME
 
 
 def _point_source(run: Run, quake: Earthquake) -> PointSource:
     assert quake.moment is not None
     if quake.slip:
-        parts = _cells(quake.segments, quake.slip)
-        if not quake.slip.timed:
-            run.notes.append(
-                "The run has static offsets only, so it has no true timing: "
-                "time shift and duration are 0."
-            )
+        parts = _cells(quake.segments, _slip_model(run, quake, "time shift and duration are 0"))
     elif quake.line:
         parts = [_fronts(quake.segments[0], quake.line)]
     else:
