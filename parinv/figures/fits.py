@@ -1,7 +1,7 @@
 """How a source fits offsets, and waveforms scale by scale."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,13 +68,7 @@ def _draw_arrows(path: Path, scene: Scene, sites: Offsets, predicted: Array) -> 
             axes.margins(0.18)
             axes.set_adjustable("datalim")
             axes.set_title(title)
-        _legend(figure, axes)
-
-
-def _legend(figure: Any, axes: Any) -> None:
-    figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
-    )
+        page.legend(figure, 5)
 
 
 def _draw_interferogram(path: Path, scene: Scene, sites: Offsets, predicted: Array) -> None:
@@ -130,7 +124,7 @@ def draw_scales(path: Path, channels: Channels, windows: Windows, synthetics: Ar
             axes.set(xlim=(0, basis.duration_s), ylim=(len(labels) - 0.4, -0.6))
             axes.set_yticks(range(len(labels)), labels)
             axes.label_outer()
-        _legend(upper, axes)
+        page.legend(upper, 5)
         axes = lower.subplots()
         image = axes.imshow(likeness.T, aspect="auto", vmin=0, vmax=1, interpolation="nearest")
         every = 1 + len(names) // _MOST_LABELS

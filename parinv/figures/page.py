@@ -75,3 +75,12 @@ def plain_log_labels(axis: Any) -> None:
     elif high < 100 * low:  # too few powers of ten to read a scale from
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_minor_formatter(NullFormatter())
+
+
+def legend(figure: Any, columns: int, place: str = "outside lower center") -> None:
+    """Under the figure, with one entry for each label of its axes."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries, loc=place, ncols=columns, frameon=False)

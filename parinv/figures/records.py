@@ -35,15 +35,12 @@ def _draw_page(path: Path, section: RecordsSection, previews: list[Preview]) -> 
     # Fixed margins, because a constrained layout takes longer than all the rest.
     with page.figure(path, 7 + 4 * columns, height, layout="none") as figure:
         figure.subplots_adjust(0.05, 0.85 / height, 0.99, 1 - 0.65 / height, 0.1, 0.55)
-        marks: dict[str, Any] = {}
         for n, preview in enumerate(previews):
             axes = figure.add_subplot(rows, columns, n + 1)
             _draw_sensor(axes, preview, SI_UNITS[section.fit])
-            handles, labels = axes.get_legend_handles_labels()
-            marks.update(zip(labels, handles, strict=True))
             if n >= len(previews) - columns:
                 axes.set_xlabel("Time on the station's clock (s)")
-        figure.legend(marks.values(), marks, loc="lower center", ncols=4, frameon=False)
+        page.legend(figure, 4, "lower center")
         low, high = section.band_hz
         title = f"{section.fit.capitalize()}, {low:g}-{high:g} Hz"
         figure.suptitle(title, y=1 - 0.1 / height)

@@ -39,7 +39,7 @@ def draw_setup(
         if small_events:
             north, east, _ = np.transpose(small_events) / 1e3
             panels[0].plot(east, north, "o", mfc="#fdae61", mec="k", label="Small event", zorder=4)
-        figure.legend(loc="outside lower center", ncols=3, frameon=False)
+        page.legend(figure, 3)
         if far:
             maps.draw_fault(panels[1], [], frame)
             maps.draw_stations(panels[1], far)

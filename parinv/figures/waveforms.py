@@ -48,10 +48,8 @@ def draw_pages(
     notes: list[str],
     titles: Sequence[str] = _NAMES,
 ) -> None:
-    components, unit = (
-        np.flatnonzero(windows.fitted.any(axis=0)).tolist(),
-        SI_UNITS[windows.quantity],
-    )
+    components = np.flatnonzero(windows.fitted.any(axis=0)).tolist()
+    unit = SI_UNITS[windows.quantity]
     height = 0.55 if any(values.min() < 0 for _, values in curves.values()) else 0.9
     for first in range(0, len(notes), _ROWS_A_PAGE):
         rows, names = range(first, min(first + _ROWS_A_PAGE, len(notes))), []
@@ -70,7 +68,6 @@ def draw_pages(
                 axes.set(title=titles[component], xlabel="Time in the window (s)")
                 axes.set(xlim=(0, windows.duration_s), ylim=(len(rows) - 0.3, -height - 0.15))
                 axes.set_yticks(range(len(rows)), names)
-            lines = {line.get_label(): line for axes in columns for line in axes.lines}
-            figure.legend(lines.values(), lines, loc="outside lower center", ncols=2, frameon=False)
+            page.legend(figure, 2)
             low, high = windows.band_hz
             figure.suptitle(f"{what}, {low:g}-{high:g} Hz, each row scaled to its peak")

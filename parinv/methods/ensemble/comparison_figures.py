@@ -1,5 +1,7 @@
 """An ensemble beside the empirical model and beside observations."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +13,12 @@ from parinv.figures import page
 from parinv.methods.ensemble.figures import title_of
 from parinv.shaking.comparison import Comparison, label, residual_rows
 from parinv.shaking.setup import Setup
-from parinv.shaking.statistics import Statistics
+from parinv.shaking.statistics import Statistics, quantities
 
 _MOST_SPECTRA, _MOST_COMPARED = 8, 60
 _SHOWN_PERIODS = (0.3, 1.0, 3.0)  # the job's nearest ones get panels
 _UNITS = {"pga": "m/s\u00b2", "pgv": "m/s", "psa": "m/s\u00b2", "arias": "m/s", "duration": "s"}
+_DEVIATION = "Mean \u00b1 deviation"
 _GREEN = "#1b7837"  # of the empirical model
 
 
@@ -46,12 +49,13 @@ def _logarithmic(axes: Any, x: bool = True, y: bool = True) -> None:
             page.plain_log_labels(axis)
 
 
-def _legend(figure: Any) -> None:
-    entries: dict[str, Any] = {}
-    for axes in figure.axes:
-        handles, names = axes.get_legend_handles_labels()
-        entries |= dict(zip(names, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=5, frameon=False)
+@contextmanager
+def _titled(path: Path, title: str, width_in: float, height_in: float) -> Iterator[Any]:
+    """A figure with one legend for all its axes."""
+    with page.figure(path, width_in, height_in) as figure:
+        yield figure
+        page.legend(figure, 5)
+        figure.suptitle(title)
 
 
 def _shown(comparison: Comparison, among: Array) -> list[int]:
@@ -68,7 +72,7 @@ def _draw_distance(path: Path, setup: Setup, comparison: Comparison, title: str)
     distance = np.maximum(setup.distances() / 1e3, 0.1)
     shown = _shown(comparison, np.ones(len(comparison.measures)))
     rows = -(-len(shown) // (columns := 2 if len(shown) < 5 else 3 if len(shown) < 7 else 4))
-    with page.figure(path, 3.3 * columns, 0.9 + 2.7 * rows) as figure:
+    with _titled(path, title, 3.3 * columns, 0.9 + 2.7 * rows) as figure:
         for place, n in enumerate(shown, 1):
             axes, measure = figure.add_subplot(rows, columns, place), comparison.measures[n]
             median, spread = comparison.median[:, n], np.exp(comparison.ln_std[:, n])
@@ -83,8 +87,6 @@ def _draw_distance(path: Path, setup: Setup, comparison: Comparison, title: str)
             ylabel = f"{label(measure)} ({_UNITS[measure[0]]})"
             axes.set(xlabel="Distance to the fault (km)", ylabel=ylabel)
             _logarithmic(axes)
-        _legend(figure)
-        figure.suptitle(title)
 
 
 def _by_period(figure: Any, comparison: Comparison, among: Array) -> list[tuple[Any, Any, Any]]:
@@ -125,7 +127,7 @@ def _line(axes: Any) -> str:
 
 def _draw_empirical(path: Path, comparison: Comparison, title: str) -> None:
     ratios = comparison.over_empirical
-    with page.figure(path, 7.5, 4.2) as figure:
+    with _titled(path, title, 7.5, 4.2) as figure:
         for axes, part, places in _by_period(figure, comparison, np.isfinite(ratios).sum(axis=0)):
             sigma = np.nanmean(comparison.empirical_ln_std[:, part], axis=0)
             low, middle, high = np.nanpercentile(ratios[:, part], [5, 50, 95], axis=0)
@@ -134,14 +136,12 @@ def _draw_empirical(path: Path, comparison: Comparison, title: str) -> None:
             _draw_band(axes, places, low, high, color="#a6cee3", label="90 % of the sites")
             axes.plot(places, middle, "o", ls=_line(axes), c=page.BLUE, label="The middle site")
         figure.axes[0].set_ylabel(f"ln(simulated median / {NAME})")
-        _legend(figure)
-        figure.suptitle(title)
 
 
 def _draw_bias(path: Path, setup: Setup, comparison: Comparison, title: str) -> None:
     among = np.count_nonzero(comparison.observed > 0, axis=0)
     rows = dict(zip(np.flatnonzero(among), residual_rows(setup, comparison), strict=True))
-    with page.figure(path, 7.5, 4.2) as figure:
+    with _titled(path, title, 7.5, 4.2) as figure:
         for axes, part, places in _by_period(figure, comparison, among):
             bias, low, high, std, theirs = (
                 np.array([rows[n][key] for n in part], float)
@@ -152,8 +152,6 @@ def _draw_bias(path: Path, setup: Setup, comparison: Comparison, title: str) -> 
             axes.plot(places, bias, "o", ls=_line(axes), c=page.BLUE, label="Mean")
             axes.plot(places, theirs, "x", ls=_line(axes), c=_GREEN, label=f"Mean for {NAME}")
         figure.axes[0].set_ylabel("ln(observed / predicted median)")
-        _legend(figure)
-        figure.suptitle(title)
 
 
 def _draw_residuals(path: Path, setup: Setup, comparison: Comparison, title: str) -> None:
@@ -162,7 +160,7 @@ def _draw_residuals(path: Path, setup: Setup, comparison: Comparison, title: str
     across = {"Distance to the fault (km)": np.maximum(setup.distances() / 1e3, 0.1)}
     if np.ptp(setup.vs30[: setup.named]) > 0:
         across["Vs30 (m/s)"] = setup.vs30
-    with page.figure(path, 1.5 + 3.5 * len(across), 1.4 + 1.6 * len(shown)) as figure:
+    with _titled(path, title, 1.5 + 3.5 * len(across), 1.4 + 1.6 * len(shown)) as figure:
         grid = figure.subplots(len(shown), len(across), sharex="col", sharey=True, squeeze=False)
         for row, n in zip(grid, shown, strict=True):
             has = ~np.isnan(ours[:, n])
@@ -175,8 +173,12 @@ def _draw_residuals(path: Path, setup: Setup, comparison: Comparison, title: str
             axes.set_xlabel(name)
             _logarithmic(axes, y=False)
         figure.supylabel("ln(observed / predicted median)", size=9)
-        _legend(figure)
-        figure.suptitle(title)
+
+
+def _deviation(amounts: dict[str, Array]) -> tuple[Array, Array]:
+    """One either side of the mean, but not below the least."""
+    mean, std = amounts["mean"], amounts["std"]
+    return np.maximum(mean - std, amounts["min"]), mean + std
 
 
 def _draw_observed(path: Path, setup: Setup, pga: Statistics, observed: Array, title: str) -> None:
@@ -185,16 +187,8 @@ def _draw_observed(path: Path, setup: Setup, pga: Statistics, observed: Array, t
     amounts, at = {key: values[sites] for key, values in pga.amounts.items()}, np.arange(len(sites))
     with page.figure(path, min(12, 4.5 + 0.3 * len(sites)), 4.8) as figure:
         axes = figure.subplots()
-        low = np.maximum(amounts["mean"] - amounts["std"], amounts["min"])
         axes.vlines(at, amounts["min"], amounts["max"], "0.5", lw=1, label="Range")
-        axes.vlines(
-            at,
-            low,
-            amounts["mean"] + amounts["std"],
-            page.BLUE,
-            lw=7,
-            label="Mean \u00b1 deviation",
-        )
+        axes.vlines(at, *_deviation(amounts), page.BLUE, lw=7, label=_DEVIATION)
         axes.plot(at, amounts["mean"], "_", c="black", ms=12, label="Mean")
         axes.plot(at, observed[sites], "D", c=page.RED, label="Observed")
         if len(sites) <= _MOST_COMPARED:
@@ -203,52 +197,34 @@ def _draw_observed(path: Path, setup: Setup, pga: Statistics, observed: Array, t
             )
         axes.set(xlabel="Stations, the nearest first", ylabel="PGA (m/s\u00b2)", title=title)
         _logarithmic(axes, x=False)
-        figure.legend(loc="outside lower center", ncols=4, frameon=False)
+        page.legend(figure, 4)
 
 
 def _draw_spectra(
     path: Path, setup: Setup, found: dict[str, Statistics], comparison: Comparison, title: str
 ) -> None:
     """At the stations with records, then the nearest named ones, or else the nearest sites."""
-    candidates, spectra = (
-        slice(setup.named or None),
-        slice(2, 2 + len(setup.job.ensemble.periods_s)),
-    )
+    candidates, spectra = slice(setup.named or None), quantities(setup.job.ensemble)["psa"]
     recorded, model = comparison.observed[:, spectra], comparison.empirical[:, spectra]
     keys = (setup.distances()[candidates], np.isnan(recorded[candidates]).all(axis=1))
     sites = np.lexsort(keys)[: max(_MOST_SPECTRA, min(len(setup.recorded), 3 * _MOST_SPECTRA))]
     periods = np.array(setup.job.ensemble.periods_s)
     order, pairs = np.argsort(periods), min(2, len(sites))
     rows = -(-len(sites) // pairs)
-    with page.figure(path, 5.6 * pairs, 1 + 2.1 * rows) as figure:
+    title += f", {100 * setup.job.ensemble.damping:g} % damping"
+    with _titled(path, title, 5.6 * pairs, 1 + 2.1 * rows) as figure:
         for n, site in enumerate(sites):
-            for column, (name, unit, scale) in enumerate(
-                (("psv", "m/s", periods / (2 * np.pi)), ("psa", "m/s\u00b2", 1.0))
-            ):
+            for column, (name, scale) in enumerate((("psv", periods / (2 * np.pi)), ("psa", 1.0))):
                 axes = figure.add_subplot(rows, 2 * pairs, 2 * n + column + 1)
-                at, own = (
-                    periods[order],
-                    {k: v[site, order] for k, v in found[name].amounts.items()},
-                )
-                low = np.maximum(own["mean"] - own["std"], own["min"])
+                at = periods[order]
+                own = {key: values[site, order] for key, values in found[name].amounts.items()}
                 axes.fill_between(at, own["min"], own["max"], color="0.88", label="Range")
-                axes.fill_between(
-                    at,
-                    low,
-                    own["mean"] + own["std"],
-                    color="#a6cee3",
-                    label="Mean \u00b1 deviation",
-                )
+                axes.fill_between(at, *_deviation(own), color="#a6cee3", label=_DEVIATION)
                 axes.plot(at, own["mean"], ".-", c=page.BLUE, label="Mean")
                 axes.plot(at, (model[site] * scale)[order], "--", c=_GREEN, label=NAME)
                 if not np.isnan(recorded[site]).all():
                     seen = (recorded[site] * scale)[order]
                     axes.plot(at, seen, ".-", c=page.RED, label="Observed")
-                axes.set(
-                    title=setup.sites[site].code,
-                    xlabel="Period (s)",
-                    ylabel=f"{name.upper()} ({unit})",
-                )
+                ylabel = "PSV (m/s)" if name == "psv" else "PSA (m/s\u00b2)"
+                axes.set(title=setup.sites[site].code, xlabel="Period (s)", ylabel=ylabel)
                 _logarithmic(axes)
-        _legend(figure)
-        figure.suptitle(f"{title}, {100 * setup.job.ensemble.damping:g} % damping")

@@ -23,7 +23,7 @@ def _draw_places(axes: Any, setup: Setup) -> None:
     maps.draw_fault(axes, setup.segments, setup.frame)
     if setup.named:
         maps.draw_stations(axes, setup.sites[: setup.named])
-    axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    page.legend(axes.figure, 3)
 
 
 def _east_north_km(setup: Setup) -> Array:

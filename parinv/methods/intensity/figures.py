@@ -1,4 +1,4 @@
-"""An intensity job's figures of the sites. Maps are in km from the event."""
+"""An intensity job's figures, of its sites and its search. Maps are in km from the event."""
 
 from pathlib import Path
 from typing import Any
@@ -11,14 +11,26 @@ from parinv.figures import maps, page
 from parinv.figures.beach_ball import draw_beach_ball
 from parinv.figures.fault import STAR
 from parinv.figures.neighbours import natural_neighbours, voronoi_cells
+from parinv.inversion.problem import Problem
 from parinv.methods.intensity.prepare import Setup
 from parinv.observations.screening import PlainDecay, SoilRegression
 from parinv.observations.survey import Survey
+from parinv.parallel.comm import Comm
 from parinv.results.summary import Summary
+from parinv.search.problem import evaluate
 from parinv.sources.line import Source, length_km, mechanism, width_km
 
 _ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
 _RASTER = 160
+_SLICE = 61
+_SLICES = (
+    ("strike", "rake"),
+    ("strike", "dip"),
+    ("longitude", "latitude"),
+    ("moment_nm", "depth_km"),
+)
+_LABELS = {"moment_nm": "Moment (N m)", "depth_km": "Depth (km)"}  # the rest are angles
+_MOST_BALLS = 12
 
 
 def _data_name(setup: Setup) -> str:
@@ -81,29 +93,19 @@ def draw_setup(setup: Setup, path: Path) -> None:
             )
             _degree_bar(figure, axes.add_collection(cells), axes, limits)
             if (outlying := survey.outlying[survey.used]).any():
-                axes.plot(
-                    *places[outlying].T,
-                    "o",
-                    mfc="none",
-                    mec=page.BLUE,
-                    mew=1.5,
-                    ms=9,
-                    label="Outlier",
-                )
+                ring = {"mfc": "none", "mec": page.BLUE, "mew": 1.5, "ms": 9}
+                axes.plot(*places[outlying].T, "o", label="Outlier", **ring)
         title = f"{_data_name(setup)} at {len(places)} sites" if setup.survey else "Sites"
         _frame(axes, setup, places, title)
         axes.plot(0, 0, label="Centre of the job", **STAR)
-        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+        page.legend(figure, 2)
 
 
 def _draw_source(axes: Any, setup: Setup, source: Source) -> None:
     centre = setup.frame.places_km(np.array([source["latitude"]]), np.array([source["longitude"]]))
     along, down = plane_axes(source["strike"], source["dip"])
-    length = length_km(source)
-    line = (
-        centre
-        + np.outer([source["along_fraction"] - 1, source["along_fraction"]], along[1::-1]) * length
-    )
+    ends = source["along_fraction"] - 1, source["along_fraction"]
+    line = centre + np.outer(ends, along[1::-1]) * length_km(source)
     side = down[1::-1] * width_km(source["moment_nm"]) / 2
     corners = np.vstack([line - side, (line + side)[::-1]])
     axes.fill(
@@ -124,10 +126,8 @@ def draw_isoseismals(path: Path, setup: Setup, source: Source, predicted: Array)
     count = len(setup.observed) or len(predicted)
     panels = {_data_name(setup): setup.observed} if setup.survey else {}
     panels["Predicted"] = predicted[:count]
-    places, (limits, style) = (
-        setup.places_km()[:count],
-        _degrees(np.concatenate([*panels.values()])),
-    )
+    places = setup.places_km()[:count]
+    limits, style = _degrees(np.concatenate([*panels.values()]))
     with page.figure(path, 1.4 + 5 * len(panels), 5.6, layout="compressed") as figure:
         all_axes = figure.subplots(1, len(panels), squeeze=False)[0]
         for axes, (title, values) in zip(all_axes, panels.items(), strict=True):
@@ -135,17 +135,15 @@ def draw_isoseismals(path: Path, setup: Setup, source: Source, predicted: Array)
             _frame(axes, setup, places, title)
         _draw_source(all_axes[-1], setup, source)
         _degree_bar(figure, image, all_axes, limits)
-        figure.legend(loc="outside lower center", ncols=3, frameon=False)
+        page.legend(figure, 3)
 
 
 def draw_residuals(
     path: Path, setup: Setup, predicted: Array, decay: PlainDecay, summary: Summary
 ) -> None:
     places, residuals = setup.places_km()[: len(predicted)], predicted - setup.observed
-    distance, most = (
-        np.linalg.norm(places - decay.centre_km, axis=1),
-        max(np.abs(residuals).max(), 1),
-    )
+    distance = np.linalg.norm(places - decay.centre_km, axis=1)
+    most = max(np.abs(residuals).max(), 1)
     with page.figure(path, 11.5, 5) as figure:
         left, right = figure.subplots(1, 2)
         image = left.scatter(
@@ -184,26 +182,72 @@ def draw_soils(path: Path, survey: Survey, soils: dict[str, SoilRegression]) -> 
 def draw_scenario(path: Path, setup: Setup, statistics: dict[str, Array], sources: int) -> None:
     mean, places = statistics["intensity_mean"], setup.places_km()
     degree = int(np.clip(np.floor(mean.max()), 4, 11))
+    degrees = {"Mean": mean, "84th percentile": statistics["intensity_p84"]}
+    spreads = {
+        "Standard deviation": (statistics["intensity_std"], "Degrees"),
+        f"{_ROMAN[degree - 1]} or more": (100 * statistics[f"at_least_{degree}"], "Sources (%)"),
+    }
     with page.figure(path, 11, 9) as figure:
-        panels = figure.subplots(2, 2).ravel()
-        for axes, key, title in zip(
-            panels, ("mean", "p84"), ("Mean", "84th percentile"), strict=False
-        ):
-            limits, style = _degrees(np.concatenate([mean, statistics["intensity_p84"]]))
-            image = _contours(axes, places, statistics[f"intensity_{key}"], limits, **style)
-            _degree_bar(figure, image, axes, limits)
+        upper, lower = figure.subplots(2, 2)
+        for axes, (title, values) in zip(upper, degrees.items(), strict=True):
+            limits, style = _degrees(np.concatenate([*degrees.values()]))
+            _degree_bar(figure, _contours(axes, places, values, limits, **style), axes, limits)
             _frame(axes, setup, places, title)
-        for axes, values, title, label in (
-            (panels[2], statistics["intensity_std"], "Standard deviation", "Degrees"),
-            (
-                panels[3],
-                100 * statistics[f"at_least_{degree}"],
-                f"{_ROMAN[degree - 1]} or more",
-                "Sources (%)",
-            ),
-        ):
-            figure.colorbar(
-                _contours(axes, places, values, 10, cmap="viridis_r"), ax=axes, label=label
-            )
+        for axes, (title, (values, label)) in zip(lower, spreads.items(), strict=True):
+            image = _contours(axes, places, values, 10, cmap="viridis_r")
+            figure.colorbar(image, ax=axes, label=label)
             _frame(axes, setup, places, title)
         figure.suptitle(f"Synthetic intensities of {sources:,} random sources")
+
+
+def draw_niches(
+    path: Path, setup: Setup, niches: list[dict[str, Any]], decay_misfit: float
+) -> None:
+    balls = [
+        (
+            f"Niche {n}: misfit {each['misfit']:.4g}",
+            mechanism(each),
+            f"auxiliary of {each['auxiliary_of']}" * bool(each["auxiliary_of"]),
+        )
+        for n, each in enumerate(niches[:_MOST_BALLS], 1)
+    ]
+    if known := setup.job.reference:
+        balls.append(("Reference", (known.strike, known.dip, known.rake), ""))
+    columns = min(len(balls), 5)
+    rows = -(-len(balls) // columns)
+    with page.figure(path, max(7.5, 2 * columns), 0.5 + 2.4 * rows) as figure:
+        for n, (title, plane, note) in enumerate(balls):
+            axes = figure.add_subplot(rows, columns, n + 1)
+            axes.set(xlim=(-1.1, 1.1), ylim=(-1.7, 1.1), aspect="equal", title=title)
+            draw_beach_ball(axes, plane)
+            axes.text(0, -1.15, "{:g} / {:g} / {:g}\n".format(*plane) + note, ha="center", va="top")
+            axes.set_axis_off()
+        figure.suptitle(f"A plain decay scores {decay_misfit:.4g}. Each rake may be 180\u00b0 off.")
+
+
+def draw_slices(path: Path, problem: Problem, best: Array) -> None:
+    from matplotlib.colors import PowerNorm
+
+    bounds = problem.bounds
+    pairs = [
+        [bounds.names.index(n) for n in pair] for pair in _SLICES if set(pair) <= set(bounds.names)
+    ]
+    if not pairs:
+        return
+    rows, columns = -(-len(pairs) // 2), min(len(pairs), 2)
+    with page.figure(path, 5.2 * columns, 0.4 + 3.8 * rows) as figure:
+        for n, pair in enumerate(pairs):
+            x, y = np.meshgrid(
+                *(np.linspace(bounds.lower[k], bounds.upper[k], _SLICE) for k in pair)
+            )
+            models = np.tile(best, (x.size, 1))
+            models[:, pair] = np.column_stack([x.ravel(), y.ravel()])
+            misfits = evaluate(Comm(), problem.misfits, models, problem.batch).reshape(x.shape)
+            keys = (bounds.names[k] for k in pair)
+            across, up = (_LABELS.get(key, f"{key.capitalize()} (\u00b0)") for key in keys)
+            axes = figure.add_subplot(rows, columns, n + 1, xlabel=across, ylabel=up)
+            axes.locator_params(nbins=5)  # longitudes are long
+            image = axes.pcolormesh(x, y, misfits, cmap="viridis", norm=PowerNorm(0.5))
+            axes.plot(*best[pair], clip_on=False, **STAR)
+            figure.colorbar(image, ax=axes, label="Misfit")
+        figure.suptitle("The misfit through the best source, all else held")

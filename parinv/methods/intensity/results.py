@@ -8,7 +8,7 @@ from parinv.arrays import Array
 from parinv.earth.fault import magnitude
 from parinv.formats.table import write_table
 from parinv.inversion.plan import Answer
-from parinv.methods.intensity import figures, search_figures, synthetic
+from parinv.methods.intensity import figures, synthetic
 from parinv.methods.intensity.prepare import Setup, magnitude_doubts
 from parinv.methods.intensity.rivals import niche_rows, repeat_errors
 from parinv.observations import screening
@@ -143,10 +143,8 @@ def write_answer(out: Output, setup: Setup, answer: Answer) -> None:
         for kind, harvest in answer.studies.items()
     }
     pictures = session.folder / "figures"
-    search_figures.draw_niches(
-        pictures / "niches.png", setup, niches, summary["plain_decay_misfit"]
-    )
-    search_figures.draw_slices(pictures / "misfit.png", answer.problem, outcome.model)
+    figures.draw_niches(pictures / "niches.png", setup, niches, summary["plain_decay_misfit"])
+    figures.draw_slices(pictures / "misfit.png", answer.problem, outcome.model)
 
 
 def _tell(session: Session, setup: Setup, summary: Summary) -> None:
