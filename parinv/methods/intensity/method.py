@@ -71,10 +71,8 @@ class IntensityPlan(Plan):
         return self.work(islands) * (1 + sum(repeat_counts(self.job).values()))
 
     def estimate(self, ranks: int) -> Estimate:
-        if self.job.scenario:
-            return self.cost_of(0) + self.setup.model(slice(None)).estimate(
-                self.job.scenario.sources
-            )
+        if given := self.job.scenario:
+            return self.cost_of(0) + self.setup.model(slice(None)).estimate(given.sources)
         return super().estimate(ranks)
 
     def error_runs(self, ranks: int) -> tuple[int, int]:
@@ -103,12 +101,8 @@ class IntensityPlan(Plan):
 
 def plan_of(job: IntensityJob, request: Request) -> IntensityPlan:
     setup = prepare(job, request)
-    stages, sites, links, known = (
-        [Stage("search", setup.space, job.search)],
-        np.arange(len(setup.observed)),
-        [],
-        None,
-    )
+    stages = [Stage("search", setup.space, job.search)]
+    sites, links, known = np.arange(len(setup.observed)), [], None
     if request.purpose == "forward":
         known = Known(partial(setup.space.ruptures, np.empty((1, 0))), [])
     elif sites.size:

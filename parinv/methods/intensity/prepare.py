@@ -130,7 +130,8 @@ def _strongest(latitudes: Array, longitudes: Array, intensity: Array) -> Frame:
 def _other_places(
     job: IntensityJob, request: Request, frame: Frame
 ) -> list[tuple[str, float, float]]:
-    file, places = request.file, []
+    file = request.file
+    places: list[tuple[str, float, float]] = []
     if job.stations:
         source = request.inputs.read(job.stations, file.place("stations"))
         table = read_table(source, ("code", "latitude", "longitude"), (), MOST_SITES)
@@ -138,9 +139,7 @@ def _other_places(
         longitudes = table.numbers("longitude", None, (-180, 360))
         for row in np.flatnonzero(np.hypot(*frame.places_km(latitudes, longitudes).T) > 1000)[:1]:
             raise table.error(int(row), "it is over 1000 km away. Are the coordinates swapped?")
-        places += list(
-            zip(table.texts("code"), latitudes.tolist(), longitudes.tolist(), strict=True)
-        )
+        places += zip(table.texts("code"), latitudes.tolist(), longitudes.tolist(), strict=True)
     if job.grid:
         if job.grid.shape[0] * job.grid.shape[1] > MOST_SITES:
             raise file.error(f"the limit is {MOST_SITES:,} sites.", "grid", "shape")
@@ -193,7 +192,6 @@ def _check(setup: Setup, request: Request) -> None:
             cause = f"it leaves fewer sites ({left}) than unknowns ({len(names)})."
             raise file.error(cause, "errors", "drop_fraction")
         if count < len(names):
-            assert setup.survey is not None
             raise file.error(
                 f"there are fewer sites ({count}) than unknowns ({len(names)}). Left out: "
                 f"{_counts(setup.survey.set_aside) or 'none'}. Add sites, raise max_distance_km, "

@@ -96,14 +96,12 @@ def scenario(session: Session, setup: Setup, sources: int) -> Array:
 
     def tally(task: int) -> Part:
         shape = min(_SOURCES_A_TASK, sources - task * _SOURCES_A_TASK), len(bounds.names)
-        drawn = bounds.lower + bounds.span * random_stream(session.seed, "scenario", task).random(
-            shape
-        )
+        shares = random_stream(session.seed, "scenario", task).random(shape)
+        drawn = bounds.lower + bounds.span * shares
         counts = np.zeros(count * HIGHEST, np.uint16)
         for first in range(0, len(drawn), _SOURCES_AT_ONCE):
-            for degrees in model(
-                setup.space.ruptures(drawn[first : first + _SOURCES_AT_ONCE])
-            ).intensity:
+            ruptures = setup.space.ruptures(drawn[first : first + _SOURCES_AT_ONCE])
+            for degrees in model(ruptures).intensity:
                 counts[cells + degrees.astype(int)] += 1
         return {"counts": counts.reshape(count, HIGHEST)}
 

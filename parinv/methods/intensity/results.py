@@ -1,27 +1,38 @@
 """The files and the summary of an intensity job."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from parinv.arrays import Array
 from parinv.earth.fault import magnitude
+from parinv.earth.mechanism import auxiliary_plane, kagan_angle, plane_angle
 from parinv.formats.table import write_table
 from parinv.inversion.plan import Answer
 from parinv.methods.intensity import figures, synthetic
 from parinv.methods.intensity.prepare import Setup, magnitude_doubts
-from parinv.methods.intensity.rivals import niche_rows, repeat_errors
 from parinv.observations import screening
 from parinv.observations.screening import HIGHEST, LOWEST
+from parinv.parallel.farm import Harvest
 from parinv.parallel.session import Session
 from parinv.results.files import Measured, write_result
 from parinv.results.output import Output
 from parinv.results.summary import Summary
-from parinv.search.monte_carlo import failures
-from parinv.sources.line import Source, length_km, normalised, width_km
+from parinv.search.monte_carlo import failures, standard_deviation
+from parinv.sources.line import (
+    PERIODS,
+    Source,
+    length_km,
+    mechanism,
+    nearest_description,
+    normalised,
+    width_km,
+)
 
 RAKE_AMBIGUITY = "Intensities cannot tell a rake from that rake turned by 180 degrees."
 _PERCENTILES = (16, 50, 84)
+_ALIKE = 30.0  # degrees, between two mechanisms or two planes
 
 
 def _site_columns(setup: Setup) -> dict[str, Any]:
@@ -76,20 +87,14 @@ def write_source(out: Output, setup: Setup, source: Source) -> None:
             "set_aside": survey.set_aside,
             "outliers": [
                 {
-                    "code": o.code,
-                    "name": o.name,
-                    "intensity": o.intensity,
-                    "distance_km": d,
-                    "used": use,
+                    "code": each.code,
+                    "name": each.name,
+                    "intensity": each.intensity,
+                    "distance_km": survey.distance_km[n],
+                    "used": survey.used[n],
                 }
-                for o, d, use, out in zip(
-                    survey.observations,
-                    survey.distance_km,
-                    survey.used,
-                    survey.outlying,
-                    strict=True,
-                )
-                if out
+                for n, each in enumerate(survey.observations)
+                if survey.outlying[n]
             ],
             "soil_classes": {
                 name: {
@@ -118,13 +123,13 @@ def write_answer(out: Output, setup: Setup, answer: Answer) -> None:
     outcome, space, best = answer.phases.best, setup.space, setup.space.source(answer.model)
     # Islands of the plain GA may all end on one model.
     leaders = {model.tobytes(): (space.source(model), misfit) for model, misfit in outcome.leaders}
-    niches = niche_rows(setup, list(leaders.values()))
+    niches = _niche_rows(setup, list(leaders.values()))
     repeats = {}
     for kind, harvest in answer.studies.items():
         for number, why in list((failed := failures(harvest)).items())[:10]:
             session.warn(f"Error run {number + 1} ({kind}) failed, and is left out: {why}")
         if len(failed) < harvest.count:
-            repeats[kind] = repeat_errors(setup, best, harvest)
+            repeats[kind] = _repeat_errors(setup, best, harvest)
     errors = [each["errors"] for kind, each in repeats.items() if kind != "dropped"]
     summary["evaluations"] += sum(each["evaluations"] for each in repeats.values())
     summary |= {
@@ -187,3 +192,51 @@ def write_scenario(session: Session, setup: Setup, counts: Array) -> Summary:
     write_result(session, {"sites": {**columns, "counts": counts}}, summary)
     figures.draw_scenario(session.folder / "figures" / "scenario.png", setup, statistics, sources)
     return summary
+
+
+def _niche_rows(setup: Setup, leaders: list[tuple[Source, float]]) -> list[dict[str, Any]]:
+    """Best first. `auxiliary_of` counts niches from 1."""
+    planes, reference = [mechanism(source) for source, _ in leaders], setup.job.reference
+    niches: list[dict[str, Any]] = [
+        {
+            **normalised(source),
+            "misfit": misfit,
+            "kagan_to_best": kagan_angle(plane, planes[0], either_polarity=True),
+            "auxiliary_of": None,
+        }
+        for (source, misfit), plane in zip(leaders, planes, strict=True)
+    ]
+    for first, second in combinations(range(len(planes)), 2):
+        a, b = planes[first], planes[second]
+        alike = kagan_angle(a, b, either_polarity=True) < _ALIKE
+        swapped = alike and plane_angle(auxiliary_plane(a), b) < _ALIKE
+        if swapped and not niches[second]["auxiliary_of"]:
+            niches[second]["auxiliary_of"] = first + 1
+    if reference:
+        known = reference.strike, reference.dip, reference.rake
+        for niche, plane in zip(niches, planes, strict=True):
+            niche["kagan_to_reference"] = kagan_angle(plane, known, either_polarity=True)
+    return niches
+
+
+def _repeat_errors(setup: Setup, best: Source, harvest: Harvest) -> dict[str, Any]:
+    """Two standard deviations of the repeats and the best source together, as in the paper."""
+    sound = np.isfinite(harvest.stack("misfit"))
+    found = [setup.space.source(model) for model in harvest.stack("model")[sound]]
+    described = [nearest_description(source, best) for source in found]
+    sources = [best, *(source for source, _ in described)]
+    errors = {
+        key: 2 * standard_deviation(np.array([each[key] for each in sources]), PERIODS.get(key, 0))
+        for key in best
+    }
+    errors["length_km"] = 2 * standard_deviation(np.array([length_km(each) for each in sources]))
+    angles = [kagan_angle(mechanism(each), mechanism(best), either_polarity=True) for each in found]
+    return {
+        "runs": len(found),
+        "evaluations": int(harvest.stack("evaluations").sum()),
+        "sites_altered": harvest.stack("altered")[sound].mean() / len(setup.observed),
+        "errors": errors,
+        "on_auxiliary_plane": sum(switched for _, switched in described),
+        "median_kagan_to_best": np.median(angles),
+        "within_30_degrees": int(np.sum(np.array(angles) < _ALIKE)),
+    }
