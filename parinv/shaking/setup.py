@@ -11,10 +11,7 @@ from parinv.earth.medium import Medium
 from parinv.job.geometry import speed_doubts
 from parinv.job.request import Request
 from parinv.job.schemas.ensemble import EnsembleJob
-from parinv.observations.stations import Station
-from parinv.shaking.columns import Measure
-from parinv.shaking.records import recorded_motion
-from parinv.shaking.sites import read_sites
+from parinv.shaking.sites import Sites, read_sites, recorded_motion
 from parinv.shaking.statistics import measures_of
 from parinv.sources.rupture import moment_per_slip
 
@@ -23,17 +20,12 @@ _USUAL_STRESS_DROPS = (1e4, 5e7)  # Pa
 
 
 @dataclass(frozen=True)
-class Setup:
+class Setup(Sites):
     job: EnsembleJob
     frame: Frame
     segments: list[Segment]
     medium: Medium  # the default one, whose rigidity gives moments
     moment: float  # the job's, or that of forward's model
-    sites: list[Station]  # the named stations, then the grid
-    named: int
-    vs30: Array  # m/s at each site
-    z1: Array  # m, or NaN
-    observed: dict[Measure, Array]  # the table's, with NaN at other sites
     dt: float  # of the accelerograms
     recorded: dict[str, Array]
     realization: int | None  # forward's, unless it has a model
@@ -70,19 +62,15 @@ def shared_setup(
     frame, settings = Frame(job.event.latitude, job.event.longitude), job.ensemble
     sites = read_sites(job, request, frame, segments, media)
     setup = Setup(
-        job,
-        frame,
-        segments,
-        next(iter(media.values())),
-        moment,
-        sites.stations,
-        sites.named,
-        sites.vs30,
-        sites.z1,
-        sites.observed,
-        dt,
-        recorded_motion(job, request, sites.stations[: sites.named], dt),
-        None if request.model else request.realization or 1,
+        **vars(sites),
+        job=job,
+        frame=frame,
+        segments=segments,
+        medium=next(iter(media.values())),
+        moment=moment,
+        dt=dt,
+        recorded=recorded_motion(job, request, sites.sites[: sites.named], dt),
+        realization=None if request.model else request.realization or 1,
     )
     if settings.realizations * len(setup.sites) * setup.measures > MOST_VALUES:
         raise request.file.error(

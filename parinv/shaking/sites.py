@@ -15,11 +15,16 @@ from parinv.greens.ray import FARTHEST_KM, Receiver
 from parinv.job.grid import grid_places
 from parinv.job.request import Request
 from parinv.job.schemas.ensemble import EnsembleJob
+from parinv.observations.channels import read_channels, station_rotation
 from parinv.observations.stations import Station, stations_of
 from parinv.shaking.columns import VS30_NAMES, Z1_NAMES, Columns, Measure, read_columns
+from parinv.signal.conditioning import filtered_window
+from parinv.signal.filters import DERIVATIVES
 
 MOST_SITES = 100_000
 _MOST_NAMED = 8
+_LONGEST_RECORD_S = 1000.0
+_DRIFT_HZ = 0.02  # records lose what is slower
 
 
 class _Ground(NamedTuple):
@@ -34,13 +39,13 @@ _Z1 = _Ground(Z1_NAMES, (0, 10_000), "It is the depth in m at which Vs reaches 1
 
 @dataclass(frozen=True)
 class Sites:
-    """Arrays have a value a site, and NaN where there is none."""
+    """Arrays have a value a site."""
 
-    stations: list[Station]  # the named ones, then the grid
+    sites: list[Station]  # the named stations, then the grid
     named: int
-    vs30: Array
-    z1: Array
-    observed: dict[Measure, Array]
+    vs30: Array  # m/s
+    z1: Array  # m, or NaN
+    observed: dict[Measure, Array]  # the table's, with NaN at other sites
 
 
 def station_columns(job: EnsembleJob, request: Request) -> Columns | None:
@@ -79,12 +84,11 @@ def read_sites(
     def padded(values: Array) -> Array:
         return np.pad(values, (0, len(stations) - len(values)), constant_values=np.nan)
 
-    vs30, z1 = (
-        _filled(
-            padded(columns.numbers(*own) if columns else np.empty(0)), own, job, request, stations
-        )
-        for own in (_VS30, _Z1)
-    )
+    def filled(ground: _Ground) -> Array:
+        tabled = columns.numbers(*ground) if columns else np.empty(0)
+        return _filled(padded(tabled), ground, job, request, stations)
+
+    vs30, z1 = filled(_VS30), filled(_Z1)
     if job.ensemble.waves == "broadband" and job.sites.amplification == "vs30":
         request.inputs.notes.extend(_ground_notes(stations, vs30, z1))
     observed = {key: padded(v) for key, v in (columns.observations() if columns else {}).items()}
@@ -141,3 +145,38 @@ def listed(stations: list[Station], chosen: Array) -> str:
     codes = [stations[n].code for n in np.flatnonzero(chosen)]
     more = len(codes) - _MOST_NAMED
     return ", ".join(codes[:_MOST_NAMED]) + f" and {more:,} more sites" * (more > 0)
+
+
+def recorded_motion(
+    job: EnsembleJob, request: Request, stations: list[Station], dt: float
+) -> dict[str, Array]:
+    """By code, north and east acceleration every `dt`, low-passed as the synthetics are."""
+    motions, band = {}, (_DRIFT_HZ, job.ensemble.top_hz)
+    for index, section in enumerate(job.records):
+        source = request.inputs.read(section.table, request.file.place("records", index, "table"))
+        table, by_code = read_channels(source, request.inputs, [s.code for s in stations])
+        for code, channels in by_code.items():
+            matrix, known = station_rotation(table, code, channels)
+            start = max(channel.start for channel in channels)
+            duration = min(channel.last for channel in channels) - start
+            if code in motions or not known[:2].all() or not dt < duration <= _LONGEST_RECORD_S:
+                raise table.error(
+                    channels[0].row,
+                    f"{code} needs one pair of horizontals, which overlap in time for up to "
+                    f"{_LONGEST_RECORD_S:.0f} s.",
+                )
+            traces = [
+                filtered_window(
+                    channel.samples,
+                    channel.dt,
+                    2 - DERIVATIVES[channel.quantity],
+                    band,
+                    start - channel.start,
+                    duration,
+                    dt,
+                    int(duration / dt),
+                )
+                for channel in channels
+            ]
+            motions[code] = matrix[:2] @ np.array(traces)
+    return motions

@@ -134,10 +134,8 @@ def _planned(
     cell: float,
     given: list[Rupture] | None,
 ) -> BroadbandSetup:
-    scenario, cells = (
-        Scenario(common, cell),
-        Cells(common.segments, cell_counts(common.segments, cell)),
-    )
+    scenario = Scenario(common, cell)
+    cells = Cells(common.segments, cell_counts(common.segments, cell))
     if given:
         given = _on_cells(given, cells, common)
         rupture = cells.kinematics(given)

@@ -10,7 +10,7 @@ import scipy.fft
 
 from parinv.arrays import Array
 from parinv.compiled import fft
-from parinv.compiled.simd import LANES, aligned_zeros, to_lanes
+from parinv.compiled.simd import LANES, to_lanes
 from parinv.earth import empirical
 from parinv.greens.rupture_sum import RuptureSum
 from parinv.greens.stochastic_waves import Radiators, StochasticWaves, radiators
@@ -18,9 +18,10 @@ from parinv.parallel.session import random_stream
 from parinv.shaking.broadband.bands import scattering
 from parinv.shaking.broadband.ground import Ground
 from parinv.shaking.broadband.prepare import BroadbandSetup
-from parinv.signal import alignment, filters, lane_spectra
+from parinv.shaking.motion import Spectra
+from parinv.signal import filters, lane_spectra
 from parinv.signal.energy import arias_and_duration
-from parinv.signal.ground_motion import Oscillators, peak
+from parinv.signal.ground_motion import peak
 from parinv.sources.cells import Cells
 from parinv.sources.subfaults import Ruptures
 
@@ -38,38 +39,23 @@ class Group(NamedTuple):
     stress: Array
 
 
-class Motion:
-    """The buffers for one length of record. Each use overwrites them."""
+class Motion(Spectra):
+    """With the gains of the two bands that fill them."""
 
     def __init__(self, setup: BroadbandSetup, samples: int) -> None:
-        self._settings, self._dt = settings, dt = setup.job.ensemble, setup.dt
+        settings, dt = setup.job.ensemble, setup.dt
         frequency = np.fft.rfftfreq(samples, dt)[:-1]
         frequency = frequency[frequency < 3 * max(settings.top_hz, setup.bands.end_hz)]
         self.lowpass = filters.butterworth(frequency, (0, settings.top_hz))
         self.high_gain = (self.lowpass * setup.bands.high_gain(frequency) / dt).astype(np.float32)
         self.place = np.interp(frequency, _NODES_HZ, np.arange(len(_NODES_HZ))).astype(np.float32)
-        self.frequency = frequency
-        self.spectra = aligned_zeros(3, len(frequency), 2, LANES)  # of acceleration
-        self.mean_velocity = np.zeros((2, LANES))  # as a spectrum has it; it makes the offset
-        self.buffer, self.fft = aligned_zeros(3, samples, LANES), fft.plan(samples)
-        self._integral = to_lanes(fft.parts(filters.derivative(frequency, -1))[None])
-        self._no_lag = aligned_zeros(LANES)
-        self._oscillators = Oscillators(np.array(settings.periods_s), settings.damping, dt, samples)
-
-    def series(self, components: int) -> Array:
-        """The spectra in time, as [component, sample, lane]."""
-        out = self.buffer[:components]
-        alignment.to_waveforms(self.spectra[:components], self._no_lag, 0, self.fft, out)
-        return out
+        self._dt = dt
+        super().__init__(setup, frequency, samples)
 
     def measures(self) -> Array:
         """As [lane, measure], in the order of `measures_of`. This uses up the spectra."""
-        horizontal, acceleration = self._settings.horizontal, self.series(2)
-        pga, psa = peak(acceleration, horizontal), self._oscillators(acceleration, horizontal)
-        energy = arias_and_duration(acceleration, self._dt)
-        alignment.convolve(self.spectra[:2], self._integral)
-        self.spectra[:2, 0, 0] = self.mean_velocity
-        return np.vstack([pga, peak(self.series(2), horizontal), psa, energy]).T
+        energy = arias_and_duration(acceleration := self.series(2), self._dt)
+        return np.vstack([self.peaks(acceleration), energy]).T
 
 
 class Shaker:

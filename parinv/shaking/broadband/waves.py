@@ -79,18 +79,16 @@ class BroadbandSimulation:
     def measures(self, batch: int, sites: range, size: int) -> Array:
         values = np.zeros((LANES, size, self.setup.measures), np.float32)
         order = sorted(sites, key=self.shaker.samples)  # records of one length share buffers
-        for site, motion in zip(
-            order, self.shaker.shake(self.groups(batch), order, 2), strict=True
-        ):
+        motions = self.shaker.shake(self.groups(batch), order, 2)
+        for site, motion in zip(order, motions, strict=True):
             values[:, sites.index(site)] = motion.measures()
         for store in self._stores:
             let_go(store)
         return values
 
     def accelerograms(self, batch: int, sites: Sequence[int]) -> Iterator[tuple[float, Array]]:
-        for site, motion in zip(
-            sites, self.shaker.shake(self.groups(batch), sites, 3), strict=True
-        ):
+        motions = self.shaker.shake(self.groups(batch), sites, 3)
+        for site, motion in zip(sites, motions, strict=True):
             yield self.shaker.start(site), motion.series(3)
 
     def samples(self, site: int) -> int:

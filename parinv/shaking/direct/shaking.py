@@ -6,14 +6,14 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.compiled import fft
-from parinv.compiled.simd import LANES, aligned_zeros, to_lanes
+from parinv.compiled.simd import LANES, aligned_zeros
 from parinv.greens.boxcars import BoxcarLanes
 from parinv.greens.ray import COLUMNS, T_STAR, TIME
 from parinv.greens.summation import RaySum, Trains, Zones
 from parinv.parallel.store import let_go
 from parinv.shaking.direct.prepare import DirectSetup
-from parinv.signal import alignment, filters
-from parinv.signal.ground_motion import Oscillators, peak
+from parinv.shaking.motion import Spectra
+from parinv.signal import filters
 
 # Post-critical pulses have tails before and after them; attenuation adds one after.
 _LEAD_S, _TAIL_S, _T_STARS_OF_TAIL = 1.0, 1.5, 5
@@ -57,40 +57,22 @@ class _Site(NamedTuple):
     rough_rays: Array
 
 
-class Motion:
-    """The buffers for one length of record. Each use overwrites them."""
+class Motion(Spectra):
+    """With the sum of rays that fills them."""
 
     def __init__(
         self, setup: DirectSetup, dt: float, length: int, rise_time: float, trains: Trains
     ) -> None:
-        self._settings = settings = setup.job.ensemble
-        self.frequency = frequency = np.fft.rfftfreq(length, dt)[:-1]
+        top_hz, frequency = setup.job.ensemble.top_hz, np.fft.rfftfreq(length, dt)[:-1]
         factor = round(dt / setup.dt)
-        response = filters.butterworth(frequency, (0, settings.top_hz)) * factor
-        response = (
-            response * filters.derivative(frequency, 2) * filters.boxcar(frequency, rise_time)
-        )
-        self.sum = RaySum(dt, length, length, response, settings.top_hz, trains)
-        self.spectra = aligned_zeros(3, len(frequency), 2, LANES)  # of acceleration
-        self._integral = to_lanes(fft.parts(filters.derivative(frequency, -1))[None])
-        self._fft = fft.plan(length * factor)
-        self._series = aligned_zeros(3, length * factor, LANES)
-        self._no_lag = aligned_zeros(LANES)
-        periods = np.array(settings.periods_s)
-        self._oscillators = Oscillators(periods, settings.damping, setup.dt, length * factor)
-
-    def series(self, components: int) -> Array:
-        """The spectra in time, as [component, sample, lane]."""
-        out = self._series[:components]
-        alignment.to_waveforms(self.spectra[:components], self._no_lag, 0, self._fft, out)
-        return out
+        super().__init__(setup, frequency, length * factor)
+        gain = filters.butterworth(frequency, (0, top_hz)) * factor
+        response = gain * filters.derivative(frequency, 2) * filters.boxcar(frequency, rise_time)
+        self.sum = RaySum(dt, length, length, response, top_hz, trains)
 
     def measures(self) -> Array:
         """PGA, PGV and PSA as [lane, measure]. This uses up the spectra."""
-        horizontal, acceleration = self._settings.horizontal, self.series(2)
-        pga, psa = peak(acceleration, horizontal), self._oscillators(acceleration, horizontal)
-        alignment.convolve(self.spectra[:2], self._integral)
-        return np.vstack([pga, peak(self.series(2), horizontal), psa]).T
+        return self.peaks(self.series(2)).T
 
 
 class Shaker:

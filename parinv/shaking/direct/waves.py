@@ -103,9 +103,8 @@ class DirectPrediction:
             rupture = setup.given.resampled(setup.segment, setup.cells)
             # Where the rake varies, every cell is a node.
             varies = setup.sparse.nodes.shape == rupture.rake.shape
-            rays = site_rays(
-                session, setup, np.array(rupture.rake if varies else rupture.rake[0, 0])
-            )
+            rake = rupture.rake if varies else rupture.rake[0, 0]
+            rays = site_rays(session, setup, np.array(rake))
             times = float(rupture.time.min()), float(np.max(rupture.time + rupture.rise_time))
             shaker, lanes = Shaker(setup, rays, times, 0.0), BoxcarLanes(rupture)
         self._shaker, self._lanes = shaker, lanes
