@@ -9,8 +9,7 @@ import typer
 from parinv import __version__
 from parinv.cli import check, doctor, folder, init, inspect, submit, work
 from parinv.errors import Stopped
-from parinv.parallel.comm import Comm, world
-from parinv.parallel.failure import abort_if_alone, explain, tell
+from parinv.parallel.comm import Comm, abort_if_alone, explain, tell, world
 
 app = typer.Typer(
     add_completion=False,

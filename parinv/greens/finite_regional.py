@@ -14,7 +14,7 @@ from parinv.compiled.jit import kernel
 from parinv.earth.medium import Medium
 from parinv.greens.ray import Receiver
 from parinv.greens.tables import TABLE_MOMENT, TAPS, DistanceScale, point_geometry
-from parinv.greens.wavenumber import Wavenumbers
+from parinv.greens.wavenumber import table_blocks
 from parinv.parallel.store import Contents
 from parinv.signal.damped import DampedClock
 from parinv.sources.interpolation import Stencil
@@ -48,30 +48,25 @@ class RegionalResponses:
     @cached_property
     def nodes(self) -> Array:
         """Only those that some station's distances to the fault fall among."""
+        planes = self.fault.segments
         places = np.vstack(
-            [
-                self.fault.segments[each.segment].position(each.along, each.down)
-                for each in self.lines
-            ]
+            [planes[line.segment].position(line.along, line.down) for line in self.lines]
         )
         needed = set()
         for receiver in self.receivers:
             distance = np.hypot(places[:, 0] - receiver.north, places[:, 1] - receiver.east)
-            low, high = self.scale.stencil(
-                np.array([distance.min() * (1 - 1e-9), distance.max() * (1 + 1e-9)])
-            ).first
+            reach = np.array([distance.min() * (1 - 1e-9), distance.max() * (1 + 1e-9)])
+            low, high = self.scale.stencil(reach).first
             needed |= set(range(low, high + TAPS))
         return np.array(sorted(needed))
 
     def contents(self) -> Contents:
         clock, distances = self.clock, self.scale.distances(self.nodes)
         sampling = clock.period, clock.frequencies, clock.damping
-        engine: list[Wavenumbers] = []
+        at_depth = table_blocks(self.medium, self.depths, distances, sampling)
 
         def compute(block: int) -> Array:
-            if not engine:
-                engine.append(Wavenumbers(self.medium, distances, *sampling))
-            spectra = engine[0].spectra(float(self.depths[block])) * np.float32(TABLE_MOMENT)
+            spectra = at_depth(block)
             return np.stack([spectra.real, spectra.imag], axis=2)
 
         return Contents(
@@ -98,14 +93,8 @@ class RegionalResponses:
             table = store[np.searchsorted(self.depths, line.depth)]
             steps = np.exp(-1j * np.outer(delay, [omega[0], omega[1] - omega[0]]))
             factors = (weights[0] / TABLE_MOMENT).astype(np.float32, order="C")
-            add_points(
-                table,
-                Stencil(np.searchsorted(self.nodes, first), taps),
-                factors,
-                steps,
-                line.subfaults,
-                total,
-            )
+            stencil = Stencil(np.searchsorted(self.nodes, first), taps)
+            add_points(table, stencil, factors, steps, line.subfaults, total)
         return (total[..., 0, :] + 1j * total[..., 1, :]) / (1j * omega)
 
 
@@ -120,11 +109,8 @@ def add_points(
     """
     count = table.shape[-1]
     rows = table.reshape(len(table), -1)
-    terms, phase, own = (
-        np.empty(rows.shape[1], np.float32),
-        np.empty((2, count), np.float32),
-        np.empty(2 * count, np.float32),
-    )
+    terms = np.empty(rows.shape[1], np.float32)
+    phase, own = np.empty((2, count), np.float32), np.empty(2 * count, np.float32)
     for point in range(len(subfaults)):
         terms[:] = 0
         for k in range(stencil.weights.shape[1]):
@@ -139,10 +125,8 @@ def add_points(
             for component in range(3):
                 own[:] = 0
                 for term in range(8):
-                    share, part = (
-                        weights[point, direction, component, term],
-                        terms[2 * count * term :],
-                    )
+                    share = weights[point, direction, component, term]
+                    part = terms[2 * count * term :]
                     for n in range(len(own)):
                         own[n] += share * part[n]
                 out, imaginary = total[subfaults[point], direction, component], own[count:]

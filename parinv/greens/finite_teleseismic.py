@@ -47,20 +47,14 @@ class TeleseismicResponses:
         def compute(station: int) -> Array:
             receiver, wave = self.receivers[station], self.waves[station]
             azimuth = float(np.arctan2(receiver.east, receiver.north))
-            pair = np.concatenate(
-                [
-                    np.einsum(
-                        "lcijf,ldij->ldcf",
-                        teleseismic.point_spectra(
-                            self.medium, wave, azimuth, depths[some], clock.omega, self.t_star
-                        ),
-                        tensors[some],
-                    )
-                    for some in np.array_split(np.arange(len(depths)), -(-len(depths) // 64))
-                ]
-            )
+            pairs = []
+            for some in np.array_split(np.arange(len(depths)), -(-len(depths) // 64)):
+                spectra = teleseismic.point_spectra(
+                    self.medium, wave, azimuth, depths[some], clock.omega, self.t_star
+                )
+                pairs.append(np.einsum("lcijf,ldij->ldcf", spectra, tensors[some]))
             motion = np.zeros((len(depths), 2, 3, clock.frequencies), complex)
-            motion[:, :, [0, 2] if wave.phase == "P" else [1, 2]] = pair
+            motion[:, :, [0, 2] if wave.phase == "P" else [1, 2]] = np.concatenate(pairs)
             return parts(north_east_up(motion, azimuth + receiver.turn))
 
         return Contents(

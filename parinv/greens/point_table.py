@@ -10,7 +10,7 @@ from parinv.compiled.simd import LANES
 from parinv.earth.medium import Medium
 from parinv.greens.fundamental import TERMS
 from parinv.greens.tables import TABLE_MOMENT, TAPS, DistanceScale
-from parinv.greens.wavenumber import Wavenumbers
+from parinv.greens.wavenumber import table_blocks
 from parinv.parallel.store import Contents
 from parinv.sources.interpolation import Stencil
 
@@ -48,12 +48,10 @@ class PointTable:
     def contents(self) -> Contents:
         distances = self.scale.distances(self.nodes)
         sampling = self.period, self.frequencies, _DAMPING / self.period
-        engine: list[Wavenumbers] = []
+        at_depth = table_blocks(self.medium, self.depths, distances, sampling)
 
         def compute(block: int) -> Array:
-            if not engine:
-                engine.append(Wavenumbers(self.medium, distances, *sampling))
-            spectra = engine[0].spectra(float(self.depths[block])) * np.float32(TABLE_MOMENT)
+            spectra = at_depth(block)
             spectra[np.abs(spectra) < 1e-20] = 0  # subnormal products are slow
             parts = spectra.view(np.float32).reshape(len(distances), TERMS, -1, LANES, 2)
             return parts.transpose(2, 0, 1, 4, 3)

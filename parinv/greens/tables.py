@@ -48,9 +48,8 @@ def point_geometry(
     azimuth = np.arctan2(offset[..., 1], offset[..., 0])
     own = fundamental.weights(segment.tensors(), azimuth[..., None])
     own = own * (medium.rigidity(line.depth) * line.areas)[:, None, None, None]
-    return np.hypot(offset[..., 0], offset[..., 1]), north_east_up(
-        own, (azimuth + receivers[:, 2:])[..., None, None]
-    )
+    turned = north_east_up(own, (azimuth + receivers[:, 2:])[..., None, None])
+    return np.hypot(offset[..., 0], offset[..., 1]), turned
 
 
 def north_east_up(motion: Array, azimuth: Array | float) -> Array:

@@ -1,5 +1,8 @@
 """Complete Green's functions of attenuating layers, by frequency-wavenumber integration."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from parinv.arrays import Array
@@ -7,6 +10,7 @@ from parinv.earth.medium import Medium
 from parinv.greens.fundamental import TERMS
 from parinv.greens.hankel import Quadrature, checked_distances
 from parinv.greens.layer_response import cut_at, properties
+from parinv.greens.tables import TABLE_MOMENT
 
 _SLOWEST_WAVE = 0.75  # of the least S speed; Rayleigh waves are at 0.87 or more in any rock
 _WEIGHTS_BYTES = 256e6  # weights beyond this are computed again for each depth
@@ -71,3 +75,11 @@ def warm_up() -> None:
     """Compile the one kernel. The static tables need none."""
     rock = Medium(*np.array([[0.0], [6e3], [3.5e3], [2.7e3], [np.inf], [np.inf]]))
     Wavenumbers(rock, np.zeros(1), 1.0, 1, 5.0).spectra(1e3)
+
+
+def table_blocks(
+    medium: Medium, depths: Array, distances: Array, sampling: tuple[float, int, float]
+) -> Callable[[int], Array]:
+    """The spectra of `TABLE_MOMENT` at the nth depth. Nothing is set up until one is asked for."""
+    engine = cache(lambda: Wavenumbers(medium, distances, *sampling))
+    return lambda n: engine().spectra(float(depths[n])) * np.float32(TABLE_MOMENT)

@@ -5,8 +5,7 @@ from contextlib import contextmanager
 
 from parinv.errors import Stopped
 from parinv.parallel import stop
-from parinv.parallel.comm import Comm, world
-from parinv.parallel.failure import abort_if_alone
+from parinv.parallel.comm import Comm, abort_if_alone, world
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from scipy.interpolate import make_interp_spline
 from parinv.arrays import Array
 from parinv.job.load import JobFile
 from parinv.job.schemas.slip import SlipRecords
-from parinv.signal import meyer
+from parinv.signal import filters, meyer
 
 MOST_WAVELETS = 8192  # of the shortest scale, in one window
 SAMPLES_A_SCALE = 3  # a wavelet holds nothing above 4/3 cycles a scale
@@ -66,7 +66,7 @@ class Basis:
         """The transform is periodic, so data and synthetics alike are led to zero at both ends."""
         inside = np.minimum(times, self.duration_s - times)
         ramp = min(2 * self.shortest_s, self.duration_s / 8)
-        return np.sin(np.pi / 2 * np.clip(inside / ramp, 0, 1)) ** 2
+        return filters.ramp(inside / ramp)
 
     def coefficients(self, samples: Array, dt: float, start_s: float = 0.0) -> Array:
         """Of the window that begins `start_s` into `samples[..., sample]`."""

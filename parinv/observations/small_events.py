@@ -96,7 +96,7 @@ def read_small_event(
     for code, record in event.records.items():
         time = np.arange(record.shape[1]) * summation.window_s / record.shape[1]
         ramps = np.minimum(2 * time / summation.lead_s, 5 * (1 - time / summation.window_s))
-        event.records[code] = record * np.sin(np.pi / 2 * np.clip(ramps, 0, 1)) ** 2
+        event.records[code] = record * filters.ramp(ramps)
     return event
 
 

@@ -105,10 +105,8 @@ class Claim:
         beat = 0
         while not self._released.wait(_BEAT_S):
             owner = files.read_json_if_whole(self._path)
-            if "pid" in owner and (owner["pid"], owner["host"]) != (
-                os.getpid(),
-                socket.gethostname(),
-            ):
+            own = os.getpid(), socket.gethostname()
+            if "pid" in owner and (owner["pid"], owner["host"]) != own:
                 # Without shared locks, two runs can start in one instant. The later writer wins.
                 with suppress(OSError):
                     os.write(

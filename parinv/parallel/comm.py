@@ -1,12 +1,14 @@
-"""The ranks of a run, and the messages between them. One process needs no MPI library."""
+"""The ranks of a run, their messages and their failures. One process needs no MPI library."""
 
 import os
 import pickle
 import sys
 import time
+import traceback
 from array import array
 from collections.abc import Callable, Sequence
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from parinv.errors import ParinvError
@@ -219,9 +221,8 @@ class MpiComm(Comm):
 
         status = MPI.Status()
         # A probe that finds nothing moves messages along, so a second may find one.
-        while message := self.mpi.improbe(tag=tag, status=status) or self.mpi.improbe(
-            tag=tag, status=status
-        ):
+        probe = partial(self.mpi.improbe, tag=tag, status=status)
+        while message := probe() or probe():
             self._receiving.append((tag, status.source, message.irecv()))
         whole, waiting = [], []
         for entry in self._receiving:
@@ -277,3 +278,26 @@ def world() -> Comm:
             "`parinv doctor` says what is installed."
         )
     return MpiComm(MPI.COMM_WORLD) if MPI.COMM_WORLD.size > 1 else Comm()
+
+
+def explain(error: BaseException) -> tuple[int, str]:
+    """The exit status, and a message or a traceback."""
+    if isinstance(error, ParinvError | OSError):
+        known = as_message(error)
+        return known.exit_status, f"Error: {known}"
+    return 1, "".join(traceback.format_exception(error)).rstrip()
+
+
+def tell(text: str) -> None:
+    with suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
+def abort_if_alone(comm: Comm, error: BaseException) -> None:
+    """Unless all ranks raise this error together, the others would wait for ever."""
+    if comm.size > 1 and error is not comm.agreed_error:
+        status, text = explain(error)
+        # If every rank failed alike, the master speaks and ends the rest first.
+        time.sleep(0 if comm.is_master else 1)
+        tell(f"Rank {comm.rank} of {comm.size} failed, so all ranks end.\n{text}")
+        comm.abort(status)

@@ -8,7 +8,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.medium import Medium
 from parinv.greens import wavenumber
-from parinv.greens.finite_static import StaticResponses
+from parinv.greens.static import StaticResponses
 from parinv.job.request import Estimate
 from parinv.propagators.base import Propagator, Stores
 from parinv.sources.subfaults import Fault, Ruptures

@@ -180,11 +180,7 @@ def _prepare(request: Request, job_path: str) -> Study:
 def in_folder(study: Study, folder: Path) -> Study:
     """A run goes on with the defaults that it began with, though its job does not state them."""
     old, new, request = Manifest.read(folder), study.manifest, study.request
-    if not old or (old.purpose, new.purpose, old.job["method"]) != (
-        "run",
-        "run",
-        new.job["method"],
-    ):
+    if not (old and old.purpose == new.purpose == "run" and old.job["method"] == new.job["method"]):
         return study
     settings = [
         f"{section}.{key}={json.dumps(kept)}"

@@ -49,8 +49,8 @@ def filtered_window(
         samples = samples * _taper(time, before if first else min(before, quiet_s))
         samples = level + (samples - level) * _taper(time, after)[::-1]
         # The transform is periodic, so the level has to return to zero, far from the window.
-        held = np.clip(np.arange(3 * ringing, 0, -dt) / ringing, 0, 1)
-        samples = np.concatenate([samples, level * np.sin(np.pi / 2 * held) ** 2])
+        held = filters.ramp(np.arange(3 * ringing, 0, -dt) / ringing)
+        samples = np.concatenate([samples, level * held])
 
     length = 1 << int(len(samples) + (2 * ringing + max(-start, 0)) / dt).bit_length()
     frequency = np.fft.rfftfreq(length, dt)[:-1]
@@ -69,7 +69,7 @@ def _taper(time: Array, room: float) -> Array:
     length = min(0.05 * time[-1], room / 2)
     if len(time) < 2 or length <= time[1]:
         return np.ones(len(time))
-    return np.sin(np.pi / 2 * np.minimum(time / length, 1)) ** 2
+    return filters.ramp(time / length)
 
 
 def directions(azimuths: Array, dips: Array) -> Array:

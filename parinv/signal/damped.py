@@ -52,13 +52,10 @@ class DampedClock:
             -((omega / (2 * np.pi * self.edge_hz)) ** _EDGE_POWER) + 1j * omega * self.start
         )
         time = step * np.arange(int(_USED * count))
-        series = (
-            np.fft.irfft(spectra * edge, count)[..., : len(time)]
-            * np.exp(self.damping * time)
-            / step
-        )
+        damped = np.fft.irfft(spectra * edge, count)[..., : len(time)]
+        series = damped * np.exp(self.damping * time) / step
         series -= series[..., :1]
-        rest = _ramp((time - time[-1] + self.fade) / self.fade)
+        rest = filters.ramp((time - time[-1] + self.fade) / self.fade)
         bell = np.gradient(rest)
         final = (series @ bell / bell.sum())[..., None]
 
@@ -66,7 +63,7 @@ class DampedClock:
         ringing = 1.5 * filters.ringing_s(self.band_hz)
         held = max(self.end, start + samples * dt) - self.start + ringing
         length = 1 << int((held + 2 * ringing + max(0, self.start - start)) / step).bit_length()
-        whole = final * (1 - _ramp((step * np.arange(length) - held) / ringing))
+        whole = final * (1 - filters.ramp((step * np.arange(length) - held) / ringing))
         whole[..., : len(time)] += (series - final) * (1 - rest)
         frequency = np.fft.rfftfreq(length, step)[:-1]
         response = filters.butterworth(frequency, self.band_hz) * filters.derivative(
@@ -84,10 +81,6 @@ class PlainClock(DampedClock):
     @property
     def damping(self) -> float:
         return 0.0
-
-
-def _ramp(share: Array) -> Array:
-    return np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2
 
 
 def damped_clock(

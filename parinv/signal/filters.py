@@ -46,6 +46,11 @@ def round_step(longest: float) -> float:
     return next(step for step in steps if step <= longest * (1 + 1e-8))
 
 
+def ramp(share: Array) -> Array:
+    """A smooth rise from 0 to 1, as `share` goes from 0 to 1."""
+    return np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2
+
+
 def derivative(frequency: Array, order: int) -> Array:
     """Differentiation `order` times. A negative order integrates, and drops the mean."""
     factor = 2j * np.pi * frequency

@@ -49,8 +49,6 @@ def fit_ratio(
         level = np.full(len(corners), np.log(held)) if held else left.mean(axis=1)
         misfits = np.sum((left - level[:, None]) ** 2, axis=1)
         if misfits[k := int(np.argmin(misfits))] < lowest:
-            best, lowest = (
-                SourceRatio(float(own), float(np.exp(level[k])), float(corners[k])),
-                misfits[k],
-            )
+            best = SourceRatio(float(own), float(np.exp(level[k])), float(corners[k]))
+            lowest = misfits[k]
     return best

@@ -172,8 +172,8 @@ class Shaker:
 
         # From rest to rest, so that integrating the accelerogram gives the permanent offset.
         after = np.arange(steps)
-        fade = np.minimum(np.minimum(4 * after, after[::-1]) / bands.ringing, 1)
-        spectra = scipy.fft.rfft(velocity * np.sin(np.pi / 2 * fade) ** 2)[..., :-1] * bands.factor
+        fade = filters.ramp(np.minimum(4 * after, after[::-1]) / bands.ringing)
+        spectra = scipy.fft.rfft(velocity * fade)[..., :-1] * bands.factor
         spectra = spectra[..., : len(motion.frequency)]
         count, components = spectra.shape[-1], spectra.shape[1]
         motion.mean_velocity = spectra[:, :2, 0].real.T
