@@ -1,4 +1,4 @@
-"""The command line: one small module a command."""
+"""The command line."""
 
 import sys
 

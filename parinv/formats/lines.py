@@ -70,8 +70,8 @@ class Lines:
             words += _words(self._lines[self.number], width)
             ends.append(len(words))
             self.number += 1
-        # NaN where a word is no number.
-        values = np.array(quick_numbers(words) or list(map(parse_number, words)), float)
+        plain = quick_numbers(words)  # otherwise a word that is no number becomes NaN
+        values = np.array(list(map(parse_number, words)) if plain is None else plain, float)
         for index in np.flatnonzero(~(np.abs(values) < _LARGEST))[:1].tolist():
             raise self.source.error(
                 f"value {index + 1:,} of {count:,} is {shown(words[index])}, which is not a "

@@ -54,7 +54,8 @@ class Motion(Spectra):
 
     def measures(self) -> Array:
         """As [lane, measure], in the order of `measures_of`. This uses up the spectra."""
-        energy = arias_and_duration(acceleration := self.series(2), self._dt)
+        acceleration = self.series(2)
+        energy = arias_and_duration(acceleration, self._dt)
         return np.vstack([self.peaks(acceleration), energy]).T
 
 
