@@ -4,9 +4,8 @@ import io
 import re
 
 from parinv.formats.lines import Lines
-from parinv.formats.orientation import labelled_direction
 from parinv.formats.text import Source
-from parinv.formats.trace import ChannelId, Trace, text_trace
+from parinv.formats.trace import ChannelId, Trace, labelled_direction, text_trace
 from parinv.formats.units import UNITS
 
 SIGNATURE = re.compile(r"\AOrigin Time .*\nLat\.")
@@ -34,10 +33,6 @@ def read_knet(source: Source) -> list[Trace]:
     direction = labelled_direction(label)
     if depth == "1" and label != "UD":  # a borehole's sensor turns as it is lowered
         direction = None
-    samples = (counts - counts.mean()) * stats.calib / UNITS["gal"].factor
-    date = stats.starttime.timestamp
-    return [
-        text_trace(
-            source, "K-NET", name, samples, stats.delta, UNITS["gal"], direction, place, date
-        )
-    ]
+    gal, date = UNITS["gal"], stats.starttime.timestamp
+    samples = (counts - counts.mean()) * stats.calib / gal.factor
+    return [text_trace(source, "K-NET", name, samples, stats.delta, gal, direction, place, date)]
