@@ -51,8 +51,7 @@ def export(
     folder: RunFolder,
     name: Annotated[str, typer.Option("-f", "--format", metavar="F", help=_FORMATS)],
     output: Annotated[
-        Path | None,
-        typer.Option("-o", "--output", metavar="FILE", help=_OUTPUT),
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help=_OUTPUT)
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a file that differs.")] = False,
 ) -> None:

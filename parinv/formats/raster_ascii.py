@@ -9,13 +9,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.errors import suggest
 from parinv.formats.lines import check_last_value
-from parinv.formats.raster_cells import (
-    blanked,
-    cells_along,
-    check_degrees,
-    check_shape,
-    even_edges,
-)
+from parinv.formats.raster_cells import blanked, cells_along, check_degrees, check_shape, even_edges
 from parinv.formats.text import Source, parse_number, shown
 
 SIGNATURE = re.compile(r"^[ \t]*n(cols|rows)\b", re.IGNORECASE | re.MULTILINE)

@@ -124,11 +124,9 @@ def kf_values(sources: Array, axes: Array, sites: Array, kf: Array, apart: Array
             store(apart, (m, n), fma(past, past, y * y))
 
             # Mirrored so that every site lies ahead: one front comes, and the other goes.
-            sign, ahead, across2 = (
-                where_less(x, 0.0, -1.0, 1.0),
-                absolute(x),
-                fma(y, y, depth * depth),
-            )
+            sign = where_less(x, 0.0, -1.0, 1.0)
+            ahead = absolute(x)
+            across2 = fma(y, y, depth * depth)
             comes = where_less(x, 0.0, source[LENGTH_AGAINST], source[LENGTH_ALONG])
             goes = where_less(x, 0.0, source[LENGTH_ALONG], source[LENGTH_AGAINST])
             comes_mach = where_less(x, 0.0, source[MACH_AGAINST], source[MACH_ALONG])

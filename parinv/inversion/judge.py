@@ -27,10 +27,8 @@ class Judge:
 
     def products(self, model: Array, kind: str | None = None) -> Array:
         """As `row_products`, by station; of all data, or of one kind."""
-        sums, found = (
-            np.zeros((3, len(self.stations))),
-            self.problem.predictions(model[None], self.problem.links),
-        )
+        sums = np.zeros((3, len(self.stations)))
+        found = self.problem.predictions(model[None], self.problem.links)
         for owners, (link, predicted) in zip(self.owners, found, strict=True):
             if kind in (None, link.term.kind):
                 np.add.at(sums.T, owners, link.weight * link.term.products(predicted).T)

@@ -91,11 +91,7 @@ def static_bytes(fault: Fault, offsets: list[Offsets]) -> int:
     return 8 * fault.size * sum(sites.values.size for sites in offsets)
 
 
-def check_size(
-    request: Request,
-    shared: Responses,
-    offsets: list[Offsets],
-) -> None:
+def check_size(request: Request, shared: Responses, offsets: list[Offsets]) -> None:
     packs, parts = shared.packs, shared.parts
     sizes = [
         (static_bytes(shared.fault, offsets), "offsets", "fewer subfaults, or resample the data")

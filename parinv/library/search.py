@@ -15,14 +15,7 @@ from parinv.arrays import Array
 from parinv.errors import InputError
 from parinv.inversion.search import configure
 from parinv.job.load import JobFile
-from parinv.job.sections import (
-    FIXED_OR_RANGE,
-    NonNegative,
-    Number,
-    SearchSection,
-    Section,
-    Whole,
-)
+from parinv.job.sections import FIXED_OR_RANGE, NonNegative, Number, SearchSection, Section, Whole
 from parinv.library.ranks import all_ranks
 from parinv.parallel.claim import Claim
 from parinv.parallel.session import Session, random_stream

@@ -168,10 +168,8 @@ class Empirical(Propagator):
         )
         table = np.zeros((self.layout.size, STRIDE * pairs, LANES), np.float32)
         for place in np.unique(places).tolist():
-            start, lanes = (
-                windows.starts[place] - windows.dt * self.shifts[1],
-                np.flatnonzero(places == place),
-            )
+            start = windows.starts[place] - windows.dt * self.shifts[1]
+            lanes = np.flatnonzero(places == place)
             segments = np.split(self.layout.blocks, self.fault.starts[1:-1])
             for own, blocks in zip(copies[place], segments, strict=True):
                 first, count = blocks.min(), np.ptp(blocks) + 1

@@ -80,11 +80,9 @@ class IntensityModel(Propagator):
         self._buffers = aligned_zeros(2, 0, len(padded))
 
     def _axes(self, sources: Sources) -> Array:
-        latitude, longitude, strike = (
-            sources["latitude"],
-            sources["longitude"],
-            np.radians(sources["strike"]),
-        )
+        latitude = sources["latitude"]
+        longitude = sources["longitude"]
+        strike = np.radians(sources["strike"])
         north, east = surface_axes(latitude, longitude)
         cos, sin = np.cos(strike)[:, None], np.sin(strike)[:, None]
         axes = np.stack([cos * north + sin * east, cos * east - sin * north], axis=1)

@@ -191,19 +191,15 @@ def plan_parts(
             reach = np.linalg.norm(corners - [0, 0, depth], axis=1).max()
             ahead = reach * max(0.0, 1 / medium.vs[medium.layer_at(depth)] - pace.quickest)
             echo = 2 * corners[:, 2].max() / medium.vs[medium.layer_at(depth / 2)]
-            earliest, settled = (
-                pace.earliest - ahead,
-                pace.latest + reach * waves[0].slowness + echo + _REVERBERATION_S,
-            )
+            earliest = pace.earliest - ahead
+            settled = pace.latest + reach * waves[0].slowness + echo + _REVERBERATION_S
         else:
             low = 3 * windows.band_hz[0] or windows.band_hz[1]
             farthest = np.linalg.norm(
                 np.pad(places, ((0, 0), (0, 1)))[:, None] - corners, axis=2
             ).max()
-            earliest, settled = (
-                pace.earliest,
-                pace.latest + farthest / (0.8 * medium.slowest_wave(low)),
-            )
+            earliest = pace.earliest
+            settled = pace.latest + farthest / (0.8 * medium.slowest_wave(low))
         if section.greens == "ray" and not far:  # without damping, all that arrives must fit
             window_end = max(settled, float(np.max(windows.starts[members])) + windows.duration_s)
         else:
@@ -218,10 +214,8 @@ def plan_parts(
                 *("records", index),
             )
         lines = _lines(request, index, fault, medium, places[: 0 if far else None], windows, pace)
-        common, part = (
-            (fault, lines, medium, receivers),
-            partial(Part, index, np.array(members), zeros),
-        )
+        common = (fault, lines, medium, receivers)
+        part = partial(Part, index, np.array(members), zeros)
         if far:
             t_star = _T_STAR_S[section.start] if section.t_star_s is None else section.t_star_s
             parts.append(part(TeleseismicResponses(*common, clock, waves, t_star)))

@@ -132,10 +132,8 @@ class Rays(Propagator):
 
     def open(self, stores: Stores) -> Self:
         stores.session.compile("rays", self._warm_up)
-        paths, places = (
-            list(self.paths.values()),
-            (self.cells.segments, self.cells.grids, self.rakes),
-        )
+        paths = list(self.paths.values())
+        places = (self.cells.segments, self.cells.grids, self.rakes)
         return replace(
             self, stores=[stores(ray_contents(*own, paths)) for own in zip(*places, strict=True)]
         )

@@ -138,10 +138,8 @@ def respond(
             _source_spectrum(source, length, tables.df[pack], delay, rise_time, tables.boxcar)
         node = int(max(0.0, min(share * (nodes - 1), nodes - 2.0)))
         part = share * (nodes - 1) - node
-        low, high = (
-            spectra[block + node, subfault],
-            spectra[block + min(node + 1, nodes - 1), subfault],
-        )
+        low = spectra[block + node, subfault]
+        high = spectra[block + min(node + 1, nodes - 1), subfault]
         a, b = splat(along * (1 - part)), splat(up * (1 - part))
         c, d = splat(along * part), splat(up * part)
         x = signals[0, :length]

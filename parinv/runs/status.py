@@ -17,10 +17,7 @@ _HEADLINE = (
     ("realizations", "{} realizations"),
     ("largest_mean_pga_m_s2", "mean PGA up to {:.3g} m/s2"),
     ("sources", "{} sources"),
-    (
-        "plain_decay_misfit",
-        "best misfit {misfit:g} against {:g} for a plain decay with distance",
-    ),
+    ("plain_decay_misfit", "best misfit {misfit:g} against {:g} for a plain decay with distance"),
     ("selected_stage", "stage {} selected"),
     ("uniform_misfit", "misfit {misfit:.3g} against {:.3g} for a uniform source"),
     ("variance_reduction", "variance reduction {:.3f}"),

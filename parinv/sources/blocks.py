@@ -108,10 +108,8 @@ class Blocks(SourceModel):
 
     @property
     def look(self) -> Look:
-        names, label = (
-            ("pattern of radiation", "a uniform source"),
-            "Weight of high-frequency radiation",
-        )
+        names = ("pattern of radiation", "a uniform source")
+        label = "Weight of high-frequency radiation"
         return Look(*names, self.layout.fault, label, self.weight[1], "1")
 
     def ruptures(self, models: Array, cells: Layout | None = None) -> Pattern:

@@ -289,10 +289,8 @@ def _handovers(cells: Fault) -> dict[int, _Handover]:
     owners = np.repeat(np.arange(len(distances)), np.diff(cells.starts))
     broken, found = owners == cells.first, {}
     for n in sorted(set(owners.tolist()) - {cells.first}, key=lambda n: distances[n].min()):
-        grid, (row, column) = (
-            cells.grids[n],
-            divmod(int(distances[n].argmin()), distances[n].shape[1]),
-        )
+        grid = cells.grids[n]
+        (row, column) = divmod(int(distances[n].argmin()), distances[n].shape[1])
         segment = replace(cells.segments[n], hypocenter=(grid.along[column], grid.down[row]))
         apart = np.linalg.norm(places - segment.position(*segment.hypocenter), axis=1)
         behind = max(float(distances[n][row, column]), 1e-3)

@@ -52,10 +52,8 @@ def moment_rate(fault: Fault, medium: Medium, slip: Ruptures, boxcar: bool) -> t
         blocks = distance.reshape(grid.shape[0], _POINTS, grid.shape[1], _POINTS).swapaxes(1, 2)
         starts.append(blocks.reshape(grid.size, -1))
     farther = np.concatenate(starts) - fault.distances[:, None]
-    start, moments = (
-        slip.time[:, None] + slip.slowness[:, None] * farther,
-        fault.moments(medium),
-    )
+    start = slip.time[:, None] + slip.slowness[:, None] * farther
+    moments = fault.moments(medium)
     end = np.max((start.max(axis=1) + slip.rise_time)[slip.slip > 0], initial=1e-3)
     edges, released = np.linspace(0, 1.02 * end, 401), np.zeros(401)
     for own, rise_time, moment in zip(start, slip.rise_time, slip.slip * moments, strict=True):

@@ -45,19 +45,10 @@ def gauss_lines(
         subfaults = fault.starts[segment] + row * grid.shape[1] + np.arange(grid.shape[1])
         places = np.add.outer(grid.along - length / 2, along).ravel()
         for down, share in zip(*_gauss(lower - upper, wavenumber, nearest), strict=True):
-            areas, depth = (
-                np.tile(lengths * share, len(subfaults)),
-                float(plane.depth(upper + down)),
-            )
+            areas = np.tile(lengths * share, len(subfaults))
+            depth = float(plane.depth(upper + down))
             lines.append(
-                Line(
-                    segment,
-                    upper + down,
-                    depth,
-                    places,
-                    areas,
-                    np.repeat(subfaults, len(along)),
-                )
+                Line(segment, upper + down, depth, places, areas, np.repeat(subfaults, len(along)))
             )
     return lines
 

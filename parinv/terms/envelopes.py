@@ -107,10 +107,8 @@ class Envelopes(DataTerm):
         curves = {waveforms.PREDICTED: (times, found)}
         rows = out.summary["stations"] = [{"code": code} for code in dict.fromkeys(self.stations)]
         if windows.data is not None:
-            observed, out.summary["misfit"] = (
-                envelopes(windows.data, self.width),
-                self.misfit_of(motion),
-            )
+            observed = envelopes(windows.data, self.width)
+            out.summary["misfit"] = self.misfit_of(motion)
             for row, own, other in zip(rows, observed, found, strict=True):
                 row["variance_reduction"] = explained(own, other)
             arrays["observed_envelopes"] = Measured(observed, unit)

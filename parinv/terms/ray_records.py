@@ -46,10 +46,8 @@ class RayRecords(Records):
     def _aligned(self, predicted: Predicted) -> tuple[Array, Array]:
         """Waveforms as [station, component, sample, lane], and lags in samples."""
         (synthesizer, spectra, _), windows = predicted, self.windows
-        lags, clock = (
-            np.zeros((len(spectra), LANES), np.float32),
-            (synthesizer.first, synthesizer.length),
-        )
+        lags = np.zeros((len(spectra), LANES), np.float32)
+        clock = (synthesizer.first, synthesizer.length)
         if limit := windows.max_lag_s / windows.dt:
             if clock not in self._spectra:  # the synthetics' clock starts before the window
                 unit = (

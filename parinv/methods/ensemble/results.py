@@ -16,23 +16,10 @@ from parinv.parallel.session import Session
 from parinv.results.files import Measured, Streamed, plane_arrays, rupture_arrays, write_result
 from parinv.results.summary import Summary
 from parinv.shaking import driver
-from parinv.shaking.comparison import (
-    Comparison,
-    compare,
-    doubts,
-    residual_rows,
-    spread_rows,
-)
+from parinv.shaking.comparison import Comparison, compare, doubts, residual_rows, spread_rows
 from parinv.shaking.setup import Setup
 from parinv.shaking.simulation import Simulation, Source
-from parinv.shaking.statistics import (
-    SPECTRA,
-    UNITS,
-    Statistics,
-    quantities,
-    select,
-    summarise,
-)
+from parinv.shaking.statistics import SPECTRA, UNITS, Statistics, quantities, select, summarise
 from parinv.sources.rupture import moment_per_slip
 
 

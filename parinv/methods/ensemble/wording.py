@@ -46,11 +46,7 @@ def spread_covers(job: EnsembleJob) -> list[str]:
 WORDING = Wording(
     found=_TITLE,
     predicted="Ground motion",
-    ensemble=Ensemble(
-        "ensemble",
-        _TITLE,
-        _OF_DIRECT_S,
-    ),
+    ensemble=Ensemble("ensemble", _TITLE, _OF_DIRECT_S),
     captions={
         "pga": (
             "Peak acceleration",

@@ -91,10 +91,8 @@ def prepare(job: EnvelopeJob, request: Request) -> EnvelopePlan:
     sums = Scaling(c, max(1.0, n**3 / fault.size), rise_time)
     inputs.notes += speed_doubts(file, job.source.rupture_velocity_km_s, segments, medium)
     width, unit = hops(section.rms_window_s, windows.dt), job.small_events[0].moment
-    term, ranges = (
-        Envelopes(job.event, stations, windows, width),
-        (job.source.weight, job.source.delay_s),
-    )
+    term = Envelopes(job.event, stations, windows, width)
+    ranges = (job.source.weight, job.source.delay_s)
 
     def plan(own: Layout, names: list[str]) -> EnvelopePlan:
         source = Blocks(

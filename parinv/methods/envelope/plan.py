@@ -74,10 +74,8 @@ class EnvelopePlan(Plan):
 
     def draw_setup(self, path: Path) -> None:
         own = self.empirical
-        stations, places = (
-            [own.stations[n] for n in own.windows.stations],
-            [e.position for e in own.events],
-        )
+        stations = [own.stations[n] for n in own.windows.stations]
+        places = [e.position for e in own.events]
         draw_setup(path, own.fault.segments, self.frame, stations, small_events=places)
 
     def opened(self, stores: Stores) -> Self:
@@ -95,11 +93,9 @@ class EnvelopePlan(Plan):
         return others
 
     def write_source(self, out: Output, source: Given) -> None:
-        own, ones, small = (
-            self.empirical,
-            np.ones(self.empirical.fault.size),
-            self.stages[0].source.moment,
-        )
+        own = self.empirical
+        ones = np.ones(self.empirical.fault.size)
+        small = self.stages[0].source.moment
         pattern = own.layout.on_elements(source(own.layout)[0])
         out.summary |= {
             "n": self.n,

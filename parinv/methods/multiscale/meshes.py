@@ -51,10 +51,8 @@ class Meshes:
                 speed, detail = sum(known.ranges.speed) / 2, (known.side / CELLS_A_SQUARE,) * 2
             elif known:  # a model's own cells may hold detail that coarser points would step over
                 own = known.ruptures[n]
-                speed, detail = (
-                    own.slowest_speed(segment),
-                    (own.points.lengths[0], own.points.widths[0]),
-                )
+                speed = own.slowest_speed(segment)
+                detail = (own.points.lengths[0], own.points.widths[0])
             cell = accurate_cell(segment, paths, self._groups, speed, (1, 1) if known else nodes)
             cells.append((min(cell[0], detail[0]), min(cell[1], detail[1])))
             sides += cell

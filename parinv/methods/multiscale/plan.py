@@ -123,10 +123,8 @@ class MultiscalePlan(SlipPlan):
 
     def _fit(self, source: ControlPoints, model: Array) -> tuple[float, Any]:
         """Its variance reduction, and equation 5."""
-        products, paper = (
-            Judge(self, source).products(model, self.links[0].term.kind),
-            self._equation5(source),
-        )
+        products = Judge(self, source).products(model, self.links[0].term.kind)
+        paper = self._equation5(source)
         return 1 - left_over(products).sum() / products[0].sum(), paper and paper.misfits(
             model[None]
         )[0]
@@ -134,10 +132,8 @@ class MultiscalePlan(SlipPlan):
     def _row(self, answer: Answer, index: int, e_max: float | None) -> StageFit:
         source, phases = self.stages[index].source, answer.results[index]
         model, misfit = phases.best.model, phases.best.misfit
-        (explained, equation5), slip = (
-            self._fit(source, model),
-            source.ruptures(model[None], self.fault)[0],
-        )
+        (explained, equation5) = self._fit(source, model)
+        slip = source.ruptures(model[None], self.fault)[0]
         return {
             "control_points": list(source.counts),
             "parameters": len(model),
@@ -191,10 +187,8 @@ class MultiscalePlan(SlipPlan):
             """Over the cells, by straight lines."""
             return joined(map(partial(resample, degree=1), values, grids, fault.grids))
 
-        sigmas, gains = (
-            source.unpack(errors.sigma[None], 0.0),
-            {"slip": sampler(source, fault).gain[0], "speed": 1},
-        )
+        sigmas = source.unpack(errors.sigma[None], 0.0)
+        gains = {"slip": sampler(source, fault).gain[0], "speed": 1}
         bounds = {
             k: gain * spread(source.split(sigmas[k][0]), source.positions())
             for k, gain in gains.items()
@@ -216,14 +210,10 @@ class MultiscalePlan(SlipPlan):
             model, scanned = out.arrays["model"], out.arrays["errors"]
             if len(fault.segments) > 1:
                 model, scanned = model[str(n)], scanned.setdefault(str(n), {})
-            model["rupture_velocity"], model["slip_std"] = (
-                Measured(own, "m/s"),
-                Measured(slip_std, "m"),
-            )
-            model["rupture_velocity_std"], scanned["slip_std"] = (
-                Measured(speed_std, "m/s"),
-                Measured(bound, "m"),
-            )
+            model["rupture_velocity"] = Measured(own, "m/s")
+            model["slip_std"] = Measured(slip_std, "m")
+            model["rupture_velocity_std"] = Measured(speed_std, "m/s")
+            scanned["slip_std"] = Measured(bound, "m")
         figures.draw_errors(out.figure("errors"), fault, speed, bounds)
         figures.draw_stages(out.figure("stages"), answer, slips)
 

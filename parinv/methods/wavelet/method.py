@@ -65,10 +65,8 @@ class WaveletPlan(SlipPlan):
         return super().cost_of(models / self.fault.size**sweeps) + Estimate(0, jacobian, 0)
 
     def describe(self) -> list[str]:
-        source, terms = (
-            self.stages[0].source,
-            [t for t in self.records if isinstance(t, ChannelRecords)],
-        )
+        source = self.stages[0].source
+        terms = [t for t in self.records if isinstance(t, ChannelRecords)]
         free = np.count_nonzero(swept.with_lags(source.bounds, terms).span)
         spans = (
             "{} {:.3g} to {:.3g}".format(k, *source.ranges.limits(n)) for n, k in enumerate(FIELDS)
@@ -106,10 +104,8 @@ class WaveletPlan(SlipPlan):
 
 
 def prepare(job: WaveletJob, request: Request) -> WaveletPlan:
-    file, read = (
-        request.file,
-        Reading(job, request, _OFF_PLANE, "full", "wavelets", sums_rays=False),
-    )
+    file = request.file
+    read = Reading(job, request, _OFF_PLANE, "full", "wavelets", sums_rays=False)
     ruptures, inverts = read.known_ruptures(fixed(job.source.rise_time_s)), read.inverts
     # In the job's subfaults; or else a prediction's model's own cells; or else about 200 squares.
     side = np.sqrt(sum(each.area for each in read.segments) / _DEFAULT_SUBFAULTS)
