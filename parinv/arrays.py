@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,3 +27,8 @@ def fingerprint(*values: object) -> str:
             digest.update(repr(value.item() if isinstance(value, np.generic) else value).encode())
         digest.update(b";")
     return digest.hexdigest()
+
+
+Pair = tuple[float, float]
+Floats = Sequence[float]
+Names = Sequence[str]

@@ -133,10 +133,9 @@ def is_intact(path: Path) -> bool:
 
 def check_version(path: Path, found: int, known: int) -> None:
     if found > known:
-        raise InputError(
-            f"{path}: its format version is {found}, and this parinv reads up to {known}. "
-            "Upgrade parinv."
-        )
+        cause = f"{path}: its format version is {found}, and this parinv reads up to {known}."
+        mend = "Upgrade parinv."
+        raise InputError(f"{cause} {mend}")
 
 
 @contextmanager

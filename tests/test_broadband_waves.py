@@ -15,7 +15,7 @@ from parinv.earth import empirical
 from parinv.greens import rupture_sum, stochastic_waves
 from parinv.shaking.broadband.bands import Bands
 from parinv.signal import energy, lane_spectra
-from parinv.sources.subfaults import Ruptures
+from parinv.sources.cells import Ruptures
 
 GRAVITY = 9.80665
 # Top in km, Vp, Vs, density, Qp and Qs.

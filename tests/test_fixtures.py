@@ -35,7 +35,7 @@ def test_a_store_opens_whole(old, session):
     """By its own key, since a job's key for it may differ in a last bit on another processor."""
     with h5py.File(old / "greens.h5") as file:
         key, values = file.attrs["key"], file["greens"][()]
-    contents = Contents(key, values.shape, lambda _: pytest.fail("computed again"), {}, {})
+    contents = Contents(key, values.shape, lambda _: pytest.fail("computed again"), "", "", "", {})
     assert (open_store(session, old / "greens.h5", contents) == values).all()
 
 

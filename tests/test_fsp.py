@@ -13,7 +13,7 @@ from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment, plane_axes
 from parinv.errors import InputError
 from parinv.formats import fsp_text
-from parinv.formats.fsp import write_fsp
+from parinv.formats.fsp import SlipFile, write_fsp
 from parinv.formats.fsp_fault import describe_fsp
 from parinv.formats.model import read_models
 from parinv.sources.points import regular_points
@@ -37,7 +37,9 @@ def texts(tmp_path_factory):
         Rupture(regular_points(s, 4, 2), SLIP, SLIP / 2, 170 * ones, ones) for s in SEGMENTS
     ]
     for n in (1, 2):
-        write_fsp(path, ruptures[:n], SEGMENTS[:n], FRAME, medium(NORTHEAST, 300), 2500, None)
+        write_fsp(
+            path, SlipFile(ruptures[:n], SEGMENTS[:n], FRAME, medium(NORTHEAST, 300)), 2500, None
+        )
         found[n] = path.read_text()
     return found
 

@@ -10,7 +10,7 @@ from support import NORTHEAST, SHARED, medium, needs_shared, source
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
 from parinv.errors import InputError
-from parinv.formats.fsp import write_fsp
+from parinv.formats.fsp import SlipFile, write_fsp
 from parinv.formats.model import read_models, write_model
 from parinv.job.sections import OffsetsSection
 from parinv.observations.offsets import read_offsets, write_offsets
@@ -153,7 +153,9 @@ def test_model_files_of_several_segments_read_back(tmp_path, count):
         ruptures.append(Rupture(points, *rng.uniform(1, 5, (4, *points.shape))))
     extra = {"slip_std_m": [each.slip / 10 for each in ruptures]}
     write_model(tmp_path / "model.csv", ruptures, segments, FRAME, extra)
-    write_fsp(tmp_path / "model.fsp", ruptures, segments, FRAME, medium(NORTHEAST), 2500, None)
+    write_fsp(
+        tmp_path / "model.fsp", SlipFile(ruptures, segments, FRAME, medium(NORTHEAST)), 2500, None
+    )
     assert ("hypocenter on SEG # 1" in (tmp_path / "model.fsp").read_text()) == (count > 1)
     for name in ("model.csv", "model.fsp"):
         file = source((tmp_path / name).read_bytes())

@@ -10,7 +10,7 @@ from support import SHARED, SMALL_JOB, edit, garbled, needs_shared, source
 
 from parinv.errors import InputError
 from parinv.formats.event import read_event
-from parinv.formats.fsp import write_fsp
+from parinv.formats.fsp import SlipFile, write_fsp
 from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile
 from parinv.job.references import expand_references
@@ -91,7 +91,7 @@ def filed(job):
     fixed = ["source.slip_m=1", "source.rupture_velocity_km_s=2.5", "source.moment_nm=[0,1e20]"]
     own = from_job(job, fixed, "forward").setup
     fault = own.known.source.ruptures, own.fault.segments, own.frame, own.medium
-    write_fsp(job.parent / "fault.fsp", *fault, 2500, None)
+    write_fsp(job.parent / "fault.fsp", SlipFile(*fault), 2500, None)
     (job.parent / "event.xml").write_text(QUAKEML)
     (job.parent / "layers.txt").write_text(LAYERS)
     edit(job, OWN_EVENT, 'file = "event.xml"\n')

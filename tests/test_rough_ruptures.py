@@ -11,11 +11,10 @@ from support import medium
 
 from parinv.earth import scaling
 from parinv.earth.fault import Segment, magnitude
-from parinv.sources.cells import Cells, cell_counts
+from parinv.sources.cells import Cells, Ruptures, cell_counts
 from parinv.sources.fronts import Fronts
 from parinv.sources.rough import LONGEST_RISE, Roughness, RoughRuptures
 from parinv.sources.slip_rate import liu_pulse, liu_spectrum
-from parinv.sources.subfaults import Ruptures
 
 ROCK = medium([[0, 6.0, 3.5, 2.7]])
 LAYERS = medium([[0, 4.0, 2.0, 2.3], [3.0, 6.0, 3.5, 2.7]])
@@ -185,7 +184,7 @@ def test_the_front_is_slower_and_slip_lasts_longer_near_the_surface():
 def test_slip_tapers_toward_buried_ends_but_not_the_surface_or_a_joint(top_km):
     cells = cells_of(upright(10, 10, (0, 0, top_km)), upright(10, 10, (10, 0, top_km), 20))
     rupture = drawn(cells, 1, hypocenter=(0, 0, 5e3), slip_cov=0.0, taper=0.2)
-    slip = np.hstack([each.slip for each in cells.ruptures(rupture)]) / rupture.slip.max()
+    slip = np.hstack([each.slip for each in cells.ruptures(rupture[0])]) / rupture.slip.max()
     assert slip[10, 4:36] == pytest.approx(1)
     assert max(slip[10, 0], slip[10, -1], slip[-1, 20]) < 0.05
     assert slip[0, 20] == pytest.approx(slip[-1, 20] if top_km else 1)

@@ -22,7 +22,7 @@ def contents(computed):
         computed.append(block)
         return np.full((3, 100), block)
 
-    return Contents("key", (5, 3, 100), compute, {"units": "m"}, {})
+    return Contents("key", (5, 3, 100), compute, "a test", "m", "", {})
 
 
 def test_it_is_reused_until_its_key_changes(session, tmp_path, contents, computed):

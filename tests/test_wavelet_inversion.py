@@ -30,8 +30,8 @@ from parinv.propagators.subfault_sum import respond, respond_numpy
 from parinv.runs.study import from_job
 from parinv.search.annealing import draw_offers, sweep_whole_models
 from parinv.search.problem import Scorer, random_models
+from parinv.sources.cells import Ruptures
 from parinv.sources.measures import averages, moment_rate
-from parinv.sources.subfaults import Ruptures
 from parinv.terms.channel_records import _wavelet_weights
 
 NEAR = {f"S{n}": (r * np.cos(2.4 * n), r * np.sin(2.4 * n)) for n, r in enumerate(range(3, 25, 2))}

@@ -38,11 +38,8 @@ def init(
     folder = folder or Path(example)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder.")
-    copies = {
-        folder / path.name: path.read_bytes()
-        for path in known[example].iterdir()
-        if path.suffix in (".toml", ".csv")
-    }
+    paths = (path for path in known[example].iterdir() if path.suffix in (".toml", ".csv"))
+    copies = {folder / path.name: path.read_bytes() for path in paths}
     for path, content in copies.items():
         if path.exists() and path.read_bytes() != content:
             raise InputError(f"{path} exists and would be overwritten. Name another folder.")

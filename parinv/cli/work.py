@@ -1,6 +1,7 @@
 """The commands that compute: run, greens, resume, forward and recover."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -72,12 +73,8 @@ def recover(
     comm = _ranks_of(ranks)
     from parinv.runs import flow, study
 
-    flow.execute(
-        comm,
-        lambda: study.for_recovery(job, settings or [], model, noise, medium),
-        output or study.default_folder(job, "recover"),
-        "run",
-    )
+    load = partial(study.for_recovery, job, settings or [], model, noise, medium)
+    flow.execute(comm, load, output or study.default_folder(job, "recover"), "run")
 
 
 def _ranks_of(ranks: int | None) -> Comm:
@@ -100,9 +97,5 @@ def _execute_job(
     from parinv.runs import flow, study
 
     folder = output or study.default_folder(job, purpose)
-    flow.execute(
-        comm,
-        lambda: study.from_job(job, settings or [], purpose, model, realization),
-        folder,
-        purpose,
-    )
+    load = partial(study.from_job, job, settings or [], purpose, model, realization)
+    flow.execute(comm, load, folder, purpose)

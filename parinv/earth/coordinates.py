@@ -38,12 +38,9 @@ class Frame:
     def to_geographic(self, north_m: ArrayLike, east_m: ArrayLike) -> tuple[Array, Array]:
         """Latitude and longitude in degrees."""
         north, east = np.broadcast_arrays(np.asarray(north_m, float), np.asarray(east_m, float))
-        longitude, latitude, _ = _WGS84.fwd(
-            np.full(north.size, self.longitude),
-            np.full(north.size, self.latitude),
-            np.degrees(np.arctan2(east, north)).ravel(),
-            np.hypot(north, east).ravel(),
-        )
+        centre = np.full(north.size, self.longitude), np.full(north.size, self.latitude)
+        ways = np.degrees(np.arctan2(east, north)).ravel(), np.hypot(north, east).ravel()
+        longitude, latitude, _ = _WGS84.fwd(*centre, *ways)
         return np.reshape(latitude, north.shape), np.reshape(longitude, north.shape)
 
     def places_km(self, latitudes: Array, longitudes: Array) -> Array:

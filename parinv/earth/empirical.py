@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Floats
 
 NAME = "BSSA14"
 GRAVITY = 9.80665  # m/s2
@@ -31,10 +31,7 @@ def _model() -> Any:
 
 
 def predict(
-    magnitude: float,
-    rake: float,
-    sites: Sequence[tuple[float, float, float]],
-    periods_s: Sequence[float],
+    magnitude: float, rake: float, sites: Sequence[tuple[float, float, float]], periods_s: Floats
 ) -> tuple[Array, Array]:
     """Medians, and total deviations of their logarithms, as [site, measure].
 

@@ -74,3 +74,6 @@ class Medium:
     def rigidity(self, depth_m: ArrayLike) -> Array:
         """The shear modulus in Pa."""
         return (self.density * self.vs**2)[self.layer_at(depth_m)]
+
+
+Media = dict[str, Medium]  # by name; the first is the default

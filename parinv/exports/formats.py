@@ -49,10 +49,9 @@ def export(folder: Path, word: str, output: Path | None, force: bool) -> list[st
             hint = ""
             if run.has_motions:
                 hint = " For one rupture, export the folder of `parinv forward --realization N`."
-            raise InputError(
-                f"{folder}: {name} needs {need}, which this {run.method} run lacks. "
-                f"It offers {offers}.{hint}"
-            )
+            cause = f"{folder}: {name} needs {need}, which this {run.method} run lacks."
+            mend = f"It offers {offers}.{hint}"
+            raise InputError(f"{cause} {mend}")
         path = output or folder / "exports" / file_name
         if name in _FOLDERS:
             count, others = publish_folder(path, writers[name], force)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.errors import InputError
 from parinv.exports.run import Run
 from parinv.formats.sac import file_stem
@@ -45,9 +45,8 @@ def read_motions(run: Run) -> Iterator[Motion]:
             paths = [folder / f"{stems[site]}.{component}.sac" for component in COMPONENTS]
             clocks, series = zip(*map(_read, paths), strict=True)
             if len({*clocks}) > 1 or len({*map(len, series)}) > 1:
-                raise InputError(
-                    f"{paths[0]} and its other components differ in time. Restore them."
-                )
+                cause = f"{paths[0]} and its other components differ in time. Restore them."
+                raise InputError(cause)
             start_s, dt = clocks[0]
             yield Motion(realization, site, start_s, dt, dict(zip(COMPONENTS, series, strict=True)))
             done += 1
@@ -70,10 +69,9 @@ def _kept(run: Run, stems: list[str]) -> tuple[dict[int | None, Path], int]:
         if sites:
             return dict(enumerate(folders, 1)), sites
     if not (sites := _sites_in([top], stems)):
-        raise InputError(
-            f"{top} holds no accelerograms. Restore them if they were removed. "
-            'A job without stations keeps them only with ensemble.waveforms = "all".'
-        )
+        cause = f"{top} holds no accelerograms. Restore them if they were removed."
+        mend = 'A job without stations keeps them only with ensemble.waveforms = "all".'
+        raise InputError(f"{cause} {mend}")
     if keeps != "none":
         run.notes.append(
             f"The realizations' folders are gone from {top}, so this is the first only."
@@ -91,7 +89,7 @@ def _sites_in(folders: list[Path], stems: list[str]) -> int:
     return max((n for n, stem in enumerate(stems, 1) if stem in found), default=0)
 
 
-def _read(path: Path) -> tuple[tuple[float, float], Array]:
+def _read(path: Path) -> tuple[Pair, Array]:
     """Its start and step, and its samples."""
     from obspy.io.sac import SACTrace
 

@@ -1,11 +1,11 @@
 """An ensemble's realizations, as OpenQuake's ground-motion fields."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Floats
 from parinv.earth.coordinates import wrapped
 from parinv.exports.run import Run
 from parinv.formats.units import UNITS
@@ -51,7 +51,7 @@ def _write_sites(path: Path, latitudes: Array, longitudes: Array) -> None:
         )
 
 
-def _write_fields(path: Path, periods_s: Sequence[float], fields: Iterable[Array]) -> None:
+def _write_fields(path: Path, periods_s: Floats, fields: Iterable[Array]) -> None:
     """Each field is [site, measure] in SI: PGA, PGV, then PSA. The file has g, and cm/s for PGV."""
     measures = ["PGA", "PGV", *(f"SA({float(period)})" for period in periods_s)]
     scales = np.array([100 if name == "PGV" else 1 / UNITS["g"].factor for name in measures])

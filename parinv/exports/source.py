@@ -7,7 +7,7 @@ import numpy as np
 from parinv.earth.fault import Segment
 from parinv.exports.earthquake import Earthquake, SlipModel
 from parinv.exports.run import Run
-from parinv.formats.fsp import write_fsp
+from parinv.formats.fsp import SlipFile, write_fsp
 from parinv.formats.moment_tensor import write_cmtsolution, write_quakeml
 from parinv.formats.srf import write_srf
 from parinv.sources.point_source import Patches, PointSource
@@ -20,31 +20,18 @@ _VARIANCES = {"boxcar": 1 / 12, "cosine": 1 / 12 - 1 / (2 * np.pi**2)}
 def export_fsp(path: Path, run: Run, quake: Earthquake) -> None:
     slip = _slip_model(run, quake)
     bands = [each["band_hz"] for each in run.job.get("records", []) if "band_hz" in each]
-    write_fsp(
-        path,
-        slip.ruptures,
-        quake.segments,
-        quake.frame,
-        slip.medium,
-        _mean_speed(quake, slip),
-        (np.min(bands), np.max(bands)) if bands else None,
-        slip.slip_rate,
-        quake.moment,
-        run.notes,
-    )
+    band = (np.min(bands), np.max(bands)) if bands else None
+    write_fsp(path, _as_file(run, quake, slip), _mean_speed(quake, slip), band, quake.moment)
 
 
 def export_srf(path: Path, run: Run, quake: Earthquake) -> None:
     slip = _slip_model(run, quake)
-    write_srf(
-        path,
-        slip.ruptures,
-        quake.segments,
-        slip.rigidities,
-        quake.frame,
-        slip.medium,
-        slip.slip_rate,
-        run.notes,
+    write_srf(path, _as_file(run, quake, slip), slip.rigidities)
+
+
+def _as_file(run: Run, quake: Earthquake, slip: SlipModel) -> SlipFile:
+    return SlipFile(
+        slip.ruptures, quake.segments, quake.frame, slip.medium, slip.slip_rate, run.notes
     )
 
 

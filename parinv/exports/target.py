@@ -63,10 +63,9 @@ def publish_folder(folder: Path, write: Callable[[Path], None], force: bool) -> 
 def _refuse_replacing(target: Path, draft: Path, force: bool) -> None:
     _refuse_results(target)
     if not force and target.exists() and not filecmp.cmp(target, draft, shallow=False):
-        raise InputError(
-            f"{target} exists, and differs from this export. "
-            "Choose another name with -o, or replace it with --force."
-        )
+        cause = f"{target} exists, and differs from this export."
+        mend = "Choose another name with -o, or replace it with --force."
+        raise InputError(f"{cause} {mend}")
 
 
 def _refuse_results(path: Path) -> None:
@@ -81,7 +80,6 @@ def _refuse_run_paths(path: Path) -> None:
     for each in (real, *real.parents):
         named = any(fnmatch(each.name.lower(), pattern) for pattern in _OF_A_RUN)
         if named and (each.parent / "manifest.json").is_file():
-            raise InputError(
-                f"{path} belongs to the run in {each.parent}, whose files no export replaces. "
-                "Choose another name with -o."
-            )
+            cause = f"{path} belongs to the run in {each.parent}, whose files no export replaces."
+            mend = "Choose another name with -o."
+            raise InputError(f"{cause} {mend}")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.earth.fault import plane_axes
 from parinv.earth.mechanism import Mechanism, auxiliary_plane
 
@@ -12,7 +12,7 @@ _ZORDER = 6  # above a map's fault and epicentre
 
 
 def draw_beach_ball(
-    axes: Any, mechanism: Mechanism, centre: tuple[float, float] = (0, 0), radius: float = 1.0
+    axes: Any, mechanism: Mechanism, centre: Pair = (0, 0), radius: float = 1.0
 ) -> None:
     """In data coordinates, x east and y north, with the fault plane thicker.
 

@@ -1,6 +1,5 @@
 """The course of searches on islands, and of their polishes."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from parinv.search.problem import Outcome
 
 def draw(
     path: Path,
-    stages: Sequence[tuple[Outcome, Outcome | None]],
+    stages: list[tuple[Outcome, Outcome | None]],
     beside: tuple[str, float] | None = None,
 ) -> None:
     """Each stage is a search and its polish. `beside` is a named misfit to compare with."""
@@ -35,5 +34,4 @@ def draw(
         if high > 5 * low > 0:
             axes.set_yscale("log")
             page.plain_log_labels(axes.yaxis)
-        lines = {line.get_label(): line for line in axes.get_legend_handles_labels()[0]}
-        axes.legend(lines.values(), lines, frameon=False)
+        page.legend(figure, 3)

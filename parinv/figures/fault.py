@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.earth.fault import Segment
 from parinv.figures import page
 from parinv.sources.points import Points
@@ -74,12 +74,7 @@ def draw_field(
 
 
 def draw_row(
-    row: list[Any],
-    whole: Fault,
-    field: Array,
-    name: str,
-    limits: tuple[float, float],
-    colours: str = "magma_r",
+    row: list[Any], whole: Fault, field: Array, name: str, limits: Pair, colours: str = "magma_r"
 ) -> Any:
     """One value a subfault, on each segment's axes."""
     for n, (axes, part) in enumerate(zip(row, whole.split(field), strict=True)):

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
 from parinv.figures import fault, maps, page
 from parinv.observations.offsets import Offsets
 from parinv.observations.stations import Station, is_teleseismic
-from parinv.sources.subfaults import Fault, Ruptures
+from parinv.sources.cells import Ruptures
+from parinv.sources.subfaults import Fault
 
 _RESOLVED = 0.15  # of the peak slip; below it, timing is hardly constrained and is not shown
 
@@ -62,7 +63,7 @@ def draw_fields(
     fields: dict[str, Array],
     label: str,
     colours: str = "magma_r",
-    limits: tuple[float, float] | None = None,
+    limits: Pair | None = None,
 ) -> None:
     """One value a cell each, by title. By default the scale runs from zero to the largest."""
     limits = limits or (0, max(max(field.max() for field in fields.values()), 1e-9))

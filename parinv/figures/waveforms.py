@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Names
 from parinv.figures import page
 from parinv.observations.stations import Station
 from parinv.observations.windows import Windows
@@ -28,7 +28,7 @@ def draw_records(
     traces: Array,
     lags_s: Array,
     synthetic_data: bool,
-    titles: Sequence[str] = _NAMES,
+    titles: Names = _NAMES,
 ) -> None:
     """`titles` name the components."""
     curves = {PREDICTED: (windows.output_dt * np.arange(traces.shape[-1]), traces)}
@@ -46,7 +46,7 @@ def draw_pages(
     curves: Curves,
     what: str,
     notes: list[str],
-    titles: Sequence[str] = _NAMES,
+    titles: Names = _NAMES,
 ) -> None:
     components = np.flatnonzero(windows.fitted.any(axis=0)).tolist()
     unit = SI_UNITS[windows.quantity]

@@ -1,14 +1,13 @@
 """Tables of static displacements, from GNSS or InSAR: their column names and units."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Names
 from parinv.formats.table import Table, read_table, write_table
 from parinv.formats.text import Source
 from parinv.formats.units import UNITS
@@ -82,7 +81,7 @@ class Displacements:
 
 
 def read_displacements(
-    source: Source, kind: Kind, columns: Sequence[str] = (), unit: str | None = None
+    source: Source, kind: Kind, columns: Names = (), unit: str | None = None
 ) -> tuple[Displacements, list[int]]:
     """The sites, and the line of each. `columns` and `unit` stand in for what a header lacks."""
     lengths = (*_VALUES[kind], *_SIGMAS[kind])
@@ -130,15 +129,10 @@ def _look(table: Table) -> Array:
     return look
 
 
-def _units(
-    table: Table, names: Sequence[str], stated: str | None, unit: str | None
-) -> dict[str, str]:
+def _units(table: Table, names: Names, stated: str | None, unit: str | None) -> dict[str, str]:
     """Of each column that the table has: by its heading, the file's comment, or the job."""
-    own = {
-        name: _HEADINGS[name][table.headings[name]] or stated
-        for name in names
-        if name in table.headings
-    }
+    headed = (name for name in names if name in table.headings)
+    own = {name: _HEADINGS[name][table.headings[name]] or stated for name in headed}
     if unit and None not in own.values() and (others := set(own.values()) - {unit}):
         cause = f'it gives its unit as {others.pop()}, but the job has unit = "{unit}".'
         raise table.source.error(f"{cause} Remove that key, or mend the file.")

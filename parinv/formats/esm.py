@@ -19,9 +19,8 @@ def read_esm(source: Source) -> list[Trace]:
 
     def number(key: str) -> float:
         if (value := parse_number(header.get(key, ""))) is None:
-            raise source.error(
-                f"{key} in its header is {shown(header.get(key, ''))}, not a number."
-            )
+            cause = f"{key} in its header is {shown(header.get(key, ''))}, not a number."
+            raise source.error(cause)
         return value
 
     if "SPECTRUM" in header.get("DATA_TYPE", "").upper():

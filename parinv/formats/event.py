@@ -188,11 +188,8 @@ def _hypocenter(source: Source, event: _Entry) -> _Entry:
     if not origins:
         raise source.error("this event has no origin.", event.element.line)
     derived = {tensor.text("derivedoriginid") for tensor in event.all("momenttensor")} - {""}
-    found = [
-        origin
-        for origin in origins
-        if origin.text("type") != "centroid" and (origin.text("type") or origin.id not in derived)
-    ]
+    found = [each for each in origins if each.text("type") != "centroid"]
+    found = [each for each in found if each.text("type") or each.id not in derived]
     if not found:
         source.note(
             "it has only a centroid, which stands in for the hypocentre. Set latitude, longitude, "

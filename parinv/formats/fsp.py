@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,28 +21,30 @@ _COLUMNS = (
 )
 
 
-def write_fsp(
-    path: Path,
-    ruptures: Sequence[Rupture],
-    segments: Sequence[Segment],
-    frame: Frame,
-    medium: Medium,
-    mean_speed: float,
-    band_hz: tuple[float, float] | None,
-    slip_rate: str = "boxcar",
-    moment: float | None = None,
-    remarks: Sequence[str] = (),
-) -> None:
-    """A rupture on equal cells of each segment. Static data have no band.
+Band = tuple[float, float] | None  # in Hz; static data have none
 
-    Without a `moment`, each cell has the rigidity at its centre.
-    """
+
+class SlipFile(NamedTuple):
+    """What the formats of slip models hold: a rupture on equal cells of each segment."""
+
+    ruptures: Sequence[Rupture]
+    segments: Sequence[Segment]
+    frame: Frame
+    medium: Medium
+    slip_rate: str = "boxcar"
+    remarks: Sequence[str] = ()
+
+
+def write_fsp(
+    path: Path, model: SlipFile, speed: float, band_hz: Band, moment: float | None = None
+) -> None:
+    """`speed` is the front's mean. Without a `moment`, a cell has the rigidity at its centre."""
+    ruptures, segments, frame, medium, _, remarks = model
     moment = moment or sum(
         rupture.moment(medium.rigidity(own.depth(rupture.points.down)))
         for rupture, own in zip(ruptures, segments, strict=True)
     )
-    lines = _header(ruptures, segments, frame, medium, mean_speed, band_hz, slip_rate, moment)
-    lines += [f"%   {remark}" for remark in remarks]
+    lines = _header(model, speed, band_hz, moment) + [f"%   {remark}" for remark in remarks]
     several = len(segments) > 1
     if several:
         lines += [_RULE, "% " + "   MULTISEGMENT MODEL   ".center(98, "-")]
@@ -63,17 +66,9 @@ def _hypocentral(segments: Sequence[Segment]) -> int:
     return int(np.argmin([away(segment) for segment in segments]))
 
 
-def _header(
-    ruptures: Sequence[Rupture],
-    segments: Sequence[Segment],
-    frame: Frame,
-    medium: Medium,
-    mean_speed: float,
-    band_hz: tuple[float, float] | None,
-    slip_rate: str,
-    moment: float,
-) -> list[str]:
+def _header(model: SlipFile, mean_speed: float, band_hz: Band, moment: float) -> list[str]:
     """The length is that of all segments; mechanism and cells are the hypocentre's segment's."""
+    ruptures, segments, frame, medium, slip_rate, _ = model
     main = _hypocentral(segments)
     segment, points = segments[main], ruptures[main].points
     rake = mean_rake(ruptures[main].rake, ruptures[main].slip)

@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
+from parinv.arrays import Pair
 from parinv.formats.observation import MOST_SITES, coordinate, error_at, too_many
 from parinv.formats.text import Source
 
@@ -84,7 +85,7 @@ def _outline(source: Source, place: str, polygon: Any) -> _Ring:
     raise error_at(source, place, f"{cause} Mend it, or remove the feature.")
 
 
-def _center(outlines: list[_Ring]) -> tuple[float, float]:
+def _center(outlines: list[_Ring]) -> Pair:
     """The centre of area, whether or not a ring repeats its first corner."""
     # Offsets from one corner keep a box whole across longitude 180.
     east, north = outlines[0][0]

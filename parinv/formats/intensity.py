@@ -37,9 +37,8 @@ def read_intensities(source: Source) -> list[Observation]:
     # Without zero bytes and a byte-order mark, any encoding begins as ASCII does.
     start = source.data[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
     if not start and len(source.data) < 4096:
-        raise source.error(
-            "it is empty. It needs a latitude, longitude and intensity for each site."
-        )
+        cause = "it is empty. It needs a latitude, longitude and intensity for each site."
+        raise source.error(cause)
     if start.startswith(b"<"):
         entries = _from_xml(source)
     elif _JSON.match(start):

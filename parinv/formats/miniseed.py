@@ -1,14 +1,14 @@
 """Simulated accelerograms as miniSEED, through ObsPy, and the codes that SEED allows them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Names
 
 NETWORK = "SY"  # the FDSN's code for synthetics
 LOCATIONS = 99 + 26 * 36
@@ -16,7 +16,7 @@ _BANDS = ((1000, "F"), (250, "C"), (80, "H"), (10, "B"), (1.001, "M"), (0.316, "
 _STATION = re.compile(r"[A-Z0-9]{1,5}")
 
 
-def station_codes(codes: Sequence[str]) -> list[str]:
+def station_codes(codes: Names) -> list[str]:
     """Valid codes stay. Others are numbered, since cutting them would make some alike."""
     taken = set(codes)
     numbered = (f"S{n:04}" if n < 10_000 else np.base_repr(29 * 36**4 + n, 36) for n in count(1))

@@ -58,9 +58,8 @@ def _read_csv(source: Source, segments: Sequence[Segment], rise_time_s: float) -
         raise table.error(int(row), "segment must be a whole number.")
     if len(present := np.unique(numbers)) < count:
         lacking = min(set(range(1, count + 1)) - set(present))
-        raise source.error(
-            f"it has no row for segment {lacking}. Its column segment counts from 1."
-        )
+        cause = f"it has no row for segment {lacking}. Its column segment counts from 1."
+        raise source.error(cause)
     return [
         _csv_rupture(table.subset(numbers == number), segment, rise_time_s)
         for number, segment in enumerate(segments, 1)
@@ -75,10 +74,9 @@ def _csv_rupture(table: Table, segment: Segment, rise_time_s: float) -> Rupture:
     if (twice := order[1:][np.diff(cells[order]) == 0]).size:
         raise table.error(int(twice[0]), "this cell stands in the file twice.")
     if len(cells) < n_along * n_down:
-        raise table.source.error(
-            f"it has {len(cells)} rows, but its grid has {n_along} by {n_down} cells. "
-            "Give every cell a row, with zero slip if need be."
-        )
+        cause = f"it has {len(cells)} rows, but its grid has {n_along} by {n_down} cells."
+        mend = "Give every cell a row, with zero slip if need be."
+        raise table.source.error(f"{cause} {mend}")
     fields = (
         table.numbers("slip_m", None, (0, 1e3), "Slip is in metres; turn the rake to reverse it."),
         table.numbers("rupture_time_s", None, (-1e4, 1e4)),

@@ -1,11 +1,11 @@
 """Writing a point source as CMTSOLUTION or QuakeML."""
 
 import hashlib
-from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
 from parinv import __version__
+from parinv.arrays import Names
 from parinv.earth.coordinates import Frame, wrapped
 from parinv.earth.fault import magnitude
 from parinv.sources.point_source import PointSource
@@ -40,12 +40,7 @@ def write_cmtsolution(
 
 
 def write_quakeml(
-    path: Path,
-    source: PointSource,
-    frame: Frame,
-    depth: float,
-    time: datetime,
-    remarks: Sequence[str],
+    path: Path, source: PointSource, frame: Frame, depth: float, time: datetime, remarks: Names
 ) -> None:
     """One event, with its hypocentre as the preferred origin and its centroid as the tensor's."""
     from obspy import UTCDateTime

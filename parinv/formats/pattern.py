@@ -56,9 +56,8 @@ def read_pattern(source: Source, fault: Fault, speed: float) -> Pattern:
     nearest = np.empty(fault.size, int)
     for number, segment in enumerate(fault.segments, 1):
         if not (own := np.flatnonzero(numbers == number)).size:
-            raise source.error(
-                f"it has no row for segment {number}. Its column segment counts from 1."
-            )
+            cause = f"it has no row for segment {number}. Its column segment counts from 1."
+            raise source.error(cause)
         outside = ((rows[own] < 0) | (rows[own] > [segment.length, segment.width])).any(axis=1)
         for row in own[outside][:1]:
             raise table.error(int(row), f"this place is off segment {number}.")
@@ -72,17 +71,12 @@ def read_pattern(source: Source, fault: Fault, speed: float) -> Pattern:
 
 
 def write_pattern(
-    path: Path,
-    layout: Layout,
-    frame: Frame,
-    speed: float,
-    pattern: Pattern,
-    extra: dict[str, Array],
+    path: Path, layout: Layout, frame: Frame, speed: float, pattern: Pattern, more: dict[str, Array]
 ) -> None:
     """A row an element, so that blocks of unequal size read back as they are."""
     fault, own = layout.fault, layout.on_elements(pattern)
     segment, along, down = element_places(fault).T
-    north, east, depth = fault.positions().T
+    north, east, depth = fault.positions.T
     latitude, longitude = frame.to_geographic(north, east)
     columns = {
         "segment": segment.astype(int),
@@ -96,4 +90,4 @@ def write_pattern(
         "longitude": longitude,
         "depth_km": depth / 1e3,
     }
-    write_table(path, columns | extra, digits=8)
+    write_table(path, columns | more, digits=8)

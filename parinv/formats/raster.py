@@ -1,10 +1,8 @@
 """Maps of one quantity, such as Vs30 or basin depth, sampled at places."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Names
 from parinv.formats import raster_ascii, raster_netcdf, raster_points, raster_tiff
 from parinv.formats.text import Source
 
@@ -18,9 +16,7 @@ _OTHERS = {
 }
 
 
-def sample_raster(
-    source: Source, latitudes: Array, longitudes: Array, names: Sequence[str]
-) -> Array:
+def sample_raster(source: Source, latitudes: Array, longitudes: Array, names: Names) -> Array:
     """The value of the cell that holds each place; NaN outside the raster and on no-data.
 
     `names` are those that the value's column or variable may have, the canonical one first.

@@ -38,10 +38,9 @@ def sample_ascii(source: Source, text: str, latitudes: Array, longitudes: Array)
     check_shape(source, header[stated("nrows")], header[stated("ncols")])
     height, width = int(header["nrows"]), int(header["ncols"])
     if height * width > MOST_CELLS:
-        raise source.error(
-            f"{height * width:,} cells are past the limit of {MOST_CELLS:,}. "
-            "Crop it, or convert it to GeoTIFF."
-        )
+        cause = f"{height * width:,} cells are past the limit of {MOST_CELLS:,}."
+        mend = "Crop it, or convert it to GeoTIFF."
+        raise source.error(f"{cause} {mend}")
     edges = []
     for axis, count in (("y", height), ("x", width)):
         size, first = stated("cellsize", f"d{axis}"), stated(f"{axis}llcorner", f"{axis}llcenter")

@@ -2,12 +2,12 @@
 
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Names
 from parinv.errors import InputError
 from parinv.formats.raster_cells import (
     MOST_BLOCK_BYTES,
@@ -21,6 +21,7 @@ from parinv.formats.raster_cells import (
 from parinv.formats.table_text import plain_name
 from parinv.formats.text import Source, shown
 
+Variables = Mapping[str, Any]
 MARKS = (b"CDF\x01", b"CDF\x02", b"\x89HDF")
 _AXES = {"latitude": ("lat", "latitude", "y"), "longitude": ("lon", "longitude", "long", "x")}
 _UNNAMED = ("z", "band1")  # as GMT and GDAL call any quantity
@@ -29,9 +30,7 @@ _UNWRITTEN = {"f4": 9.96921e36, "f8": 9.96921e36, "i2": -32767, "i4": -214748364
 _WINDOW = (1024, 1024)
 
 
-def sample_netcdf(
-    source: Source, latitudes: Array, longitudes: Array, names: Sequence[str]
-) -> Array:
+def sample_netcdf(source: Source, latitudes: Array, longitudes: Array, names: Names) -> Array:
     import h5py
     from scipy.io import netcdf_file
 
@@ -56,11 +55,7 @@ def sample_netcdf(
 
 
 def _sample(
-    source: Source,
-    variables: Mapping[str, Any],
-    latitudes: Array,
-    longitudes: Array,
-    names: Sequence[str],
+    source: Source, variables: Variables, latitudes: Array, longitudes: Array, names: Names
 ) -> Array:
     name = _grid_name(source, variables, names)
     grid = variables[name]
@@ -88,7 +83,7 @@ def _sample(
     return gather(cells[turned], cells[not turned], _WINDOW, read)
 
 
-def _grid_name(source: Source, variables: Mapping[str, Any], names: Sequence[str]) -> str:
+def _grid_name(source: Source, variables: Variables, names: Names) -> str:
     if "x_range" in variables:
         raise source.error("this is GMT 3's old grid format. Rewrite it with `gmt grdconvert`.")
     grids = {plain_name(n): n for n, each in variables.items() if len(each.shape or ()) >= 2}
@@ -105,7 +100,7 @@ def _grid_name(source: Source, variables: Mapping[str, Any], names: Sequence[str
     return name
 
 
-def _axis_name(source: Source, variables: Mapping[str, Any], axis: str) -> str:
+def _axis_name(source: Source, variables: Variables, axis: str) -> str:
     lists = {name.lower(): name for name, each in variables.items() if len(each.shape or ()) == 1}
     for spelling in _AXES[axis]:
         if spelling in lists:

@@ -1,12 +1,11 @@
 """A map as a table of points, such as OpenQuake's site model or GMT's XYZ."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Names
 from parinv.errors import InputError
 from parinv.formats.table import Table, read_table
 from parinv.formats.table_text import find_header, plain_name
@@ -20,7 +19,7 @@ _LEAST_REACH = 10 / 6.371e6  # 10 m, for the rounding of coordinates
 
 
 def sample_points(
-    source: Source, text: str, latitudes: Array, longitudes: Array, names: Sequence[str]
+    source: Source, text: str, latitudes: Array, longitudes: Array, names: Names
 ) -> Array:
     if text.count("\n") > MOST_POINTS + 1000:
         raise source.error(f"more than {MOST_POINTS:,} rows, which is the limit. Crop it.")
@@ -43,7 +42,7 @@ def sample_points(
     return np.where(nearest >= 0, values[first[nearest]], np.nan)
 
 
-def _table(source: Source, text: str, names: Sequence[str]) -> Table:
+def _table(source: Source, text: str, names: Names) -> Table:
     columns, top = [*_PLACE, names[0]], text[:1_000_000].split("\n")[:200]
     try:
         header = find_header(source, top, _PLACE, (), _AXES)[2]

@@ -9,7 +9,6 @@ import re
 import struct
 import warnings
 import zlib
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,6 +27,7 @@ from parinv.formats.raster_cells import (
 )
 from parinv.formats.text import Source, shown
 
+Tags = dict[int, Any]
 MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _KIND, _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _PHOTOMETRIC = 254, 256, 257, 258, 259, 262
 _FILL_ORDER, _STRIP_OFFSETS, _ORIENTATION, _BANDS, _STRIP_ROWS = 266, 273, 274, 277, 278
@@ -61,7 +61,7 @@ def sample_tiff(source: Source, latitudes: Array, longitudes: Array) -> Array:
         raise source.error(f"{cause} {_DAMAGED}") from None
 
 
-def _tags(source: Source) -> dict[int, Any]:
+def _tags(source: Source) -> Tags:
     """Of the first image. Those after it may be overviews only."""
     from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
@@ -69,7 +69,7 @@ def _tags(source: Source) -> dict[int, Any]:
     # Pillow knows BigTIFF by its little-endian mark alone.
     head = b"II+\0" + data[4:16] if b"+" in data[2:4] else data[:8]
     directory = ImageFileDirectory_v2(head, prefix=data[:2])
-    images: list[dict[int, Any]] = []
+    images: list[Tags] = []
     while directory.next and len(images) < 32:
         stream.seek(directory.next)
         directory.load(stream)
@@ -82,9 +82,9 @@ def _tags(source: Source) -> dict[int, Any]:
     return images[0]
 
 
-def _sample(source: Source, tags: dict[int, Any], latitudes: Array, longitudes: Array) -> Array:
+def _sample(source: Source, tags: Tags, latitudes: Array, longitudes: Array) -> Array:
     kind = _cell_type(source, tags)
-    height, width = tags[_HEIGHT], tags[_WIDTH]
+    height, width = int(tags[_HEIGHT]), int(tags[_WIDTH])
     check_shape(source, height, width)
     if tiled := _TILE_WIDTH in tags:
         block = tags[_TILE_HEIGHT], tags[_TILE_WIDTH]
@@ -93,9 +93,8 @@ def _sample(source: Source, tags: dict[int, Any], latitudes: Array, longitudes: 
         block = min(tags.get(_STRIP_ROWS, height), height), width
         starts, sizes = tags[_STRIP_OFFSETS], tags[_STRIP_BYTES]
     if block[0] * block[1] * kind.itemsize > MOST_BLOCK_BYTES:
-        raise source.error(
-            f"its blocks are past the limit of {MOST_BLOCK_BYTES >> 20} MB. {_REWRITE}"
-        )
+        cause = f"its blocks are past the limit of {MOST_BLOCK_BYTES >> 20} MB. {_REWRITE}"
+        raise source.error(cause)
     across = -(-width // block[1])
     if not len(starts) == len(sizes) == across * -(-height // block[0]):
         raise source.error(f"its blocks do not make {height:,} rows of {width:,}. {_DAMAGED}")
@@ -129,7 +128,7 @@ def _sample(source: Source, tags: dict[int, Any], latitudes: Array, longitudes: 
     return values * float(packing.get("scale", 1)) + float(packing.get("offset", 0))
 
 
-def _cell_type(source: Source, tags: dict[int, Any]) -> np.dtype[Any]:
+def _cell_type(source: Source, tags: Tags) -> np.dtype[Any]:
     """Having refused all that would be misread."""
     if (bands := tags.get(_BANDS, 1)) != 1:
         raise source.error(
@@ -190,11 +189,7 @@ def _cells(raw: Array, kind: np.dtype[Any], predictor: int) -> Array:
 
 
 def _cells_at(
-    source: Source,
-    tags: Mapping[int, Any],
-    shape: tuple[int, int],
-    latitudes: Array,
-    longitudes: Array,
+    source: Source, tags: Tags, shape: tuple[int, int], latitudes: Array, longitudes: Array
 ) -> tuple[Array, Array]:
     """Each place's row and column, or -1."""
     entries = np.array(tags.get(_KEYS, ()), int).reshape(-1, 4)[1:].tolist()
@@ -220,7 +215,7 @@ def _cells_at(
 
 
 def _edges(
-    source: Source, tags: Mapping[int, Any], shape: tuple[int, int], pixel_is_point: bool
+    source: Source, tags: Tags, shape: tuple[int, int], pixel_is_point: bool
 ) -> tuple[Array, Array]:
     if len(tags.get(_TIEPOINT, ())) == 6 and _PIXEL_SCALE in tags:
         column, row, _, x, y, _ = tags[_TIEPOINT]
@@ -235,10 +230,9 @@ def _edges(
     elif _TIEPOINT in tags:
         raise source.error(f"it is placed by control points, not a pixel scale. {TO_DEGREES}")
     else:
-        raise source.error(
-            "this TIFF does not say where it lies, and a world file (.tfw) is not read. "
-            "Make a GeoTIFF of it with gdal_translate."
-        )
+        cause = "this TIFF does not say where it lies, and a world file (.tfw) is not read."
+        mend = "Make a GeoTIFF of it with gdal_translate."
+        raise source.error(f"{cause} {mend}")
     if pixel_is_point:
         x, y = x - dx / 2, y - dy / 2
     return even_edges(source, y, dy, shape[0]), even_edges(source, x, dx, shape[1])

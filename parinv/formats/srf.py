@@ -9,7 +9,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
-from parinv.earth.medium import Medium
+from parinv.formats.fsp import SlipFile
 from parinv.sources.rupture import Rupture
 from parinv.sources.slip_rate import liu_pulse
 
@@ -19,17 +19,9 @@ _INSTANT_STEP_S = 0.001
 _SAMPLES_A_LINE = 6
 
 
-def write_srf(
-    path: Path,
-    ruptures: Sequence[Rupture],
-    segments: Sequence[Segment],
-    rigidities: Sequence[Array],
-    frame: Frame,
-    medium: Medium,
-    slip_rate: str,
-    remarks: Sequence[str],
-) -> None:
+def write_srf(path: Path, model: SlipFile, rigidities: Sequence[Array]) -> None:
     """A point at each cell's centre. `rigidities` has a value for each row of each segment."""
+    ruptures, segments, frame, _, _, remarks = model
     dt = _step(np.concatenate([each.rise_time[each.slip > 0] for each in ruptures]))
     with path.open("w", encoding="utf-8") as file:
         file.writelines(["2.0\n", *(f"# {remark}\n" for remark in remarks)])
@@ -38,7 +30,7 @@ def write_srf(
         # One block for all planes, since not every reader takes a block for each.
         file.write(f"POINTS {sum(each.points.size for each in ruptures)}\n")
         for own in zip(ruptures, segments, rigidities, strict=True):
-            file.writelines(_points(*own, frame, medium, slip_rate, dt))
+            file.writelines(_points(*own, model, dt))
 
 
 def _step(rise_times: Array) -> float:
@@ -60,17 +52,11 @@ def _plane(rupture: Rupture, segment: Segment, frame: Frame) -> str:
 
 
 def _points(
-    rupture: Rupture,
-    segment: Segment,
-    rigidity: Array,
-    frame: Frame,
-    medium: Medium,
-    slip_rate: str,
-    dt: float,
+    rupture: Rupture, segment: Segment, rigidity: Array, model: SlipFile, dt: float
 ) -> Iterator[str]:
     places, areas = rupture.points.positions(segment), rupture.points.areas
-    latitude, longitude = frame.to_geographic(places[..., 0], places[..., 1])
-    density = medium.density[medium.layer_at(places[:, 0, 2])]
+    latitude, longitude = model.frame.to_geographic(places[..., 0], places[..., 1])
+    density = model.medium.density[model.medium.layer_at(places[:, 0, 2])]
     # A cell across an interface gets the speed that keeps its moment.
     vs = np.sqrt(rigidity / density)
     for cell in np.ndindex(rupture.points.shape):
@@ -78,7 +64,7 @@ def _points(
         rates = []
         if slip_cm > 0:  # samples of no slip make NaN in codes that scale them by their sum
             steps = max(2, round(float(rupture.rise_time[cell]) / dt))
-            rates = (slip_cm / dt * _pulse(slip_rate, steps)).tolist()
+            rates = (slip_cm / dt * _pulse(model.slip_rate, steps)).tolist()
         yield (
             f"{longitude[cell]:.6f} {latitude[cell]:.6f} {places[cell][2] / 1e3:.5f} "
             f"{segment.strike % 360:g} {segment.dip:g} {1e4 * areas[cell]:.6e} "

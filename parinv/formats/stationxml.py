@@ -29,12 +29,8 @@ def read_stationxml(source: Source) -> list[Instrument]:
             inventory = read_inventory(io.BytesIO(text.encode()), "STATIONXML")
     except Exception as error:  # ObsPy's reader raises every kind
         raise source.error(f"this StationXML is cut or damaged ({str(error)[:160]}).") from None
-    instruments = [
-        _instrument(source, network.code, station.code, channel)
-        for network in inventory
-        for station in network
-        for channel in station
-    ]
+    stations = [(network.code, station) for network in inventory for station in network]
+    instruments = [_instrument(source, code, own.code, e) for code, own in stations for e in own]
     if not instruments:
         raise source.error("it describes no channel. Ask the data centre for level=response.")
     return instruments

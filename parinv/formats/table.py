@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import compress
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from parinv import files
-from parinv.arrays import Array
+from parinv.arrays import Array, Names, Pair
 from parinv.errors import InputError, suggest
 from parinv.formats.table_text import (
     Aliases,
@@ -61,7 +61,7 @@ class Table:
             raise self.error(cells.index(""), f"{name} is empty. Fill it in.")
         return [cell or default or "" for cell in cells]
 
-    def choices(self, name: str, valid: Sequence[str], default: str | None = None) -> list[str]:
+    def choices(self, name: str, valid: Names, default: str | None = None) -> list[str]:
         """A column whose cells are among `valid`, in any letter case."""
         by_lower = {folded(each): each for each in valid}
         exact, chosen = {*valid, default}, []
@@ -76,7 +76,7 @@ class Table:
         self,
         name: str,
         default: float | None = None,
-        within: tuple[float, float] = (-np.inf, np.inf),
+        within: Pair = (-np.inf, np.inf),
         hint: str = "",
     ) -> Array:
         """A column of finite numbers; empty cells get the default."""
@@ -103,7 +103,7 @@ class Table:
             values[row] = value
         return values
 
-    def _refuse_thousands(self, name: str, cells: list[str], within: tuple[float, float]) -> None:
+    def _refuse_thousands(self, name: str, cells: list[str], within: Pair) -> None:
         """1,500 may be either number, if other columns have the other decimal mark."""
         marked = (cell for cell in cells if "." in cell or "," in cell)
         first = next(marked, "")
@@ -122,12 +122,12 @@ class Table:
 
 def read_table(
     source: Source,
-    required: Sequence[str],
-    optional: Sequence[str],
+    required: Names,
+    optional: Names,
     most_rows: int,
     aliases: Aliases | None = None,
     keep_all: bool = False,
-    header: Sequence[str] = (),
+    header: Names = (),
 ) -> Table:
     """Find the header, whatever stands above it and whatever parts the columns.
 

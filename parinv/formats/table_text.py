@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from unicodedata import normalize
 
+from parinv.arrays import Names
 from parinv.formats.text import Source, parse_number
 
 Aliases = Mapping[str, Sequence[str]]
@@ -37,11 +38,7 @@ _ALIASES = {
 
 
 def find_header(
-    source: Source,
-    lines: list[str],
-    required: Sequence[str],
-    optional: Sequence[str],
-    aliases: Aliases,
+    source: Source, lines: list[str], required: Names, optional: Names, aliases: Aliases
 ) -> tuple[int, str, list[str]]:
     nearest: tuple[int, int | None, list[str]] = (0, None, list(required))
     headers = []
@@ -62,10 +59,8 @@ def find_header(
                 nearest = (len(required) - len(missing), index + 1, missing)
     if headers:  # only a comment names the columns
         return headers[-1]
-    raise source.error(
-        f"the header lacks {', '.join(nearest[2])}. It needs the columns {', '.join(required)}.",
-        nearest[1],
-    )
+    cause = f"the header lacks {', '.join(nearest[2])}. It needs the columns {', '.join(required)}."
+    raise source.error(cause, nearest[1])
 
 
 def find_first_row(source: Source, lines: list[str], count: int) -> tuple[int, str]:
@@ -99,7 +94,7 @@ def with_units(header: list[str], line: str, delimiter: str) -> list[str] | None
     ]
 
 
-def match_columns(header: list[str], names: Sequence[str], aliases: Aliases) -> dict[str, int]:
+def match_columns(header: list[str], names: Names, aliases: Aliases) -> dict[str, int]:
     places = {}
     for name in names:
         spellings = [name, name.replace("_", "")]

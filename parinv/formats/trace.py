@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.formats.text import Source
 from parinv.formats.units import Unit
 
@@ -87,8 +87,8 @@ def text_trace(
     samples: Array,
     dt: float,
     unit: Unit | None,
-    direction: tuple[float, float] | None,
-    place: tuple[float, float] | None = None,
+    direction: Pair | None,
+    place: Pair | None = None,
     date: float | None = None,
 ) -> Trace:
     """Of a strong-motion format. `date` is the first sample's POSIX time."""
@@ -118,7 +118,7 @@ def posix_time(source: Source, *fields: float) -> float:
     raise source.error(f"the first sample's time in its header, {written}, is not a date.")
 
 
-def labelled_direction(label: str) -> tuple[float, float] | None:
+def labelled_direction(label: str) -> Pair | None:
     """SEED's azimuth and dip, of a word, a number of degrees or a bearing such as S16E."""
     label = label.upper()
     if re.fullmatch(r"[0-9]{1,3}", label) and int(label) <= 360:

@@ -6,8 +6,8 @@ from parinv.arrays import Array
 from parinv.compiled.fft import one_lane
 from parinv.compiled.simd import to_lanes
 from parinv.signal import filters
+from parinv.sources.cells import Ruptures
 from parinv.sources.rupture import Rupture
-from parinv.sources.subfaults import Ruptures
 
 _SHORTEST_RISE_S = 1e-3
 

@@ -45,12 +45,10 @@ class RayResponses:
             lambda n: np.array(
                 [np.vstack([trace(n, e, rake) for e in self.lines]) for rake in (0, 90)]
             ),
-            {
-                "quantity": "displacement of direct S for a slip rate of 1 m/s at the point",
-                "units": "m for the six amplitudes, s for time and t_star",
-                "axes": f"station, (along strike, up dip), point, ({', '.join(COLUMNS)})",
-            },
-            {"station_north_east_m": np.array(self.receivers)[:, :2]},
+            quantity="displacement of direct S for a slip rate of 1 m/s at the point",
+            units="m for the six amplitudes, s for time and t_star",
+            axes=f"station, (along strike, up dip), point, ({', '.join(COLUMNS)})",
+            coordinates={"station_north_east_m": np.array(self.receivers)[:, :2]},
         )
 
     def spectra(self, store: Array, station: int, delays: list[Array]) -> Array:
@@ -60,12 +58,10 @@ class RayResponses:
         total = np.zeros((self.fault.size, 2, 3, len(omega)), complex)
         parts = np.split(store[station], np.cumsum([len(each) for each in delays])[:-1], axis=1)
         for line, delay, rays in zip(self.lines, delays, parts, strict=True):
-            phases = np.outer(rays[0, :, T_STAR], loss) - 1j * np.outer(
-                rays[0, :, TIME] + delay, omega
-            )
+            onsets = rays[0, :, TIME] + delay
+            phases = np.outer(rays[0, :, T_STAR], loss) - 1j * np.outer(onsets, omega)
             own = np.unique(line.subfaults)  # each has as many points, side by side
             sizes = (rays[..., 0:TIME:2] + 1j * rays[..., 1:TIME:2]).reshape(2, len(own), -1, 3)
-            total[own] += sizes.transpose(1, 0, 3, 2) @ np.exp(phases).reshape(
-                len(own), 1, -1, len(omega)
-            )
+            waves = np.exp(phases).reshape(len(own), 1, -1, len(omega))
+            total[own] += sizes.transpose(1, 0, 3, 2) @ waves
         return total

@@ -75,12 +75,14 @@ class RegionalResponses:
             ),
             (len(self.depths), len(distances), 8, 2, clock.frequencies),
             compute,
-            {
-                "quantity": f"transform of displacement for a moment of {TABLE_MOMENT:g} delta(t)",
-                "units": "m s",
-                "axes": "depth, distance, term, (real, imaginary), frequency",
+            quantity=f"transform of displacement for a moment of {TABLE_MOMENT:g} delta(t)",
+            units="m s",
+            axes="depth, distance, term, (real, imaginary), frequency",
+            coordinates={
+                "depth_m": self.depths,
+                "distance_m": distances,
+                "omega_rad_s": clock.omega,
             },
-            {"depth_m": self.depths, "distance_m": distances, "omega_rad_s": clock.omega},
         )
 
     def spectra(self, store: Array, station: int, delays: list[Array]) -> Array:

@@ -57,27 +57,16 @@ class TeleseismicResponses:
             motion[:, :, [0, 2] if wave.phase == "P" else [1, 2]] = np.concatenate(pairs)
             return parts(north_east_up(motion, azimuth + receiver.turn))
 
+        key = self.medium, depths, tensors, self.receivers, self.waves, self.t_star, clock.omega
         return Contents(
-            fingerprint(
-                "teleseismic",
-                _PHYSICS_VERSION,
-                self.medium,
-                depths,
-                tensors,
-                self.receivers,
-                self.waves,
-                self.t_star,
-                clock.omega,
-            ),
+            fingerprint("teleseismic", _PHYSICS_VERSION, *key),
             (len(self.receivers), len(depths), 2, 3, clock.frequencies, 2),
             compute,
-            {
-                "quantity": "transform of displacement for a step of 1 m of slip on 1 m2",
-                "units": "m s",
-                "axes": "station, line, (along strike, up dip), (north, east, up), frequency, "
-                "(real, imaginary)",
-            },
-            {"depth_m": depths, "omega_rad_s": clock.omega},
+            quantity="transform of displacement for a step of 1 m of slip on 1 m2",
+            units="m s",
+            axes="station, line, (along strike, up dip), (north, east, up), frequency, "
+            "(real, imaginary)",
+            coordinates={"depth_m": depths, "omega_rad_s": clock.omega},
         )
 
     def spectra(self, store: Array, station: int, delays: list[Array]) -> Array:

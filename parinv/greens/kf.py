@@ -62,14 +62,7 @@ def _radiation(offset: Any, distance: Any, doppler: Any, mach: Any, site: Any) -
 
 @kernel
 def _scan(
-    ahead: Any,
-    across2: Any,
-    first: Any,
-    last: Any,
-    mach: Any,
-    other_mach: Any,
-    site: Any,
-    both: np.bool_,
+    ahead: Any, across2: Any, first: Any, last: Any, mach: Any, other: Any, site: Any, both: Any
 ) -> Any:
     """The largest square while a front runs from `first` to `last`; with the other, if `both`."""
     start = sqrt(fma(ahead, ahead, across2))
@@ -81,7 +74,7 @@ def _scan(
     ratio, steps = sqrt(where_less(far, 0.0, across2 / far_sum, far_sum) / w), 2
     while any_less(ratio, splat(1 / _LONGEST_STEP)) and steps < 1024:
         ratio, steps = sqrt(ratio), 2 * steps
-    slowness, other_slowness = 1.0 / mach, 1.0 / other_mach
+    slowness, other_slowness = 1.0 / mach, 1.0 / other
     best, before, here = splat(0.0), splat(0.0), splat(0.0)
     for step in range(steps + 1):
         inverse = across2 / w
@@ -91,7 +84,7 @@ def _scan(
             time = fma(ahead - offset, slowness, distance)
             behind = _reach(time, start, 0.0 - ahead, across2, other_slowness)
             offset, distance = ahead + behind, time - behind * other_slowness
-            more = _radiation(offset, distance, fma(other_mach, offset, distance), other_mach, site)
+            more = _radiation(offset, distance, fma(other, offset, distance), other, site)
             along, right = along + more[0], right + more[1]
         after = fma(along, along, right * right)
         best = maximum(after, best)

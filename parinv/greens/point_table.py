@@ -60,12 +60,14 @@ class PointTable:
             fingerprint("points", _PHYSICS_VERSION, self.medium, self.depths, distances, sampling),
             self.shape,
             compute,
-            {
-                "quantity": f"transform of displacement for a moment of {TABLE_MOMENT:g} delta(t)",
-                "units": "m s",
-                "axes": "depth, group of frequencies, distance, term, (real, imaginary), frequency",
+            quantity=f"transform of displacement for a moment of {TABLE_MOMENT:g} delta(t)",
+            units="m s",
+            axes="depth, group of frequencies, distance, term, (real, imaginary), frequency",
+            coordinates={
+                "depth_m": self.depths,
+                "distance_m": distances,
+                "omega_rad_s": self.omega,
             },
-            {"depth_m": self.depths, "distance_m": distances, "omega_rad_s": self.omega},
         )
 
     def by_distance(self, distances: Array) -> Stencil:

@@ -28,11 +28,9 @@ def ray_contents(
         key=fingerprint("ray", _PHYSICS_VERSION, segment, points, rake, paths, averaged),
         shape=(len(paths), *points.shape, len(COLUMNS)),
         compute=lambda station: cell_rays(segment, points, rake, *paths[station], averaged),
-        attributes={
-            "quantity": "displacement of direct S for a slip rate of 1 m/s on the cell",
-            "units": "m for the six amplitudes, s for time and t_star",
-            "axes": f"station, down dip, along strike, ({', '.join(COLUMNS)})",
-        },
+        quantity="displacement of direct S for a slip rate of 1 m/s on the cell",
+        units="m for the six amplitudes, s for time and t_star",
+        axes=f"station, down dip, along strike, ({', '.join(COLUMNS)})",
         coordinates={
             "along_m": points.along,
             "down_m": points.down,

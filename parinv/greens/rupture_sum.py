@@ -21,9 +21,8 @@ from parinv.greens.fundamental import TERMS
 from parinv.greens.point_table import PointTable
 from parinv.greens.tables import TABLE_MOMENT, north_east_up
 from parinv.parallel.store import let_go
-from parinv.sources.cells import Cells
+from parinv.sources.cells import Cells, Ruptures
 from parinv.sources.slip_rate import liu_spectrum
-from parinv.sources.subfaults import Ruptures
 
 _CELLS_AT_ONCE = 40  # whose responses fit the first cache
 _RISE_TIMES = np.geomspace(0.005, 1000, 500)  # s; a slip rate is a mix of the two nearest
@@ -54,30 +53,25 @@ class RuptureSum:
         self._pulses = _grouped(liu_spectrum(table.omega, _RISE_TIMES))
 
     def __call__(
-        self,
-        cells: Cells,
-        moment_a_metre: Array,
-        ruptures: Ruptures,
-        receivers: Array,
-        add: Any = None,
+        self, cells: Cells, moment_a_metre: Array, ruptures: Ruptures, sites: Array, add: Any = None
     ) -> Array:
         """V in m, as complex [site, rupture, north or east or up, frequency].
 
-        `receivers[site]` is north and east in m and the frame's turn. `add` replaces the kernel.
+        `sites[site]` is north and east in m and the frame's turn. `add` replaces the kernel.
         """
         table, rake = self._table, np.radians(ruptures.rake)
         moment = ruptures.slip * moment_a_metre / TABLE_MOMENT
         rise = np.log(np.maximum(ruptures.rise_time, _RISE_TIMES[0]) / _RISE_TIMES[0])
         rise = np.minimum(rise / np.log(_RISE_TIMES[1] / _RISE_TIMES[0]), len(_RISE_TIMES) - 1.01)
         fields = moment * np.cos(rake), moment * np.sin(rake), ruptures.time, rise
-        total = aligned_zeros(len(self._omega), len(receivers), len(moment), 3, 2, LANES)
+        total = aligned_zeros(len(self._omega), len(sites), len(moment), 3, 2, LANES)
         read = 0
         for segment, run in cells.runs(_CELLS_AT_ONCE):
-            offset = receivers[:, None, :2] - cells.positions[run, :2]
+            offset = sites[:, None, :2] - cells.positions[run, :2]
             azimuth = np.arctan2(offset[..., 1], offset[..., 0])
             weights = north_east_up(
                 fundamental.weights(segment.tensors(), azimuth[..., None]),
-                (azimuth + receivers[:, 2:])[..., None, None],
+                (azimuth + sites[:, 2:])[..., None, None],
             )
             top, by_depth = table.by_depth(cells.depths[run.start])
             first, taps = table.by_distance(np.hypot(offset[..., 0], offset[..., 1]).ravel())

@@ -43,12 +43,10 @@ class StaticResponses:
             ),
             (len(rows), widest, 2, 3, len(self.receivers)),
             lambda block: self._row(*rows[block], widest),
-            {
-                "quantity": "static displacement for 1 m of slip",
-                "units": "m",
-                "axes": "row, subfault, (along strike, up dip), (north, east, up), site",
-            },
-            {"site_north_east_m": self.receivers[:, :2]},
+            quantity="static displacement for 1 m of slip",
+            units="m",
+            axes="row, subfault, (along strike, up dip), (north, east, up), site",
+            coordinates={"site_north_east_m": self.receivers[:, :2]},
         )
 
     def _row(self, segment: int, row: int, widest: int) -> Array:

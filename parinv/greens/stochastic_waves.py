@@ -21,9 +21,8 @@ from parinv.arrays import Array
 from parinv.compiled.jit import kernel
 from parinv.earth.medium import Medium
 from parinv.greens.ray import travel_times
-from parinv.sources.cells import Cells
+from parinv.sources.cells import Cells, Ruptures
 from parinv.sources.spectrum import double_corner
-from parinv.sources.subfaults import Ruptures
 
 _RADIATION = 0.55 * 2 * np.sqrt(0.5)  # its mean, the free surface, and one of two components
 _DISTANCES = 12  # at which attenuation is computed

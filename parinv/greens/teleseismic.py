@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.earth.medium import Medium
 from parinv.greens.plane_waves import plane_wave_strain
 
@@ -93,7 +93,7 @@ def mantle_attenuation(omega: Array, t_star: float) -> Array:
     return np.exp(scaled * (np.log(scaled) - _ONSET))
 
 
-def _free_surface(p: float) -> tuple[float, float]:
+def _free_surface(p: float) -> Pair:
     """Radial and upward motion of ak135's surface under a unit P wave."""
     xi, eta = np.sqrt(1 / SURFACE_VP**2 - p * p), np.sqrt(1 / SURFACE_VS**2 - p * p)
     bend = 1 / SURFACE_VS**2 - 2 * p * p

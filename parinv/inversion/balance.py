@@ -45,12 +45,9 @@ def balanced(session: Session, plan: P, weights: WeightsSection) -> tuple[P, dic
         for link in plan.links
         if link.weight and np.any(link.term.weights)
     }
-    trials = {
-        kind: trial(
-            f"{kind} alone", plan.problem(replace(source, moment=moment), scaled({kind: own}))
-        )
-        for kind, own in unit.items()
-    }
+    alone, trials = replace(source, moment=moment), {}
+    for kind, own in unit.items():
+        trials[kind] = trial(f"{kind} alone", plan.problem(alone, scaled({kind: own})))
     least = {kind: outcome.misfit for kind, outcome in trials.items()}
     for kind in (kind for kind, best in least.items() if best > 1 - _LEAST_IMPROVEMENT):
         session.warn(f"Even alone, the {kind} are hardly fitted. Check their sign, unit and times.")
@@ -69,19 +66,15 @@ def balanced(session: Session, plan: P, weights: WeightsSection) -> tuple[P, dic
         rough = np.sum(source.differences(starts) ** 2) / _STARTS
         smoothing = float(weights.smoothing / rough) if rough else 0.0
         small = weights.moment / max(moment, 1.0)
-        return replace(source, moment=moment, smoothing=smoothing, moment_weight=small), scaled(
-            factors
-        )
+        held = replace(source, moment=moment, smoothing=smoothing, moment_weight=small)
+        return held, scaled(factors)
 
     if moment is None or high > 2 * low:
         # Slip that no datum sees inflates the moment, until the priors clear it away.
         moment = max(float(source.moment_of(trials[min(least, key=least.__getitem__)].model)), low)
         for name in (f"moment {number + 1}" for number in range(_MOST_MOMENT_TRIALS)):
             trials[name] = trial(name, plan.problem(*weighted(moment)))
-            moment, before = (
-                min(max(float(source.moment_of(trials[name].model)), low), high),
-                moment,
-            )
+            before, moment = moment, float(np.clip(source.moment_of(trials[name].model), low, high))
             if moment > 0.8 * before:
                 break
     source, links = weighted(moment)

@@ -1,6 +1,5 @@
 """The order of phases, for every inversion: stores, weights, stages, error runs and results."""
 
-from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -18,7 +17,7 @@ from parinv.parallel.checkpoint import Part
 from parinv.parallel.session import Session
 from parinv.propagators.base import Stores
 from parinv.results.summary import Summary
-from parinv.search.ga import ADMISSION_ROUNDS
+from parinv.search.ga import ADMISSION_ROUNDS, Admit
 from parinv.search.islands import evolve
 from parinv.search.polish import polish
 
@@ -28,9 +27,8 @@ P = TypeVar("P", bound=Plan)
 def forward(session: Session, plan: Plan) -> Summary:
     assert plan.known is not None
     source = plan.known.source
-    plan = replace(
-        plan, links=through(plan.links, plan.known.propagators, Stores(session, searched=False))
-    )
+    stores = Stores(session, searched=False)
+    plan = replace(plan, links=through(plan.links, plan.known.propagators, stores))
     with session.computing():
         found = synthesize(session, "synthetics", plan.links, source, final=True)
     return session.comm.on_master(lambda: write(session, plan, plan.links, found, source))
@@ -50,9 +48,8 @@ def run(session: Session, plan: Plan) -> Summary:
     found = synthesize(session, "synthetics", links, answer.rupture, final=True)
     solve = partial(invert, islands=plan.error_runs(session.first_ranks)[1])
     tested = answer, assess_answer(stores, answer, links, solve)
-    return session.comm.on_master(
-        lambda: write(session, plan, links, found, answer.rupture, tested)
-    )
+    writer = partial(write, session, plan, links, found, answer.rupture, tested)
+    return session.comm.on_master(writer)
 
 
 def with_synthetic_data(plan: P, stores: Stores) -> P:
@@ -96,7 +93,7 @@ def _search(
     problem: Problem,
     islands: int,
     centre: Array | None,
-    admit: Callable[[Array], Array] | None,
+    admit: Admit,
 ) -> Phases:
     search, whole = stage.search, problem.bounds
     if stage.reach and centre is not None:
@@ -109,9 +106,8 @@ def _search(
     problem.bounds = whole  # narrow ranges focus a random search, but hold back a local one
     if not stage.polish_name:
         return Phases(found, None)
-    return Phases(
-        found, polish(session, stage.polish_name, problem, found, search.polish_iterations)
-    )
+    polished = polish(session, stage.polish_name, problem, found, search.polish_iterations)
+    return Phases(found, polished)
 
 
 def _warn_of_refusals(session: Session, islands: list[Part]) -> None:

@@ -31,10 +31,8 @@ def check_data(request: Request, job: SlipJob, offsets: list[Offsets]) -> None:
     for index, sites in enumerate(offsets):
         if not (np.nan_to_num(sites.values).any() or job.synthetic):
             raise file.error(f"it holds no offset to fit. {mend}", "offsets", index, "file")
-        if (
-            np.isfinite(sites.values).sum() <= job.offsets[index].ramp_terms > 0
-            and not job.synthetic
-        ):
+        few = np.isfinite(sites.values).sum() <= job.offsets[index].ramp_terms > 0
+        if few and not job.synthetic:
             raise file.error("its ramp alone would fit so few points.", "offsets", index, "file")
         lacking = np.isnan(sites.sigmas) & ~np.isnan(sites.values)
         if lacking.any() and (sites.sigmas > 0).any():
@@ -48,10 +46,8 @@ def check_data(request: Request, job: SlipJob, offsets: list[Offsets]) -> None:
 
 def check_mix(file: JobFile, index: int, section: SlipRecords, stated: SlipRecords) -> None:
     """`section` is `stated` with the method's defaults."""
-    scales = (
-        section.scales_s or section.critical_scale_s or any(e.scales_s for e in section.weights)
-    )
-    if scales and section.misfit != "wavelets":
+    scales = [section.scales_s, section.critical_scale_s, *(e.scales_s for e in section.weights)]
+    if any(scales) and section.misfit != "wavelets":
         cause = f'scales belong to wavelets, and "{section.misfit}" compares samples in time.'
         raise file.error(
             f'{cause} Set misfit = "wavelets", or choose with band_hz.', "records", index
@@ -70,11 +66,9 @@ def check_rays(
     own = [stations[n] for n in windows.stations]
     ends = zip(own, windows.starts + windows.duration_s, strict=True)
     if early := [s.code for s, end in ends if end < direct_arrival(depth, s, "s")]:
-        raise file.error(
-            f"rays are direct S alone, which reaches {', '.join(early[:20])} after the window. "
-            'For P waves set greens = "full"; or lengthen window_s.',
-            *("records", index, "greens"),
-        )
+        cause = f"rays are direct S alone, which reaches {', '.join(early[:20])} after the window."
+        mend = 'For P waves set greens = "full"; or lengthen window_s.'
+        raise file.error(f"{cause} {mend}", "records", index, "greens")
 
 
 def cut_into_subfaults(

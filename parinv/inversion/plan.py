@@ -1,13 +1,13 @@
 """An inversion put together from parts. A method is a subclass that makes its paper's choices."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Names
 from parinv.inversion.problem import Problem, propagator_for
 from parinv.inversion.search import Phases, configure
 from parinv.job.request import IDLE_RANK_BYTES, Estimate
@@ -15,6 +15,7 @@ from parinv.job.sections import SearchSection
 from parinv.parallel.session import Session
 from parinv.propagators.base import Propagator, Stores
 from parinv.results.output import Output
+from parinv.search.ga import Admit
 from parinv.search.islands import planned_steps
 from parinv.search.polish import polish_cost
 from parinv.search.problem import Outcome
@@ -118,7 +119,7 @@ class Plan:
         """With the weights of its links and priors settled; and any searches that this took."""
         return self, {}
 
-    def start(self) -> tuple[Array | None, Callable[[Array], Array] | None]:
+    def start(self) -> tuple[Array | None, Admit]:
         """The model around which the first stage starts, and which other starts it admits."""
         return None, None
 
@@ -147,7 +148,7 @@ class Plan:
         """Their number, and the islands of each."""
         return self.job.errors.runs, self.job.errors.islands
 
-    def tested(self, first: Sequence[str] = ()) -> tuple[list[str], list[Array]]:
+    def tested(self, first: Names = ()) -> tuple[list[str], list[Array]]:
         """The stations that error runs leave out, and whose each row of each term is."""
         names = dict.fromkeys([*first, *(name for own in self.links for name in own.term.stations)])
         places = {name: n for n, name in enumerate(names)}

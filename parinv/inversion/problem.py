@@ -18,9 +18,8 @@ class Problem:
 
     def __init__(self, source: SourceModel, links: Sequence[Link]) -> None:
         self.source, self.bounds = source, source.bounds
-        self.links = [
-            replace(each, propagator=propagator_for(each)) for each in links if each.term.stations
-        ]
+        placed = (each for each in links if each.term.stations)
+        self.links = [replace(each, propagator=propagator_for(each)) for each in placed]
         self._heard = [each for each in self.links if each.weight]
         self.batch = min(each.propagator.batch for each in self.links)
         for name in ("adjusted", "counterpart", "differ"):  # which some algorithms can use
@@ -70,9 +69,8 @@ def propagator_for(link: Link, final: bool = False) -> Propagator:
 def weights_of(links: Sequence[Link]) -> list[Any]:
     """Terms that share one sum count by their parts in it."""
     total = sum(link.term.mass for link in links if link.term.mass is not None)
-    return [
-        link.weight * (1 if link.term.mass is None else link.term.mass / total) for link in links
-    ]
+    shares = (1 if link.term.mass is None else link.term.mass / total for link in links)
+    return [link.weight * share for link, share in zip(links, shares, strict=True)]
 
 
 def through(links: Sequence[Link], propagators: Sequence[Propagator], stores: Stores) -> list[Link]:

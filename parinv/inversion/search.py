@@ -1,6 +1,5 @@
 """From a job's `[search]` to the engine's parts, and what they find."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,22 +9,17 @@ from parinv.arrays import Array
 from parinv.job.load import JobFile
 from parinv.job.sections import SearchSection
 from parinv.search.annealing import HeatBath
-from parinv.search.ga import GeneticAlgorithm
+from parinv.search.ga import Admit, GeneticAlgorithm
 from parinv.search.islands import Algorithm, Exchange, Migration
 from parinv.search.niching import NichingAlgorithm
 from parinv.search.problem import Bounds, Outcome
 
 _OF_ANNEALING = ("temperature", "cooling", "candidates", "coldest", "least_improvement", "patience")
+_OF_BREEDING = ("population", "crossover_rate", "mutation_rate", "elite_fraction")
 _IDLE = {
     "ga": (*_OF_ANNEALING, "niche_radius"),
     "niching": (*_OF_ANNEALING, "migrants", "topology"),
-    "annealing": (
-        "population",
-        "crossover_rate",
-        "mutation_rate",
-        "elite_fraction",
-        "niche_radius",
-    ),
+    "annealing": (*_OF_BREEDING, "niche_radius"),
 }
 
 
@@ -54,10 +48,7 @@ class Phases:
 
 
 def configure(
-    search: SearchSection,
-    parameters: int,
-    centre: Array | None = None,
-    admit: Callable[[Array], Array] | None = None,
+    search: SearchSection, parameters: int, centre: Array | None = None, admit: Admit = None
 ) -> tuple[Algorithm, Exchange]:
     if search.algorithm == "annealing":
         schedule = search.temperature, search.cooling, search.least_improvement, search.patience

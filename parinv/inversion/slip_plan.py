@@ -13,7 +13,7 @@ from parinv.earth.coordinates import Frame
 from parinv.earth.fault import magnitude
 from parinv.earth.medium import Medium
 from parinv.figures import slip as figures
-from parinv.formats.fsp import write_fsp
+from parinv.formats.fsp import SlipFile, write_fsp
 from parinv.formats.model import write_model
 from parinv.inversion.plan import Plan
 from parinv.observations.offsets import Offsets
@@ -25,11 +25,12 @@ from parinv.propagators.waveforms import Waveforms
 from parinv.results.files import rupture_arrays
 from parinv.results.output import Output
 from parinv.results.summary import Averages, Summary
+from parinv.sources.cells import Ruptures
 from parinv.sources.known import checker_side, recovery
 from parinv.sources.measures import averages, moment_rate
 from parinv.sources.model import Given
 from parinv.sources.points import regular_points
-from parinv.sources.subfaults import Fault, Ruptures
+from parinv.sources.subfaults import Fault
 from parinv.terms.channel_records import ChannelRecords
 from parinv.terms.records import Records
 
@@ -70,9 +71,8 @@ class SlipPlan(Plan):
             )
         for link, term in zip(self.links, self.records, strict=False):
             lines += self._describe_records(link.propagator, term)
-        return lines + [
-            f"Offsets {n}: {len(e.codes)} sites." for n, e in enumerate(self.offsets, 1)
-        ]
+        tables = enumerate(self.offsets, 1)
+        return lines + [f"Offsets {n}: {len(each.codes)} sites." for n, each in tables]
 
     def _describe_records(self, propagator: Propagator, term: Records) -> Iterator[str]:
         windows, start = term.windows, f"Records {term.number}:"
@@ -151,5 +151,5 @@ class SlipPlan(Plan):
         bands = np.array([term.windows.band_hz for term in self.records])
         band = (bands.min(), bands.max()) if self.records else None
         rate, moment = ("boxcar", None) if self.boxcar else ("cosine", out.summary["moment_nm"])
-        write_fsp(folder / "model.fsp", *common, self.medium, speed, band, rate, moment)
+        write_fsp(folder / "model.fsp", SlipFile(*common, self.medium, rate), speed, band, moment)
         out.summary["records_replaced"] = self.replaces_records

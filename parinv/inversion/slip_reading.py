@@ -75,9 +75,8 @@ class Reading:
         self.segments = build_segments(file, job.segments, job.event, off_plane)
         self.media = build_media(file, job.media)
         self.medium = next(iter(self.media.values()))
-        inputs.notes += speed_doubts(
-            file, job.source.rupture_velocity_km_s, self.segments, self.medium
-        )
+        speeds = job.source.rupture_velocity_km_s
+        inputs.notes += speed_doubts(file, speeds, self.segments, self.medium)
         self.offsets = [
             read_offsets(inputs.read(each.file, file.place("offsets", n, "file")), frame, each)
             for n, each in enumerate(job.offsets)
@@ -86,10 +85,8 @@ class Reading:
         has_data |= not job.records and any(np.isfinite(each.values).any() for each in self.offsets)
         self.inverts = request.purpose == "run" or (has_data and not forward)
         self.sections = [
-            each.model_copy(
-                update={"greens": each.greens or greens, "misfit": each.misfit or misfit}
-            )
-            for each in job.records
+            own.model_copy(update={"greens": own.greens or greens, "misfit": own.misfit or misfit})
+            for own in job.records
         ]
         self.stations = self._read_stations()
         self.groups: list[Windows] = []
@@ -121,22 +118,15 @@ class Reading:
         limits.check_mix(file, index, section, stated)
         near = "NE" if section.greens == "ray" and self.inverts and not section.has_data else "NEZ"
         read = partial(read_windows, self.request, index, section, self.stations, self.depth)
-        summed = (
-            self._sums_rays
-            and section.greens == "ray"
-            and section.misfit != "wavelets"
-            and not section.weights
-        )
+        in_time = section.misfit != "wavelets" and not section.weights
+        summed = self._sums_rays and section.greens == "ray" and in_time
         windows = read(self.inverts and not summed, near)
         far = [is_teleseismic(self.stations[n]) for n in windows.stations]
         if section.greens == "ray" and any(far):
             if not all(far):
                 cause = "it has both near and teleseismic stations, whose waves need other windows."
-                raise file.error(
-                    f"{cause} List each kind in the key stations of its own group.",
-                    "records",
-                    index,
-                )
+                mend = "List each kind in the key stations of its own group."
+                raise file.error(f"{cause} {mend}", "records", index)
             summed, windows = False, read(self.inverts, near)
             self.sections[index] = section.model_copy(update={"greens": "full"})
         elif stated.greens == "ray":
@@ -211,11 +201,8 @@ class Reading:
                 own = {n: summed(self.groups[n]) for n in self.summed}
             own |= {n: Waveforms(shared, n, group, timing.boxcar) for n, group in spectral.items()}
             statics = [Static(fault, medium, each.receivers) for each in self.offsets]
-            return [
-                *(own[n] for n in sorted(own)),
-                *statics,
-                *(e.propagator for e in links(medium)),
-            ]
+            added = [link.propagator for link in links(medium)]
+            return [*(own[n] for n in sorted(own)), *statics, *added]
 
         own = propagators(self.medium, self.stations, None if self.inverts else given, self.inverts)
         known = given and Known(

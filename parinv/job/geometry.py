@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment, plane_axes
-from parinv.earth.medium import Medium
+from parinv.earth.medium import Media, Medium
 from parinv.errors import suggest
 from parinv.job.load import JobFile
 from parinv.job.sections import Event, MediumSection, SegmentSection, SyntheticSection
@@ -83,7 +83,7 @@ def _place(
     return Segment(section.strike, section.dip, section.rake, length, width, top, origin), place
 
 
-def build_media(file: JobFile, sections: list[MediumSection]) -> dict[str, Medium]:
+def build_media(file: JobFile, sections: list[MediumSection]) -> Media:
     """By name, the default first."""
     media = {}
     for index, section in enumerate(sections):
@@ -129,9 +129,7 @@ def _flaw(layer: list[float], above: list[float] | None) -> str | None:
     return None
 
 
-def check_moment(
-    file: JobFile, moment: tuple[float, float], slip: tuple[float, float], moment_per_slip: float
-) -> None:
+def check_moment(file: JobFile, moment: Pair, slip: Pair, moment_per_slip: float) -> None:
     """That slip in its range can give a moment in its own."""
     least, most = slip[0] * moment_per_slip, slip[1] * moment_per_slip
     if least > 1.001 * moment[1] or most < 0.999 * moment[0]:
@@ -155,10 +153,7 @@ def synthetic_medium(
 
 
 def speed_doubts(
-    file: JobFile,
-    speed_km_s: tuple[float, float] | float | None,
-    segments: Sequence[Segment],
-    medium: Medium,
+    file: JobFile, speed_km_s: Pair | float | None, segments: Sequence[Segment], medium: Medium
 ) -> list[str]:
     """A front may outrun S, but never P."""
     depths = np.concatenate([s.depth(np.linspace(0.001, 0.999, 200) * s.width) for s in segments])

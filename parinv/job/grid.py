@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.earth.coordinates import Frame
 from parinv.greens.ray import FARTHEST_KM
 from parinv.job.load import JobFile
 from parinv.job.sections import GridSection
 
 
-def grid_places(
-    file: JobFile, grid: GridSection, frame: Frame, centre: Array
-) -> dict[str, tuple[float, float]]:
+def grid_places(file: JobFile, grid: GridSection, frame: Frame, centre: Array) -> dict[str, Pair]:
     """Latitude and longitude by code, around `centre` (north, east) unless the job has its own.
 
     Rows run from the south, and each from the west. G003_001 is the third of the first row.

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from parinv.arrays import Names
 from parinv.errors import InputError, suggest
 from parinv.formats.text import Source
 from parinv.job.inputs import read_bytes
@@ -149,7 +150,7 @@ def _nearest_key(schema: type[BaseModel], location: Location) -> str:
     return suggest(key, [*section.model_fields, *["file"] * takes_file])
 
 
-def read_job(path: Path, settings: Sequence[str] = ()) -> JobFile:
+def read_job(path: Path, settings: Names = ()) -> JobFile:
     """Parse the file, and apply each `KEY=VALUE` of `settings`."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name the job file, such as {path / 'job.toml'}.")
@@ -168,7 +169,7 @@ class FlagSetting(str):
     """A setting that the flag of its key's name stands for, which a message must then name."""
 
 
-def apply_settings(file: JobFile, settings: Sequence[str]) -> JobFile:
+def apply_settings(file: JobFile, settings: Names) -> JobFile:
     content = copy.deepcopy(file.content)
     overridden = {}
     for setting in settings:
@@ -225,9 +226,8 @@ def _apply(content: dict[str, Any], setting: str) -> str:
                     assign(entry, parts)
                 return
             if (part := int(part)) >= len(holder):
-                raise InputError(
-                    f"--set {setting}: there are {len(holder)} entries, counted from 0."
-                )
+                cause = f"--set {setting}: there are {len(holder)} entries, counted from 0."
+                raise InputError(cause)
         elif not isinstance(holder, dict):
             raise InputError(f"--set {setting}: '{part}' is set inside a value, not a section.")
         if len(parts) == 1:

@@ -1,6 +1,7 @@
 """Loading and running job files, as the commands do."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Literal
@@ -62,14 +63,9 @@ def _execute(
     terms: Callable[[Setting], Sequence[Link]] | None = None,
 ) -> Result:
     target = study.default_folder(job, purpose) if folder is None else Path(folder)
-    flags = _as_flags(settings)
+    load = partial(study.from_job, job, _as_flags(settings), purpose, model, realization, terms)
     with all_ranks() as comm:
-        flow.execute(
-            comm,
-            lambda: study.from_job(job, flags, purpose, model, realization, terms),
-            target,
-            purpose,
-        )
+        flow.execute(comm, load, target, purpose)
         # Other nodes may not see the master's files at once.
         return comm.on_master(lambda: open_result(target))
 

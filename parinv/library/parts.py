@@ -2,8 +2,8 @@
 
 from parinv.inversion.slip_reading import Setting
 from parinv.propagators.base import Propagator
+from parinv.sources.cells import Ruptures
 from parinv.sources.model import SourceModel
-from parinv.sources.subfaults import Ruptures
 from parinv.terms.base import DataTerm, Link
 
 __all__ = ["DataTerm", "Link", "Propagator", "Ruptures", "Setting", "SourceModel"]

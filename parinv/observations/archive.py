@@ -6,6 +6,7 @@ from datetime import UTC
 from fnmatch import fnmatchcase
 from typing import TypeVar
 
+from parinv.arrays import Pair
 from parinv.errors import InputError
 from parinv.formats.instrument import Instrument
 from parinv.formats.poles_zeros import read_poles_zeros
@@ -47,7 +48,7 @@ class Archive:
         ]
         return sorted(found, key=lambda each: each.is_sac)
 
-    def place(self, trace: Trace) -> tuple[float, float] | None:
+    def place(self, trace: Trace) -> Pair | None:
         places = [*(each.place for each in self.instruments_of(trace)), trace.place]
         return next((place for place in places if place and any(place)), None)  # 0, 0 is a blank
 

@@ -75,10 +75,9 @@ def calibration_of(
             notes.append("taken to be in nanometres, as SAC's idep says. If not, set unit.")
         return trace.unit, None
     if trace.quantity:
-        raise Unusable(
-            f"its idep says {trace.quantity}, but its values are small for SAC's nanometres. "
-            "Set unit."
-        )
+        cause = f"its idep says {trace.quantity}, but its values are small for SAC's nanometres."
+        mend = "Set unit."
+        raise Unusable(f"{cause} {mend}")
     if instruments:
         raise Unusable(f"{instruments[0].source.name} lacks its response. Add that, or set unit.")
     raise Unusable(

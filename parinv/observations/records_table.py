@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parinv.arrays import Pair
 from parinv.formats.table import Table, read_table
 from parinv.formats.text import Source, shown
 from parinv.formats.trace import STEPS_S, Trace
@@ -86,14 +87,12 @@ def _chosen(traces: list[Trace], row: _Row) -> Trace:
     if len(found) == 1:
         return found[0]
     if len({each.id for each in found}) == 1 and len({each.start for each in found}) > 1:
-        raise _Refused(
-            f"{row.file} holds this channel in pieces. Give it by files, which joins them."
-        )
+        cause = f"{row.file} holds this channel in pieces. Give it by files, which joins them."
+        raise _Refused(cause)
     names = ", ".join(f"{n}: {shown(each.id.channel)}" for n, each in enumerate(traces[:30], 1))
-    raise _Refused(
-        f"this row fits {len(found) or 'none'} of the channels of {row.file} ({names}). "
-        "In the column channel, give the name or the number of one."
-    )
+    cause = f"this row fits {len(found) or 'none'} of the channels of {row.file} ({names})."
+    mend = "In the column channel, give the name or the number of one."
+    raise _Refused(f"{cause} {mend}")
 
 
 def _completed(trace: Trace, row: _Row) -> Trace:
@@ -131,7 +130,7 @@ def _unit(trace: Trace, row: _Row) -> Unit:
     return unit
 
 
-def _direction(trace: Trace, row: _Row) -> tuple[float, float]:
+def _direction(trace: Trace, row: _Row) -> Pair:
     if own := _own_direction(trace):
         if _agrees(trace, row):
             return own
@@ -148,7 +147,7 @@ def _direction(trace: Trace, row: _Row) -> tuple[float, float]:
     return float(np.nan_to_num(row.azimuth)), float(np.nan_to_num(row.dip))
 
 
-def _own_direction(trace: Trace) -> tuple[float, float] | None:
+def _own_direction(trace: Trace) -> Pair | None:
     angles = direction_of(trace, [], [])
     return None if angles is None else (float(angles[0]), float(angles[1]))
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.earth.coordinates import Frame
 from parinv.greens.ray import FARTHEST_KM, travel_times
 from parinv.job.request import Request
@@ -52,7 +52,7 @@ def read_small_event(
     index: int,
     frame: Frame,
     stations: list[Station],
-    band_hz: tuple[float, float],
+    band_hz: Pair,
 ) -> SmallEvent:
     section, file = job.small_events[index], request.file
     place = ("small_events", index)
@@ -65,9 +65,8 @@ def read_small_event(
     check_codes(file, section.s_arrivals_s, stations, *place, "s_arrivals_s")
     first, own = job.small_events[0].moment, section.moment
     if len(job.small_events) > 1 and not own:
-        raise file.error(
-            "small events are scaled to one another, so give its magnitude or moment_nm.", *place
-        )
+        cause = "small events are scaled to one another, so give its magnitude or moment_nm."
+        raise file.error(cause, *place)
     picks = {code.lower(): time for code, time in section.s_arrivals_s.items()}
     if job.records[0].files and job.event.time and section.time and not section.table:
         # On one clock, what makes the event's picked S late makes a small event's late too.
@@ -101,11 +100,7 @@ def read_small_event(
 
 
 def _cut(
-    request: Request,
-    index: int,
-    event: SmallEvent,
-    stations: list[Station],
-    section: EnvelopeRecords,
+    request: Request, index: int, event: SmallEvent, sites: list[Station], section: EnvelopeRecords
 ) -> None:
     place, inputs = ("small_events", index), request.inputs
     # The readers cut by the origin time of the job's event, so this one stands in for it.
@@ -116,7 +111,7 @@ def _cut(
     def time(station: Station, phase: str) -> float:
         return float(arrival(event.position, station, phase))
 
-    read = partial(read_group, file, place, stations=stations, arrival=time, inputs=inputs)
+    read = partial(read_group, file, place, stations=sites, arrival=time, inputs=inputs)
     signal = read(section, unusable=event.unusable)
     before, notes = {"start": "p", "lead_s": _NOISE_LEAD_S, "window_s": _NOISE_S}, len(inputs.notes)
     noise = read(section.model_copy(update=before), unusable={})
@@ -124,7 +119,7 @@ def _cut(
     levels = dict(zip(noise.stations, noise.station_rms(noise.records), strict=True))
     peak, width = int((section.lead_s + _PEAK_S) / signal.dt), hops(section.rms_window_s, signal.dt)
     for n, record, fitted in zip(signal.stations, signal.records, signal.fitted, strict=True):
-        code, size = stations[n].code, np.sqrt(np.mean(record[fitted, :peak] ** 2, axis=0))
+        code, size = sites[n].code, np.sqrt(np.mean(record[fitted, :peak] ** 2, axis=0))
         loudest = envelopes(size, min(width, hops(len(size) * signal.dt / 2, signal.dt))).max()
         event.records[code], event.snr[code] = record, float(loudest / (levels.get(n) or np.nan))
 

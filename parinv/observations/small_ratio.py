@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.job.load import JobFile
 from parinv.job.schemas.envelope import EnvelopeJob
 from parinv.observations.small_events import SmallEvent, distance_to
@@ -42,7 +42,7 @@ def given(job: EnvelopeJob) -> tuple[float | None, float | None]:
     return n, c
 
 
-def ratio_band(job: EnvelopeJob) -> tuple[float, float]:
+def ratio_band(job: EnvelopeJob) -> Pair:
     low, high = job.records[0].band_hz
     return min(low, _LEAST_CYCLES / job.summation.window_s), high
 

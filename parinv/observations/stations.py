@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from parinv.arrays import Names
 from parinv.earth.coordinates import Frame
-from parinv.earth.medium import Medium
+from parinv.earth.medium import Media, Medium
 from parinv.errors import suggest
 from parinv.formats.table import Table, read_table
 from parinv.formats.text import Source, shown
@@ -37,21 +38,17 @@ class Station:
         return float(np.hypot(self.receiver.north, self.receiver.east))
 
 
-def read_stations_table(source: Source, further: Sequence[str] = ()) -> Table:
+def read_stations_table(source: Source, further: Names = ()) -> Table:
     """`further` names the columns that a method reads for itself."""
     optional = ("medium", "s_arrival_s", *further)
     return read_table(source, ("code", "latitude", "longitude"), optional, MOST_STATIONS)
 
 
-def read_stations(
-    source: Source, frame: Frame, media: dict[str, Medium], farthest_km: float
-) -> list[Station]:
+def read_stations(source: Source, frame: Frame, media: Media, farthest_km: float) -> list[Station]:
     return stations_of(read_stations_table(source), frame, media, farthest_km)
 
 
-def stations_of(
-    table: Table, frame: Frame, media: dict[str, Medium], farthest_km: float
-) -> list[Station]:
+def stations_of(table: Table, frame: Frame, media: Media, farthest_km: float) -> list[Station]:
     swapped = "Are latitude and longitude swapped, or a sign lost?"
     latitudes = table.numbers("latitude", None, (-90, 90), swapped).tolist()
     longitudes = table.numbers("longitude", None, (-180, 360)).tolist()
@@ -85,7 +82,7 @@ def job_stations(
     table: str | None,
     sections: Sequence[RecordsSection],
     frame: Frame,
-    media: dict[str, Medium],
+    media: Media,
     inputs: Inputs,
     farthest_km: float,
 ) -> list[Station]:

@@ -1,6 +1,5 @@
 """`[synthetic]`: a known source whose synthetics, with noise, stand in for a job's data."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +17,7 @@ def noisy_records(
     index: int,
     windows: Windows,
     clean: Array,
-    stations: Sequence[Station],
+    network: list[Station],
     noise: float,
 ) -> Windows:
     """Group `index` with `clean` plus noise in its band as its data.
@@ -31,11 +30,10 @@ def noisy_records(
     data *= windows.fitted[..., None]
     size = windows.station_rms(data)
     if not size.all():
-        code = stations[windows.stations[np.argmin(size)]].code
-        raise InputError(
-            f"records[{index}]: no wave of the known source reaches {code} in its window. "
-            "Change the group's start, lead_s or window_s, or leave the station out."
-        )
+        code = network[windows.stations[np.argmin(size)]].code
+        cause = f"records[{index}]: no wave of the known source reaches {code} in its window."
+        mend = "Change the group's start, lead_s or window_s, or leave the station out."
+        raise InputError(f"{cause} {mend}")
     unit = _band_noise(windows, random_stream(session.seed, "noise", index))
     data += unit * (noise * size / windows.station_rms(unit))[:, None, None]
     return replace(windows, data=data)

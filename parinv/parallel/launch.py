@@ -60,10 +60,9 @@ def launch(ranks: int, arguments: list[str]) -> int:
     """Run `parinv ARGUMENTS` on `ranks` ranks, and return its exit status."""
     launched = launched_ranks()
     if launched and launched[1] > 1:
-        raise InputError(
-            f"-n {ranks} starts ranks itself, but a launcher has started {launched[1]} already. "
-            "Leave out one of the two."
-        )
+        cause = f"-n {ranks} starts ranks itself, but a launcher has started {launched[1]} already."
+        mend = "Leave out one of the two."
+        raise InputError(f"{cause} {mend}")
     mpiexec = find_mpiexec()
     if mpiexec is None:
         raise ParinvError(

@@ -103,9 +103,8 @@ def batch_script(
 ) -> str:
     """The script that runs `command` in `folder`. Only `resources.setup` is taken as shell code."""
     if not str(folder).isprintable():
-        raise InputError(
-            f"{str(folder)!r}: a batch script cannot name this folder. Choose another."
-        )
+        cause = f"{str(folder)!r}: a batch script cannot name this folder. Choose another."
+        raise InputError(cause)
     dependency = resources.dependency
     if dependency and re.fullmatch(r"[\d_:,]+", dependency):
         dependency = "afterok:" + dependency.replace(",", ":")

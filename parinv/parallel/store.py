@@ -38,7 +38,9 @@ class Contents:
     key: str
     shape: tuple[int, ...]
     compute: Callable[[int], Array]
-    attributes: dict[str, str]  # at least "quantity", "units" and "axes"
+    quantity: str
+    units: str
+    axes: str
     coordinates: dict[str, Array]
 
     @property
@@ -140,7 +142,9 @@ def _create(path: Path, contents: Contents) -> _Offsets:
             file.update(contents.coordinates)
             file["checksums"] = np.zeros(contents.shape[0], _TYPES["checksums"])
             greens = file.create_dataset("greens", contents.shape, _TYPES["greens"], dcpl=layout)
-            greens.attrs.update(contents.attributes)
+            greens.attrs.update(
+                quantity=contents.quantity, units=contents.units, axes=contents.axes
+            )
             offsets = _Offsets(*(file[name].id.get_offset() for name in _TYPES))
         if hasattr(os, "posix_fallocate"):  # take the space now, not when half is computed
             with draft.open("r+b") as raw:

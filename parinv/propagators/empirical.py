@@ -93,7 +93,7 @@ class Empirical(Propagator):
     def _copies(self, place: int) -> list[Copies]:
         """Of each segment, at one station of the windows: equations 4 and 6."""
         job, fault = self.job, self.fault
-        station, positions = self.stations[self.windows.stations[place]], fault.positions()
+        station, positions = self.stations[self.windows.stations[place]], fault.positions
         times = self.front + arrival(positions, station, "s") - job.summation.lead_s
         corrected, copies = job.summation.radiation_correction, []
         if isinstance(corrected, list):
@@ -150,12 +150,10 @@ class Empirical(Propagator):
             fingerprint("empirical", _VERSION, key),
             self.shape,
             lambda pack: self._pack(copies, pack),
-            {
-                "quantity": f"filtered {windows.quantity} of a block of weight 1",
-                "units": "SI",
-                "axes": "pack of channels, block, (even, odd) sample, pair of samples, channel",
-            },
-            {
+            quantity=f"filtered {windows.quantity} of a block of weight 1",
+            units="SI",
+            axes="pack of channels, block, (even, odd) sample, pair of samples, channel",
+            coordinates={
                 "dt_s": np.array(windows.dt),
                 "first_sample_s": windows.starts - windows.dt * self.shifts[1],
             },

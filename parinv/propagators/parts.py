@@ -20,8 +20,9 @@ from parinv.observations.stations import Station, check_codes, is_teleseismic
 from parinv.observations.windows import Windows
 from parinv.signal.damped import PlainClock, damped_clock
 from parinv.signal.filters import DERIVATIVES
+from parinv.sources.cells import Ruptures
 from parinv.sources.quadrature import Line, gauss_lines
-from parinv.sources.subfaults import Fault, Ruptures
+from parinv.sources.subfaults import Fault
 
 MOST_POINTS, MOST_FREQUENCIES = 2_000_000, 20_000
 _METRES_A_DEGREE = 111_195.0
@@ -159,9 +160,8 @@ def read_windows(
     for station in far:
         speeds = station.medium.vp if section.start == "p" else station.medium.vs
         if _body_wave(depth, station, section.start).slowness * speeds[-1] >= 1:
-            raise file.error(
-                f"the deepest layer is too fast for the ray to {station.code}.", "media"
-            )
+            cause = f"the deepest layer is too fast for the ray to {station.code}."
+            raise file.error(cause, "media")
     return replace(windows, stations=chosen[windows.stations])
 
 
@@ -195,9 +195,8 @@ def plan_parts(
             settled = pace.latest + reach * waves[0].slowness + echo + _REVERBERATION_S
         else:
             low = 3 * windows.band_hz[0] or windows.band_hz[1]
-            farthest = np.linalg.norm(
-                np.pad(places, ((0, 0), (0, 1)))[:, None] - corners, axis=2
-            ).max()
+            sites = np.pad(places, ((0, 0), (0, 1)))
+            farthest = np.linalg.norm(sites[:, None] - corners, axis=2).max()
             earliest = pace.earliest
             settled = pace.latest + farthest / (0.8 * medium.slowest_wave(low))
         if section.greens == "ray" and not far:  # without damping, all that arrives must fit
@@ -242,11 +241,8 @@ def _lines(
         # No wave that a source excites is much slower than S where it lies.
         speed = max(0.9 * medium.vs[layers[0] : layers[1] + 1].min(), medium.slowest_wave(heard_hz))
         wavenumber = 2 * np.pi * heard_hz * (pace.slowness + 1 / speed)
-        points += (
-            grid.shape[1]
-            * (1 + wavenumber * grid.lengths[0] / 4)
-            * (1 + wavenumber * grid.widths[0] / 4)
-        )
+        along, down = (1 + wavenumber * sizes[0] / 4 for sizes in (grid.lengths, grid.widths))
+        points += grid.shape[1] * along * down
         if points > MOST_POINTS:
             raise request.file.error(
                 f"at this band the fault needs more than {MOST_POINTS:,} point sources, which is "

@@ -20,7 +20,7 @@ def doubts(
     """A warning for each kind of doubt, naming its stations. `medium` is the default one."""
     lowest_hz, heard = min(g.band_hz[0] for g in groups), {n for g in groups for n in g.stations}
     stations = [s for n, s in enumerate(stations) if n in heard and not is_teleseismic(s)]
-    places = fault.sampled([regular_points(each, 16, 16) for each in fault.segments]).positions()
+    places = fault.sampled([regular_points(each, 16, 16) for each in fault.segments]).positions
     segment = fault.segments[fault.first]
     depth = float(segment.depth(segment.hypocenter[1]))
     rigidity = medium.rigidity(places[:, 2]).mean()

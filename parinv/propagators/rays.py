@@ -20,8 +20,9 @@ from parinv.observations.windows import Windows
 from parinv.parallel.session import Session
 from parinv.propagators.base import Prediction, Propagator, Stores
 from parinv.signal import alignment, filters
+from parinv.sources.cells import Ruptures, joined
 from parinv.sources.points import regular_points
-from parinv.sources.subfaults import Fault, Ruptures, joined
+from parinv.sources.subfaults import Fault
 
 _SECONDS_A_POINT_AND_STATION = 4.5e-9  # measured by the speed benchmark on an AMD EPYC
 
@@ -103,12 +104,8 @@ class Synthesizer:
     def sample(self, spectra: Array, lags_s: Array, dt: float) -> Array:
         """One model's windows at any sampling, from complex [station, component, frequency]."""
         start = self.first * self.windows.dt - lags_s[:, None, None]
-        return filters.sample_spectra(
-            spectra * np.exp(2j * np.pi * self.frequency * start) / self.length,
-            self.frequency[1],
-            dt,
-            self.windows.sample_count(dt),
-        )
+        spectra = spectra * np.exp(2j * np.pi * self.frequency * start) / self.length
+        return filters.sample_spectra(spectra, self.frequency[1], dt, self.windows.sample_count(dt))
 
 
 def _lanes(rows: Array) -> Array:

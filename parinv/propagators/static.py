@@ -11,7 +11,8 @@ from parinv.greens import wavenumber
 from parinv.greens.static import StaticResponses
 from parinv.job.request import Estimate
 from parinv.propagators.base import Propagator, Stores
-from parinv.sources.subfaults import Fault, Ruptures
+from parinv.sources.cells import Ruptures
+from parinv.sources.subfaults import Fault
 
 _SECONDS_A_STORE_BYTE = 4e-8  # measured on an AMD EPYC
 

@@ -15,15 +15,14 @@ from parinv.observations.fitted import Channels
 from parinv.observations.windows import Windows
 from parinv.parallel.store import Contents, let_go
 from parinv.propagators.parts import Limits, Part
+from parinv.sources.cells import Ruptures
 from parinv.sources.quadrature import line_delays
-from parinv.sources.subfaults import Fault, Ruptures
+from parinv.sources.subfaults import Fault
 
 _VERSION = 1  # raise it when the same inputs give other numbers
 PACK = 2 * LANES
 _MARGIN = 6  # samples at each end of a response, in which it is led to zero
-_NODE_PHASE = (
-    0.6  # radians between two nodes of slowness, at a subfault's corner and the band's top
-)
+_NODE_PHASE = 0.6  # radians between nodes of slowness, at a subfault's corner and the band's top
 _MOST_NODES = 24
 _CHUNK_BYTES = 50e6
 
@@ -89,13 +88,11 @@ class Responses:
             key,
             store_shape(self.fault, self.packs),
             lambda block: self._block(stores, *blocks[block]),
-            {
-                "quantity": "Fourier series of the fitted quantity for a step of 1 m of slip",
-                "units": "SI",
-                "axes": "pack and slowness, subfault, (along strike, up dip), negated harmonic, "
-                "(real, imaginary), channel of the pack plus i times its sixteenth next",
-            },
-            {"slowness_s_m": np.array([slowness for _, slowness in blocks])},
+            quantity="Fourier series of the fitted quantity for a step of 1 m of slip",
+            units="SI",
+            axes="pack and slowness, subfault, (along strike, up dip), negated harmonic, "
+            "(real, imaginary), channel of the pack plus i times its sixteenth next",
+            coordinates={"slowness_s_m": np.array([slowness for _, slowness in blocks])},
         )
 
     def _block(self, stores: list[Array], pack: Pack, slowness: float) -> Array:
@@ -118,9 +115,8 @@ class Responses:
                     own = np.einsum("sdcf,c->sdf", spectra, channels.axes[place, axes[slot]])
                     half = (own.view(float) @ operator[start].view(float)).view(complex)
                     whole = np.concatenate([half[..., :-1].conj(), half[..., :0:-1]], axis=-1)
-                    block[:, :, : pack.length, :, slot % LANES] += fft.parts(
-                        whole * 1j ** (slot // LANES)
-                    )
+                    turned = fft.parts(whole * 1j ** (slot // LANES))
+                    block[:, :, : pack.length, :, slot % LANES] += turned
             let_go(store)
         return block
 

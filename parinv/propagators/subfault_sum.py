@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.compiled import fft
 from parinv.compiled.borrow import borrowed
 from parinv.compiled.jit import kernel
@@ -207,7 +207,7 @@ def add_models(tables: Synthesizer, fields: Array, own: Array, totals: Array) ->
 
 
 @kernel
-def slip_components(fields: Array) -> tuple[float, float]:
+def slip_components(fields: Array) -> Pair:
     rake = np.radians(fields[RAKE])
     return fields[SLIP] * np.cos(rake), fields[SLIP] * np.sin(rake)
 

@@ -24,9 +24,10 @@ from parinv.propagators.subfault_store import PACK, Pack, Responses, store_shape
 from parinv.propagators.subfault_sum import Synthesizer, add_models, make_synthesizer
 from parinv.signal import filters
 from parinv.signal.filters import cosine_slip_rate
+from parinv.sources.cells import Ruptures
 from parinv.sources.interpolation import Stencil
 from parinv.sources.quadrature import line_delays
-from parinv.sources.subfaults import Fault, Ruptures
+from parinv.sources.subfaults import Fault
 
 # Measured on the Northridge-sized test, on an AMD EPYC.
 _SECONDS_A_STORE_BYTE, _SECONDS_A_SAMPLE_OF_A_PACK = 4e-8, 1e-8
@@ -136,11 +137,6 @@ def _warm_up() -> None:
     finite_teleseismic.warm_up()
     table, first = np.zeros((1, 8, 2, 1), np.float32), np.zeros(1, np.int64)
     table.flags.writeable = False  # as the store's is
-    finite_regional.add_points(
-        table,
-        Stencil(first, np.ones((1, 1), np.float32)),
-        np.zeros((1, 2, 3, 8), np.float32),
-        np.ones((1, 2), complex),
-        first,
-        np.zeros((1, 2, 3, 2, 1), np.float32),
-    )
+    stencil = Stencil(first, np.ones((1, 1), np.float32))
+    weights, out = np.zeros((1, 2, 3, 8), np.float32), np.zeros((1, 2, 3, 2, 1), np.float32)
+    finite_regional.add_points(table, stencil, weights, np.ones((1, 2), complex), first, out)

@@ -45,16 +45,10 @@ def _without_unset(value: Any) -> Any:
 
 def facts(run: Run) -> list[Fact]:
     found = [Fact("Seed", str(run.job["seed"]))]
-    found += [
-        Fact(name, wording.amount(key, run.summary[key]))
-        for key, name in (
-            ("islands", "Islands"),
-            ("ranks", "Ranks"),
-            ("evaluations", "Models evaluated"),
-            ("compute_cpu_s", "Processor time"),
-        )
-        if key in run.summary
-    ]
+    names = {"islands": "Islands", "ranks": "Ranks", "evaluations": "Models evaluated"}
+    for key, name in (*names.items(), ("compute_cpu_s", "Processor time")):
+        if key in run.summary:
+            found.append(Fact(name, wording.amount(key, run.summary[key])))
     return found
 
 

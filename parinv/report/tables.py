@@ -1,11 +1,12 @@
 """The tables of a finished run. Each is left out where the run has nothing for it."""
 
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+from parinv.arrays import Names
 from parinv.report import wording
 from parinv.report.run import Run
 
@@ -95,7 +96,7 @@ class Table:
 
 
 def table(
-    title: str, note: str, rows: Iterable[Row], keys: Sequence[str], whole: str = "summary.json"
+    title: str, note: str, rows: Iterable[Row], keys: Names, whole: str = "summary.json"
 ) -> Table:
     """Without the columns that are empty. A row's `_key` says what its numbers measure."""
     rest = iter(rows)
@@ -119,41 +120,25 @@ def of_trust(run: Run) -> list[Table]:
         for key, value in (trust.get("evidence") or {}).items()
         if value is not None
     ]
-    intervals = [
-        {"quantity": wording.heading(key), **each}
-        for key, each in (trust.get("intervals") or {}).items()
-        if each
-    ]
+    intervals = (trust.get("intervals") or {}).items()
+    rows = [{"quantity": wording.heading(key), **each} for key, each in intervals if each]
     source = f"From {trust['runs']} error runs. " if trust.get("runs") else ""
+    held = f"{source}They hold for this fault and these ranges, which may themselves be wrong."
+    failed, others = trust.get("failed_runs") or [], "The evidence is from the others."
     return _filled(
         table("Evidence", "", evidence, ("test", "value", "meaning")),
-        table(
-            "90 % intervals",
-            f"{source}They hold for this fault and these ranges, which may themselves be wrong.",
-            intervals,
-            ("quantity", "best", "low", "high", "mean", "std"),
-        ),
-        table(
-            "Error runs that failed",
-            "The evidence is from the others.",
-            trust.get("failed_runs") or [],
-            ("run", "error"),
-        ),
+        table("90 % intervals", held, rows, ("quantity", "best", "low", "high", "mean", "std")),
+        table("Error runs that failed", others, failed, ("run", "error")),
     )
 
 
 def of_results(run: Run) -> list[Table]:
     summary = run.summary
-    lists = [
-        table(
-            title,
-            note,
-            ({counter: n, **row} for n, row in enumerate(summary[key], 1)),
-            (counter, *keys) if counter else keys,
-        )
-        for key, (title, counter, note, keys) in _LISTS.items()
-        if any(row.get(keys[0]) is not None for row in summary.get(key, []))
-    ]
+    lists = []
+    for key, (title, counter, note, keys) in _LISTS.items():
+        rows = [{counter: n, **row} for n, row in enumerate(summary.get(key, []), 1)]
+        if any(row.get(keys[0]) is not None for row in rows):
+            lists.append(table(title, note, rows, (counter, *keys) if counter else keys))
     layouts = table(
         "Block layouts",
         "How well the known weights come back as the blocks get smaller.",
@@ -184,16 +169,10 @@ def _source(run: Run) -> Table:
     """An intensity job's."""
     summary = run.summary
     errors, known = summary.get("errors") or {}, summary.get("known_source", {})
-    rows = [
-        {
-            "_key": key,
-            "parameter": wording.heading(key),
-            "value": value,
-            "error": errors.get(key),
-            "known": known.get(key),
-        }
-        for key, value in (summary.get("best") or summary.get("source", {})).items()
-    ]
+    rows = []
+    for key, value in (summary.get("best") or summary.get("source", {})).items():
+        own = {"value": value, "error": errors.get(key), "known": known.get(key)}
+        rows.append({"_key": key, "parameter": wording.heading(key), **own})
     note = "An error is two standard deviations of the error runs." * bool(errors)
     return table("The source", note, rows, ("parameter", "value", "error", "known"))
 

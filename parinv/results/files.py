@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from parinv import __version__, files
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.earth.fault import Segment
 from parinv.formats.sac import write_sac
 from parinv.job.sections import Event
@@ -64,7 +64,7 @@ def plane_arrays(segment: Segment) -> dict[str, Any]:
 def write_trace(
     path: Path,
     samples: Array,
-    clock: tuple[float, float],
+    clock: Pair,
     event: Event,
     station: Station,
     component: str,
@@ -72,12 +72,8 @@ def write_trace(
     **headers: float,
 ) -> None:
     """A synthetic as SAC. `clock` is its first sample's time after the origin, and its step."""
-    headers |= {
-        "b": clock[0],
-        "delta": clock[1],
-        "stla": station.latitude,
-        "stlo": station.longitude,
-    }
+    headers |= {"b": clock[0], "delta": clock[1]}
+    headers |= {"stla": station.latitude, "stlo": station.longitude}
     headers |= {"evla": event.latitude, "evlo": event.longitude, "evdp": event.depth_km}
     write_sac(path, samples, station.code, component, quantity, event.time, **headers)
 
@@ -111,11 +107,8 @@ def write_result(session: Session, arrays: dict[str, Any], summary: Summary) -> 
         files.replacing(session.folder / "result.h5") as draft,
         files.new_hdf5(draft, "result", FORMAT_VERSION) as file,
     ):
-        for name, content in {
-            **session.provenance,
-            "versions": versions,
-            "summary": summary,
-        }.items():
+        texts = {**session.provenance, "versions": versions, "summary": summary}
+        for name, content in texts.items():
             file[name] = json.dumps(plain(content))
         _add(file, arrays)
 

@@ -31,11 +31,8 @@ class Output:
     def figure(self, stem: str) -> Path:
         """figures/STEM.png, then STEM-2.png and so on."""
         self._taken[stem] += 1
-        return (
-            self.session.folder
-            / "figures"
-            / (stem + f"-{self._taken[stem]}" * (self._taken[stem] > 1) + ".png")
-        )
+        name = stem if self._taken[stem] == 1 else f"{stem}-{self._taken[stem]}"
+        return self.session.folder / "figures" / f"{name}.png"
 
     def pages(self, stem: str) -> Iterator[Path]:
         return (self.figure(stem) for _ in count())
@@ -57,11 +54,8 @@ class Output:
             station, letter = stations[windows.stations[n]], COMPONENTS[component]
             name = f"{file_stem(station.code)}.{letter}"
             self._taken[name] += 1
-            path = (
-                self.session.folder
-                / "synthetics"
-                / (name + f".{number}" * (self._taken[name] > 1) + ".sac")
-            )
+            name += f".{number}" * (self._taken[name] > 1)
+            path = self.session.folder / "synthetics" / f"{name}.sac"
             place = (windows.starts[n], windows.output_dt), event, station, letter
             write_trace(path, traces[n, component], *place, windows.quantity, user0=lags_s[n])
         self.add("records", number, window_arrays(stations, windows, traces, windows.output_dt))

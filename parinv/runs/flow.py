@@ -5,11 +5,11 @@ import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Literal
 
 from parinv import __version__, files
 from parinv.errors import Stopped
 from parinv.figures import page
+from parinv.job.request import Purpose
 from parinv.methods import load_method
 from parinv.parallel.claim import Claim
 from parinv.parallel.comm import Comm
@@ -25,12 +25,7 @@ from parinv.runs.study import Study, in_folder, is_done, make_folder, register
 SUMMARY_VERSION = 1
 
 
-def execute(
-    comm: Comm,
-    load: Callable[[], Study],
-    folder: Path,
-    purpose: Literal["greens", "forward", "run"],
-) -> None:
+def execute(comm: Comm, load: Callable[[], Study], folder: Path, purpose: Purpose) -> None:
     """Every rank calls this; only the master calls `load`, so only it reads the inputs."""
     with ExitStack() as cleanup:
 

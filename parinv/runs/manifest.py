@@ -3,13 +3,14 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from parinv import files
+from parinv.arrays import Names
 from parinv.errors import InputError
 from parinv.job.inputs import LISTING, Inputs
 from parinv.job.load import JobFile, key_name
@@ -43,9 +44,8 @@ def reading(path: Path, version: int) -> Iterator[dict[str, Any]]:
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path} is damaged, or is not parinv's. Restore it, or choose another folder."
-        ) from None
+        cause = f"{path} is damaged, or is not parinv's. Restore it, or choose another folder."
+        raise InputError(cause) from None
 
 
 @dataclass
@@ -117,7 +117,7 @@ def refuse_strangers(folder: Path) -> None:
         )
 
 
-def compare(old: Manifest, new: Manifest, budgets: Sequence[str]) -> tuple[list[str], ...]:
+def compare(old: Manifest, new: Manifest, budgets: Names) -> tuple[list[str], ...]:
     """As `compare_jobs`, with the inputs too."""
     breaking, raised, lowered = compare_jobs(old.job, new.job, budgets)
     before, after = old.hashes(), new.hashes()
@@ -134,9 +134,7 @@ def compare(old: Manifest, new: Manifest, budgets: Sequence[str]) -> tuple[list[
     return breaking, raised, lowered
 
 
-def compare_jobs(
-    old: dict[str, Any], new: dict[str, Any], budgets: Sequence[str]
-) -> tuple[list[str], ...]:
+def compare_jobs(old: dict[str, Any], new: dict[str, Any], budgets: Names) -> tuple[list[str], ...]:
     """The changes that make it another job, the budgets raised, and those lowered."""
     breaking: list[str] = []
     raised: list[str] = []

@@ -29,10 +29,9 @@ def register_problem(folder: Path, settings: dict[str, Any], probes: Array) -> N
             breaking = ["the misfit function gives other values than it did"]
         if breaking or lowered:
             what = "another search" if breaking else "this search with a larger budget"
-            raise InputError(
-                f"{folder} holds {what}, and is left as it is: {'; '.join(breaking + lowered)}. "
-                "Choose another folder, or delete this one."
-            )
+            cause = f"{folder} holds {what}, and is left as it is: {'; '.join(breaking + lowered)}."
+            mend = "Choose another folder, or delete this one."
+            raise InputError(f"{cause} {mend}")
     elif (folder / MANIFEST).exists():
         raise InputError(f"{folder} is a job's run folder. Choose another.")
     else:

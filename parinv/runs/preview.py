@@ -1,12 +1,13 @@
 """What `parinv check` shows of a job's records, whether or not the job can be run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from parinv.arrays import Names
 from parinv.earth.coordinates import Frame
 from parinv.figures.records import MOST_ROWS, draw_records
 from parinv.job.geometry import build_media
@@ -22,9 +23,7 @@ from parinv.runs.study import method_of
 Group = tuple[RecordsSection, list[Preview]]
 
 
-def show_records(
-    path: Path, settings: Sequence[str], inputs: Inputs, folder: Path
-) -> Iterator[str]:
+def show_records(path: Path, settings: Names, inputs: Inputs, folder: Path) -> Iterator[str]:
     """Draws them into `folder`, and yields the lines to print."""
     groups = read_previews(path, settings, inputs)
     yield from _suggestions([preview for _, previews in groups for preview in previews])
@@ -35,7 +34,7 @@ def show_records(
         yield f"Only the first {MOST_ROWS} sensors of a group are drawn."
 
 
-def read_previews(path: Path, settings: Sequence[str], inputs: Inputs) -> list[Group]:
+def read_previews(path: Path, settings: Names, inputs: Inputs) -> list[Group]:
     """Of the groups that have data."""
     file = read_job(path, settings)
     method = method_of(file)

@@ -4,11 +4,11 @@ The method runs again in a scratch folder, where every phase finds itself finish
 checkpoint. Only figures come back from there, so no failure can harm the result.
 """
 
-from collections.abc import Sequence
 from math import isclose
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from parinv.arrays import Names
 from parinv.errors import InputError, ParinvError
 from parinv.figures import page
 from parinv.parallel.comm import Comm
@@ -23,7 +23,7 @@ from parinv.runs.study import kept_study
 _TELLING = ("misfit", "moment_nm", "largest_mean_pga_m_s2", "highest_mean_intensity")
 
 
-def redraw(folder: Path, formats: Sequence[str]) -> list[Path]:
+def redraw(folder: Path, formats: Names) -> list[Path]:
     """Returns the files that it has written."""
     manifest, summary = Manifest.of_run(folder), read_summary(folder)
     if not summary:

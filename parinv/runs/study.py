@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from parinv.arrays import Names
 from parinv.errors import InputError, MissingFile, suggest
 from parinv.formats.text import Source
 from parinv.job.header import needs_fetching
@@ -47,7 +48,7 @@ def default_folder(job_path: Path, command: Purpose | Literal["recover"]) -> Pat
 
 def from_job(
     path: Path,
-    settings: Sequence[str],
+    settings: Names,
     purpose: Purpose,
     model_path: Path | None = None,
     realization: int | None = None,
@@ -59,18 +60,13 @@ def from_job(
         model = Source(str(model_path), "--model", read_bytes(model_path, "--model"), inputs.notes)
         inputs.sources[model.key] = model
     if realization is not None:
-        inputs.sources["--realization"] = Source(
-            "--realization", "--realization", b"%d" % realization
-        )
+        flag = "--realization"
+        inputs.sources[flag] = Source(flag, flag, b"%d" % realization)
     return _prepare(Request(file, inputs, purpose, model, realization, terms), str(path.resolve()))
 
 
 def for_recovery(
-    path: Path,
-    settings: Sequence[str],
-    model_path: Path | None,
-    noise: float | None,
-    medium: str | None,
+    path: Path, settings: Names, given: Path | None, noise: float | None, medium: str | None
 ) -> Study:
     """A run of the job with `[synthetic]`, whose keys the flags override.
 
@@ -85,15 +81,14 @@ def for_recovery(
     model, inputs = None, Inputs(path.parent)
     if kept:
         _kept_inputs(kept, path)  # only to check them: another job may not need them all
-        inputs, known = kept.copies(path), model_path or _own_result(path)
+        inputs, known = kept.copies(path), given or _own_result(path)
         model = f"{known.resolve().parent.name}/{known.name}"
-        inputs.sources[model] = Source(
-            str(known), model, read_bytes(known, "--model"), inputs.notes
-        )
-    elif model_path is not None:
-        read_bytes(model_path, "--model")  # so that an error shows the path as it was typed
+        data = read_bytes(known, "--model")
+        inputs.sources[model] = Source(str(known), model, data, inputs.notes)
+    elif given is not None:
+        read_bytes(given, "--model")  # so that an error shows the path as it was typed
         # From the job's folder, as its paths are: the same job from any working directory.
-        whole = model_path.parent.resolve() / model_path.name
+        whole = given.parent.resolve() / given.name
         model = os.path.relpath(whole, path.parent.resolve())
     file = apply_flags(file, "synthetic", {"model": model, "noise": noise, "medium": medium})
     return _prepare(Request(file, inputs, "run"), kept.job_path if kept else str(path.resolve()))
@@ -133,7 +128,7 @@ def kept_study(folder: Path) -> Study:
     return _prepare(request, manifest.job_path)
 
 
-def from_folder(folder: Path, settings: Sequence[str]) -> Study:
+def from_folder(folder: Path, settings: Names) -> Study:
     """The job of a run folder, with the copies of its inputs."""
     manifest = Manifest.of_run(folder)
     if manifest.purpose != "run":
@@ -156,9 +151,8 @@ def _prepare(request: Request, job_path: str) -> Study:
     if request.realization is not None and not method.has_realizations:
         raise request.file.error("--realization is for ensemble jobs.", "method")
     if request.terms and "offsets" not in method.schema.model_fields:
-        raise request.file.error(
-            "a program's own terms are for slip: multiscale or wavelet.", "method"
-        )
+        cause = "a program's own terms are for slip: multiscale or wavelet."
+        raise request.file.error(cause, "method")
     expanded = replace(request, file=expand_references(request.file, method.schema, request.inputs))
     job = expanded.file.validate(method.schema)
     try:
@@ -245,9 +239,8 @@ def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(
-            f"The folder {folder} cannot be made: {error.strerror}. Choose another with -o."
-        ) from None
+        cause = f"The folder {folder} cannot be made: {error.strerror}. Choose another with -o."
+        raise InputError(cause) from None
 
 
 def is_done(study: Study, folder: Path) -> bool:

@@ -1,10 +1,10 @@
 """Handing a job to SLURM. The batch job resumes the run folder, so later edits cannot reach it."""
 
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 
 from parinv import files
+from parinv.arrays import Names
 from parinv.errors import InputError, ParinvError
 from parinv.parallel import slurm
 from parinv.parallel.claim import Claim
@@ -22,7 +22,7 @@ from parinv.runs.study import (
 )
 
 
-def submit_job(job: Path, output: Path | None, settings: Sequence[str], dry_run: bool) -> None:
+def submit_job(job: Path, output: Path | None, settings: Names, dry_run: bool) -> None:
     """Check the job as a run would, so that no mistake waits in the queue."""
     if job.is_dir():
         study, folder = from_folder(job, settings), (output or job).resolve()
@@ -59,9 +59,8 @@ def submit_job(job: Path, output: Path | None, settings: Sequence[str], dry_run:
     try:
         job_id = slurm.submit(path)
     except ParinvError as error:
-        raise ParinvError(
-            f"{error}\nNothing was submitted. The script is {path}:\n\n{script}"
-        ) from None
+        cause = f"{error}\nNothing was submitted. The script is {path}:\n\n{script}"
+        raise ParinvError(cause) from None
     files.write_text(folder / JOB_ID_FILE, job_id + "\n")
     print(f"Submitted batch job {job_id}")
     print(f"`parinv status` follows it in {folder}.", file=sys.stderr)

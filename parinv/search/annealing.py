@@ -4,7 +4,6 @@ A step is a sweep. Each parameter in turn is offered a few values, its own among
 one with a probability proportional to exp(-misfit / temperature).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.parallel.checkpoint import Part
-from parinv.search.ga import ADMISSION_ROUNDS
+from parinv.search.ga import ADMISSION_ROUNDS, Admit
 from parinv.search.problem import Bounds, Problem, Scorer, random_models
 
 _FINEST_COMB = 1 / 16  # of the spacing that covers a whole range
@@ -101,7 +100,7 @@ class HeatBath:
     migrants: int = 1
     ring: bool = True
     centre: Array | None = None
-    admit: Callable[[Array], Array] | None = None  # of the start, as in the GA
+    admit: Admit = None  # of the start, as in the GA
 
     @property
     def cost(self) -> int:
@@ -130,13 +129,8 @@ class HeatBath:
             spreads = changes.std(axis=1).compressed()
             heat = float(np.median(spreads[spreads > 0])) if spreads.any() else 1.0
         misfit = score(model[None])
-        chain = {
-            "current": model,
-            "recent": misfit,
-            "temperature": heat,
-            "sweeps": 0,
-            "finished": False,
-        }
+        chain = {"current": model, "recent": misfit, "temperature": heat}
+        chain |= {"sweeps": 0, "finished": False}
         return {"models": model[None], "misfits": misfit, **chain, **refused}
 
     def step(self, state: Part, score: Scorer, rng: np.random.Generator) -> Part:

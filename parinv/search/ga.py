@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.parallel.checkpoint import Part
 from parinv.search.islands import best_first
 from parinv.search.problem import Bounds, Problem, Scorer, random_models
@@ -17,6 +17,9 @@ _FROM_THE_MEAN = 0.25  # of the steps
 _MUTATION_STEPS = (0.003, 0.3)  # of a parameter's range
 _START_SPREADS = (0.02, 0.4)  # likewise
 ADMISSION_ROUNDS = 20
+
+
+Admit = Callable[[Array], Array] | None  # says which of some models may start a search
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class GeneticAlgorithm:
     mutation_rate: float | None = None  # of each parameter; by default one a model
     elite_fraction: float = 0.3
     centre: Array | None = None
-    admit: Callable[[Array], Array] | None = None
+    admit: Admit = None
 
     @property
     def cost(self) -> int:
@@ -117,5 +120,5 @@ def mutate(
     models[rows, genes] = np.where(kinds < _DRAWN_ANEW, anew, moved)
 
 
-def _log_spaced(limits: tuple[float, float], shares: Array) -> Array:
+def _log_spaced(limits: Pair, shares: Array) -> Array:
     return limits[0] * (limits[1] / limits[0]) ** shares

@@ -145,9 +145,8 @@ def evolve(
 
     def put_state() -> None:
         for island in led:
-            session.checkpoint.put(
-                f"{name}.island-{island.number}", key, island.state | island.record()
-            )
+            part = island.state | island.record()
+            session.checkpoint.put(f"{name}.island-{island.number}", key, part)
 
     if on_start:
         on_start(survey(lambda i: {k: v for k, v in i.state.items() if np.ndim(v) == 0}))
@@ -181,12 +180,8 @@ def evolve(
     ends = survey(lambda island: {**island.record(), **_best(island.state, 1)})
     bests = ((end["models"][0], float(end["misfits"][0])) for end in ends)
     leaders = tuple(sorted(bests, key=lambda leader: leader[1]))
-    return Outcome(
-        *leaders[0],
-        sum(end["evaluations"] for end in ends),
-        np.column_stack([end["history"] for end in ends]),
-        leaders,
-    )
+    courses = np.column_stack([end["history"] for end in ends])
+    return Outcome(*leaders[0], sum(end["evaluations"] for end in ends), courses, leaders)
 
 
 def _pass_on(comm: Comm, islands: int, bests: dict[int, Part]) -> list[Part]:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
@@ -16,6 +16,7 @@ from parinv.search.problem import (
     evaluate,
 )
 
+Smooth = LeastSquaresProblem | LinearisedProblem
 _DIFFERENCE_STEP = 3e-3  # of a range: well above the rounding of single-precision problems
 # Each iteration tries these times the last damping, with steps of these lengths.
 _DAMPINGS, _LENGTHS = np.logspace(-2, 2.2, 8), (1.0, 0.5)
@@ -32,11 +33,7 @@ def polish_cost(bounds: Bounds) -> int:
 
 
 def polish(
-    session: Session,
-    name: str,
-    problem: LeastSquaresProblem | LinearisedProblem,
-    start: Outcome,
-    iterations: int,
+    session: Session, name: str, problem: Smooth, start: Outcome, iterations: int
 ) -> Outcome:
     """Improve `start` for at most `iterations` in all. Every rank calls this.
 
@@ -87,9 +84,7 @@ def polish(
     return Outcome(state["model"], float(history[-1]), done * polish_cost(bounds), history)
 
 
-def _normal_equations(
-    comm: Comm, problem: LeastSquaresProblem | LinearisedProblem, model: Array
-) -> tuple[Array, Array] | None:
+def _normal_equations(comm: Comm, problem: Smooth, model: Array) -> tuple[Array, Array] | None:
     """On the master. Parameters are measured in shares of their ranges."""
     bounds = problem.bounds
     if isinstance(problem, LinearisedProblem):
@@ -108,12 +103,7 @@ def _normal_equations(
 
 
 def _trials(
-    bounds: Bounds,
-    model: Array,
-    normal: Array,
-    gradient: Array,
-    dampings: Array,
-    lengths: tuple[float, float],
+    bounds: Bounds, model: Array, normal: Array, gradient: Array, dampings: Array, lengths: Pair
 ) -> Array:
     """Two models for each damping."""
     scale = np.trace(normal) / len(model) or 1.0

@@ -55,9 +55,8 @@ class Bounds:
             return values
         values = np.array(values, float)
         for k in self.periods.nonzero()[0]:
-            values[..., k] -= self.periods[k] * np.floor(
-                (values[..., k] - start[k]) / self.periods[k]
-            )
+            turns = np.floor((values[..., k] - start[k]) / self.periods[k])
+            values[..., k] -= self.periods[k] * turns
         return values
 
     def narrowed(self, centre: Array, share: float) -> "Bounds":
@@ -111,19 +110,15 @@ def random_models(problem: Problem, count: int, rng: np.random.Generator) -> Arr
 
 
 def evaluate(
-    comm: Comm,
-    function: Callable[[Array], Array],
-    models: Array,
-    batch: int,
-    everywhere: bool = True,
+    comm: Comm, call: Callable[[Array], Array], models: Array, batch: int, everywhere: bool = True
 ) -> Array:
-    """`function` of all models, shared among ranks; for the master alone unless `everywhere`.
+    """`call` of all models, shared among ranks; for the master alone unless `everywhere`.
 
     The batches are the same on any number of ranks, so the results are too, even where a
     problem's rounding depends on the size of a batch.
     """
     starts = range(0, len(models), batch)
-    mine = [function(models[start : start + batch]) for start in starts[comm.rank :: comm.size]]
+    mine = [call(models[start : start + batch]) for start in starts[comm.rank :: comm.size]]
     shares = comm.allgather(mine) if everywhere else comm.gather(mine)
     if not shares:
         return np.empty(0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.earth.empirical import GRAVITY
 from parinv.formats.table import Table, read_table
 from parinv.formats.text import Source
@@ -35,7 +35,7 @@ class Columns:
     table: Table
     observed: dict[Measure, tuple[str, float]]  # its column, and the factor to SI
 
-    def numbers(self, names: tuple[str, ...], within: tuple[float, float], hint: str) -> Array:
+    def numbers(self, names: tuple[str, ...], within: Pair, hint: str) -> Array:
         """The column that has one of these names; NaN where it is empty, -999 or absent."""
         found = [name for name in names if name in self.table.columns]
         if len(found) > 1:

@@ -7,7 +7,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
-from parinv.earth.medium import Medium
+from parinv.earth.medium import Media, Medium
 from parinv.job.geometry import speed_doubts
 from parinv.job.request import Request
 from parinv.job.schemas.ensemble import EnsembleJob
@@ -55,7 +55,7 @@ def shared_setup(
     job: EnsembleJob,
     request: Request,
     segments: list[Segment],
-    media: dict[str, Medium],
+    media: Media,
     moment: float,
     dt: float,
 ) -> Setup:

@@ -1,6 +1,5 @@
 """Where an ensemble is simulated: the places, their ground, and what was observed there."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.empirical import REFERENCE_VS30, VS30_RANGE
 from parinv.earth.fault import Segment
-from parinv.earth.medium import Medium
+from parinv.earth.medium import Media
 from parinv.greens.ray import FARTHEST_KM, Receiver
 from parinv.job.grid import grid_places
 from parinv.job.request import Request
@@ -56,11 +55,7 @@ def station_columns(job: EnsembleJob, request: Request) -> Columns | None:
 
 
 def read_sites(
-    job: EnsembleJob,
-    request: Request,
-    frame: Frame,
-    segments: Sequence[Segment],
-    media: dict[str, Medium],
+    job: EnsembleJob, request: Request, frame: Frame, segments: list[Segment], media: Media
 ) -> Sites:
     file, columns = request.file, station_columns(job, request)
     stations = stations_of(columns.table, frame, media, FARTHEST_KM) if columns else []
@@ -108,10 +103,9 @@ def _filled(
         latitudes, longitudes = np.array([(each.latitude, each.longitude) for each in stations]).T
         values[gaps] = sample_raster(source, latitudes, longitudes, ground.names)[gaps]
         for n in np.flatnonzero((values < low) | (values > high))[:1]:
-            raise source.error(
-                f"it gives {values[n]:g} at {stations[n].code}, outside {low:g} to {high:g}. "
-                f"{ground.hint} Mark cells without a value as no-data."
-            )
+            cause = f"it gives {values[n]:g} at {stations[n].code}, outside {low:g} to {high:g}."
+            mend = f"{ground.hint} Mark cells without a value as no-data."
+            raise source.error(f"{cause} {mend}")
     elif given is not None:
         if not low <= given <= high:
             cause = f"{given:g} is outside {low:g} to {high:g}. {ground.hint}"

@@ -1,12 +1,12 @@
 """What an ensemble says of each site: statistics over its realizations."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Floats
 from parinv.job.schemas.ensemble import EnsembleSection
 from parinv.shaking.columns import Measure
 
@@ -60,11 +60,7 @@ class Statistics:
 
 
 def _of_slab(
-    name: str,
-    values: Array,
-    percentiles: Sequence[float],
-    levels: Sequence[float],
-    model_error: float | None,
+    name: str, values: Array, percentiles: Floats, levels: Floats, model_error: float | None
 ) -> Statistics:
     ranked: Iterable[Array] = np.percentile(values, percentiles, axis=0) if percentiles else []
     logs, ddof = np.log(np.maximum(values, 1e-30)), min(1, len(values) - 1)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.signal import filters
 
 MARGIN_RINGINGS = 5  # how much of a record, on either side of a window, is filtered with it
@@ -15,7 +15,7 @@ def filtered_window(
     samples: Array,
     dt: float,
     order: int,
-    band_hz: tuple[float, float],
+    band_hz: Pair,
     start: float,
     duration: float,
     window_dt: float,

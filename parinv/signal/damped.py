@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.signal import filters
 
 _DAMPING = 5.0  # times the period: what wraps around is down to 0.7 %, and is then taken out
@@ -84,7 +84,7 @@ class PlainClock(DampedClock):
 
 
 def damped_clock(
-    band_hz: tuple[float, float], order: int, earliest: float, window_end: float, settled: float
+    band_hz: Pair, order: int, earliest: float, window_end: float, settled: float
 ) -> DampedClock:
     """For motion that begins at `earliest`, and whose long periods have passed at `settled`."""
     top = band_hz[1]

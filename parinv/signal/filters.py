@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 
 # How many times each quantity differentiates displacement.
 DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
 SI_UNITS = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s2"}
 
 
-def butterworth(frequency: Array, band_hz: tuple[float, float]) -> Array:
+def butterworth(frequency: Array, band_hz: Pair) -> Array:
     """A fourth-order Butterworth band-pass run forward and backward; a low-pass from 0 Hz.
 
     It is the analogue filter's gain, so that it is the same at every sampling rate.
@@ -22,7 +22,7 @@ def butterworth(frequency: Array, band_hz: tuple[float, float]) -> Array:
     return width / (width + (frequency**2 - low * high) ** 8)
 
 
-def ringing_s(band_hz: tuple[float, float]) -> float:
+def ringing_s(band_hz: Pair) -> float:
     """The time in which the filter's response to an impulse dies away to about 0.2 %."""
     low, high = band_hz
     if low == 0:
@@ -32,7 +32,7 @@ def ringing_s(band_hz: tuple[float, float]) -> float:
     return float(1 / np.abs(poles.real).min())
 
 
-def last_passed_hz(band_hz: tuple[float, float], order: int, gain: float) -> float:
+def last_passed_hz(band_hz: Pair, order: int, gain: float) -> float:
     """Where the filter, with `order` derivatives, has fallen to `gain` above its band."""
     above = np.linspace(1, 3, 201)
     passed = butterworth(above * band_hz[1], band_hz) * above**order

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 
 _FIRST_MOTION = 0.03  # of the peak amplitude; anything weaker counts as quiet
 _ABOVE_NOISE = 3.0
@@ -11,7 +11,7 @@ _LEAST_RISE = 2.0  # of horizontal power across an onset
 _SMOOTHING, _BEFORE, _AFTER, _SHORTEST = 0.1, 0.15, 1.6, 0.05
 
 
-def picking_band(s_minus_p: float, dt: float) -> tuple[float, float]:
+def picking_band(s_minus_p: float, dt: float) -> Pair:
     """Periods short enough that the filter does not smear S over P, in Hz."""
     high = min(40 / s_minus_p, 0.4 / dt)
     return min(2 / s_minus_p, high / 4), high

@@ -77,13 +77,9 @@ class Layout:
 
 def block_counts(fault: Fault, side: float) -> tuple[tuple[int, int], ...]:
     """Of blocks about `side` m long and wide."""
-    return tuple(
-        (
-            int(np.clip(round(segment.length / side), 1, grid.shape[1])),
-            int(np.clip(round(segment.width / side), 1, grid.shape[0])),
-        )
-        for segment, grid in zip(fault.segments, fault.grids, strict=True)
-    )
+    sizes = np.array([(each.length, each.width) for each in fault.segments])
+    counts = np.clip(np.rint(sizes / side), 1, [grid.shape[::-1] for grid in fault.grids])
+    return tuple((int(along), int(down)) for along, down in counts)
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,43 @@
 """Any number of segments as one list of cells, and ruptures on that list."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from parinv.arrays import Array
 from parinv.earth.fault import Segment
-from parinv.sources.points import cell_count, regular_points
+from parinv.sources.points import Points, cell_count, regular_points
 from parinv.sources.rupture import Rupture
-from parinv.sources.subfaults import Ruptures
 
 
-def cell_counts(segments: Sequence[Segment], cell: float) -> list[tuple[int, int]]:
-    """Along strike and down dip on each segment, for cells no larger than `cell` m."""
-    return [(cell_count(s.length, cell), cell_count(s.width, cell)) for s in segments]
+@dataclass(frozen=True)
+class Ruptures:
+    """Ruptures as [model, cell], or one as [cell]: slip in m, rake in degrees, times in s.
+
+    A point starts at `time` plus `slowness`, in s/m, times how much farther from the hypocentre
+    it is than its cell's centre.
+    """
+
+    slip: Array
+    rake: Array
+    time: Array
+    rise_time: Array
+    slowness: Array = field(default_factory=lambda: np.zeros((1, 1)))
+
+    def __getitem__(self, index: int | None) -> "Ruptures":
+        """`ruptures[0]` is the first, and `rupture[None]` a batch of one."""
+        return Ruptures(*(np.array(values[index], float) for values in vars(self).values()))
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Ruptures"]) -> "Ruptures":
+        return cls(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
+
+    def components(self) -> Array:
+        """Slip in m, as [..., cell, along strike or up dip]."""
+        rake = np.radians(self.rake)
+        return self.slip[..., None] * np.stack([np.cos(rake), np.sin(rake)], axis=-1)
 
 
 class Cells:
@@ -20,18 +45,45 @@ class Cells:
 
     def __init__(self, segments: Sequence[Segment], counts: Sequence[tuple[int, int]]) -> None:
         self.segments = list(segments)
-        self.grids = [regular_points(s, *count) for s, count in zip(segments, counts, strict=True)]
-        self.starts = np.cumsum([0, *(grid.size for grid in self.grids)])
-        pairs = zip(self.grids, segments, strict=True)
-        self.positions = np.concatenate([grid.positions(s).reshape(-1, 3) for grid, s in pairs])
-        self.depths = self.positions[:, 2]
-        self.areas = np.concatenate([grid.areas.ravel() for grid in self.grids])
-        self.rakes = np.repeat([segment.rake for segment in segments], np.diff(self.starts))
-        self.side = float(max(max(grid.lengths[0], grid.widths[0]) for grid in self.grids))
+        self._cut([regular_points(s, *count) for s, count in zip(segments, counts, strict=True)])
+
+    def _cut(self, grids: list[Points]) -> None:
+        self.grids, self.starts = grids, np.cumsum([0, *(grid.size for grid in grids)])
+        self.rakes = np.repeat([segment.rake for segment in self.segments], np.diff(self.starts))
+        self.areas = joined(grid.areas for grid in grids)
+        self.size = len(self.areas)
+        self.side = float(max(max(grid.lengths[0], grid.widths[0]) for grid in grids))
+        vars(self).pop("positions", None)
+
+    @cached_property
+    def positions(self) -> Array:
+        """[cell, north or east or depth]."""
+        pairs = zip(self.grids, self.segments, strict=True)
+        return np.concatenate([grid.positions(segment).reshape(-1, 3) for grid, segment in pairs])
 
     @property
-    def size(self) -> int:
-        return int(self.starts[-1])
+    def depths(self) -> Array:
+        return self.positions[:, 2]
+
+    def adjacent(self) -> Array:
+        """[pair, 2]: the cells that share a side on one segment."""
+        pairs = [
+            np.column_stack([numbers[:-1].ravel(), numbers[1:].ravel()])
+            for grid in self.split(np.arange(self.size))
+            for numbers in (grid, grid.T)
+        ]
+        return np.concatenate(pairs)
+
+    def split(self, values: Array) -> list[Array]:
+        """One value a cell, as [down, along] on each segment."""
+        return [
+            values[start : start + grid.size].reshape(*grid.shape, *values.shape[1:])
+            for start, grid in zip(self.starts, self.grids, strict=False)
+        ]
+
+    def ruptures(self, slip: Ruptures) -> list[Rupture]:
+        fields = map(self.split, (slip.slip, slip.time, slip.rake, slip.rise_time))
+        return [Rupture(*each) for each in zip(self.grids, *fields, strict=True)]
 
     def runs(self, longest: int) -> Iterator[tuple[Segment, slice]]:
         """Neighbours in one row, which share their depth and their plane."""
@@ -42,15 +94,17 @@ class Cells:
                 for first in range(row, row + columns, size):
                     yield segment, slice(first, min(first + size, row + columns))
 
-    def ruptures(self, kinematics: Ruptures, index: int = 0) -> list[Rupture]:
-        """One of them, as a rupture a segment."""
-        fields = kinematics.slip, kinematics.time, kinematics.rake, kinematics.rise_time
-        return [
-            Rupture(grid, *(f[index, at : at + grid.size].reshape(grid.shape) for f in fields))
-            for grid, at in zip(self.grids, self.starts, strict=False)
-        ]
-
     def kinematics(self, ruptures: Sequence[Rupture]) -> Ruptures:
         """From a rupture a segment, on these cells."""
         fields = zip(*((r.slip, r.rake, r.time, r.rise_time) for r in ruptures), strict=True)
-        return Ruptures(*(np.concatenate([f.ravel() for f in own])[None] for own in fields))
+        return Ruptures(*(joined(own)[None] for own in fields))
+
+
+def cell_counts(segments: Sequence[Segment], cell: float) -> list[tuple[int, int]]:
+    """Along strike and down dip on each segment, for cells no larger than `cell` m."""
+    return [(cell_count(s.length, cell), cell_count(s.width, cell)) for s in segments]
+
+
+def joined(fields: Iterable[Array]) -> Array:
+    """One value a cell, from [down, along] on each segment."""
+    return np.concatenate([each.ravel() for each in fields])

@@ -13,6 +13,7 @@ from parinv.compiled.simd import LANES, aligned_zeros, fma, load, splat, store, 
 from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.search.problem import Bounds
+from parinv.sources.cells import Ruptures, joined
 from parinv.sources.eikonal import RuptureTimer, sharpened
 from parinv.sources.interpolation import (
     Stencil,
@@ -25,7 +26,7 @@ from parinv.sources.known import checker_side, fault_checkerboard
 from parinv.sources.measures import at_limits, measures, slip_at_limits
 from parinv.sources.model import Given, Look, SourceModel
 from parinv.sources.points import Points, regular_points
-from parinv.sources.subfaults import Fault, Ruptures, joined
+from parinv.sources.subfaults import Fault
 
 Range = tuple[float, float]
 _STEPS_A_CONTROL_INTERVAL = 8  # of the eikonal grid, at least
@@ -118,12 +119,9 @@ class ControlPoints(SourceModel):
         """Each field as [model, control point]. Those not searched have their value, or `fixed`."""
         sizes, count = self._sizes(), sum(map(prod, self.shapes))
         parts = np.split(models, np.cumsum([*sizes.values()], dtype=int), axis=1)
-        return {
-            name: np.full(
-                (len(models), count), getattr(self.ranges, name)[0] if fixed is None else fixed
-            )
-            for name in _NAMES
-        } | dict(zip(sizes, parts, strict=False))
+        values = {n: getattr(self.ranges, n)[0] if fixed is None else fixed for n in _NAMES}
+        fields = {name: np.full((len(models), count), value) for name, value in values.items()}
+        return fields | dict(zip(sizes, parts, strict=False))
 
     def pack(self, **fields: Array | float) -> Array:
         """One vector, from values at the control points or from numbers that hold everywhere."""
@@ -139,15 +137,10 @@ class ControlPoints(SourceModel):
 
     def positions(self) -> list[Points]:
         """Of each segment's control points."""
+        owners = zip(self.fault.segments, self.fault.grids, self.shapes, strict=True)
         return [
-            replace(
-                grid,
-                along=control_positions(s.length, along),
-                down=control_positions(s.width, down),
-            )
-            for s, grid, (down, along) in zip(
-                self.fault.segments, self.fault.grids, self.shapes, strict=True
-            )
+            replace(grid, along=control_positions(s.length, i), down=control_positions(s.width, j))
+            for s, grid, (j, i) in owners
         ]
 
     def stencils(self, segment: int, along: Array, down: Array) -> tuple[Stencil, Stencil]:
@@ -250,9 +243,8 @@ class Sampler:
             _rescale(slip, self.gain.astype("f4"), self.offset.astype("f4"))
         slip, time = (v.T[: len(models)] for v in (self._slip, self._time))
         searched = cells.of_points and len(models) > 1  # a sum over points reads no slowness
-        slowness = (
-            np.broadcast_to(0.0, time.shape) if searched else time * self._inverse_distances.T
-        )
+        none = np.broadcast_to(0.0, time.shape)
+        slowness = none if searched else time * self._inverse_distances.T
         rise_time = np.broadcast_to(fields["rise_time"][:, :1].astype(np.float32), slip.shape)
         return Ruptures(slip, np.broadcast_to(cells.rakes, slip.shape), time, rise_time, slowness)
 
@@ -285,7 +277,7 @@ class _Handover(NamedTuple):
 
 def _handovers(cells: Fault) -> dict[int, _Handover]:
     """In the order in which the segments break."""
-    distances, places = cells.split(cells.distances), cells.positions()
+    distances, places = cells.split(cells.distances), cells.positions
     owners = np.repeat(np.arange(len(distances)), np.diff(cells.starts))
     broken, found = owners == cells.first, {}
     for n in sorted(set(owners.tolist()) - {cells.first}, key=lambda n: distances[n].min()):

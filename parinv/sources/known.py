@@ -8,9 +8,10 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.earth.fault import Segment
+from parinv.sources.cells import Ruptures
 from parinv.sources.points import Points
 from parinv.sources.rupture import Rupture
-from parinv.sources.subfaults import Fault, Ruptures
+from parinv.sources.subfaults import Fault
 
 _DEFAULT_SQUARES = 8.5  # between 4 x 2 and 3 x 3
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.earth.medium import Medium
+from parinv.sources.cells import Ruptures
 from parinv.sources.points import regular_points
-from parinv.sources.subfaults import Fault, Ruptures
+from parinv.sources.subfaults import Fault
 
 _POINTS = 4  # each way in a subfault, over which the front's passage is spread
 
@@ -68,7 +69,7 @@ def measures(
 ) -> dict[str, float]:
     """Duration is from 5 to 95 % of the moment, and speed is mean distance over mean time."""
     shares = (moments + 1e-30) / np.sum(moments + 1e-30)
-    north, east, depth = shares @ cells.positions() / 1e3
+    north, east, depth = shares @ cells.positions / 1e3
     found = {
         "moment_nm": moments.sum(),
         "centroid_north_km": north,
@@ -80,9 +81,8 @@ def measures(
         clock = np.linspace(times.min(), ends.max(), 200)
         released = [shares @ np.clip((time - times) / (ends - times), 0, 1) for time in clock]
         found["duration_s"] = np.ptp(np.interp([0.05, 0.95], released, clock))
-        found["rupture_velocity_km_s"] = (
-            shares @ cells.distances / float(np.maximum(shares @ times, 1e-9)) / 1e3
-        )
+        mean_time = float(np.maximum(shares @ times, 1e-9))
+        found["rupture_velocity_km_s"] = shares @ cells.distances / mean_time / 1e3
     return {name: float(value) for name, value in found.items()}
 
 
@@ -92,9 +92,8 @@ def at_limits(
     """The share of `values` within a hundredth of either end of a range that has width."""
     margin = 0.01 * (high - low)
     near = (values - low < margin) | (high - values < margin)
-    return float(
-        np.average(near & (margin > 0), weights=None if weights is None else weights + 1e-300)
-    )
+    shares = None if weights is None else weights + 1e-300
+    return float(np.average(near & (margin > 0), weights=shares))
 
 
 def slip_at_limits(slip: Array, low: Array | float, high: Array | float, weights: Array) -> float:

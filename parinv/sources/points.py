@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import roots_legendre
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.earth.fault import Segment
 
 
@@ -44,15 +44,11 @@ def cell_count(extent: float, cell: float) -> int:
 def regular_points(segment: Segment, n_along: int, n_down: int) -> Points:
     """The centres of equal cells."""
     length, width = segment.length / n_along, segment.width / n_down
-    return Points(
-        (np.arange(n_along) + 0.5) * length,
-        (np.arange(n_down) + 0.5) * width,
-        np.full(n_along, length),
-        np.full(n_down, width),
-    )
+    along, down = (np.arange(n_along) + 0.5) * length, (np.arange(n_down) + 0.5) * width
+    return Points(along, down, np.full(n_along, length), np.full(n_down, width))
 
 
-def graded_points(segment: Segment, cell: tuple[float, float], interfaces: Array) -> Points:
+def graded_points(segment: Segment, cell: Pair, interfaces: Array) -> Points:
     """Cells of about `cell` (along, down) that shrink toward edges and layer interfaces.
 
     Most high frequencies leave a smooth rupture where it stops or where the medium jumps.

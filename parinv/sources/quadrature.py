@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from parinv.arrays import Array
-from parinv.sources.subfaults import Fault, Ruptures
+from parinv.sources.cells import Ruptures
+from parinv.sources.subfaults import Fault
 
 _ERROR = 2e-3  # of one subfault's sum, at its shortest wavelength
 _MOST_NEAR_POINTS = 24  # each way, for a site on top of a subfault
@@ -33,11 +34,8 @@ def gauss_lines(
     plane, grid = fault.segments[segment], fault.grids[segment]
     top, width, length = row * grid.widths[0], grid.widths[0], grid.lengths[0]
     crossings = plane.crossings(interfaces)
-    cuts = [
-        top,
-        *crossings[(crossings > top + 1e-6 * width) & (crossings < top + (1 - 1e-6) * width)],
-        top + width,
-    ]
+    inside = (crossings > top + 1e-6 * width) & (crossings < top + (1 - 1e-6) * width)
+    cuts = [top, *crossings[inside], top + width]
     lines = []
     for upper, lower in pairwise(cuts):
         nearest = float(np.min(plane.strip(upper, lower).distance_to(*sites.T), initial=np.inf))

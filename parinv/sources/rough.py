@@ -9,12 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.earth.fault import magnitude
 from parinv.earth.medium import Medium
-from parinv.sources.cells import Cells
+from parinv.sources.cells import Cells, Ruptures
 from parinv.sources.fronts import Fronts
-from parinv.sources.subfaults import Ruptures
 
 LONGEST_RISE = 4.0  # times the mean
 _SHORTEST_RISE = 0.3
@@ -71,7 +70,7 @@ class RoughRuptures:
             taper *= self._toward(number, (0.5, 0), v[:, None])
         return taper
 
-    def _toward(self, number: int, edge: tuple[float, float], share: Array) -> Array | float:
+    def _toward(self, number: int, edge: Pair, share: Array) -> Array | float:
         cells, segment = self.cells, self.cells.segments[number]
         middle = segment.position(segment.length / 2, segment.width / 2)
         place = segment.position(edge[0] * segment.length, edge[1] * segment.width)

@@ -66,9 +66,8 @@ class Rupture:
         time = resample(self.time - slope * distance, own, points)
         time += slope * segment.distance_from_hypocenter(points.along, points.down)
         rake = np.unwrap(np.unwrap(self.rake, period=360, axis=1), period=360, axis=0)
-        return Rupture(
-            points, slip, time, _bounded(rake, own, points), _bounded(self.rise_time, own, points)
-        )
+        rake, rise_time = (_bounded(each, own, points) for each in (rake, self.rise_time))
+        return Rupture(points, slip, time, rake, rise_time)
 
     def _cone_slope(self, distance: Array) -> float:
         nearest = np.argsort(distance, axis=None, kind="stable")[:12]
@@ -92,9 +91,8 @@ def resample(field: Array, own: Points, points: Points, degree: int = 3) -> Arra
         if len(nodes) == 1:
             field = np.repeat(field, len(targets), axis)
         else:
-            field = make_interp_spline(nodes, field, min(degree, len(nodes) - 1), axis=axis)(
-                targets
-            )
+            spline = make_interp_spline(nodes, field, min(degree, len(nodes) - 1), axis=axis)
+            field = spline(targets)
     return field
 
 

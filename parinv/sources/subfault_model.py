@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.search.problem import Bounds
+from parinv.sources.cells import Ruptures
 from parinv.sources.known import Fixed, checker_side, fault_checkerboard
 from parinv.sources.measures import at_limits, measures, slip_at_limits
 from parinv.sources.model import Given, Look, SourceModel
-from parinv.sources.subfaults import Fault, Ruptures
+from parinv.sources.subfaults import Fault
 
 FIELDS = ("slip_m", "rake", "rise_time_s", "rupture_velocity_km_s")
 SLIP, RAKE, RISE, SPEED = range(4)
@@ -28,7 +29,7 @@ class Ranges:
     moments: Array  # [subfault], of 1 m of slip
     moment: tuple[float, float] | None
 
-    def limits(self, field: int) -> tuple[float, float]:
+    def limits(self, field: int) -> Pair:
         return float(self.lower[:, field].min()), float(self.upper[:, field].max())
 
 

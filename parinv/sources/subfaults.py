@@ -1,8 +1,7 @@
 """Segments cut into subfaults, the distances along them, and their slip."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -10,56 +9,26 @@ from scipy.spatial.distance import cdist
 from parinv.arrays import Array
 from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
-from parinv.sources.points import Points, regular_points
+from parinv.sources.cells import Cells, Ruptures, joined
+from parinv.sources.points import Points
 from parinv.sources.rupture import SLOWEST_FRONT, Rupture, moment_per_slip
 
 _CONTACT_SAMPLES = 25  # each way, where segments are searched for their contact
 
 
-@dataclass(frozen=True)
-class Ruptures:
-    """Ruptures as [model, cell], or one as [cell]: slip in m, rake in degrees, times in s.
-
-    A point starts at `time` plus `slowness`, in s/m, times how much farther from the hypocentre
-    it is than its cell's centre.
-    """
-
-    slip: Array
-    rake: Array
-    time: Array
-    rise_time: Array
-    slowness: Array = field(default_factory=lambda: np.zeros((1, 1)))
-
-    def __getitem__(self, index: int | None) -> "Ruptures":
-        """`ruptures[0]` is the first, and `rupture[None]` a batch of one."""
-        return Ruptures(*(np.array(values[index], float) for values in vars(self).values()))
-
-    @classmethod
-    def stacked(cls, parts: Sequence["Ruptures"]) -> "Ruptures":
-        return cls(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
-
-    def components(self) -> Array:
-        """Slip in m, as [..., cell, along strike or up dip]."""
-        rake = np.radians(self.rake)
-        return self.slip[..., None] * np.stack([np.cos(rake), np.sin(rake)], axis=-1)
-
-
-class Fault:
-    """Subfaults are counted segment by segment, in rows from the top, each along strike."""
+class Fault(Cells):
+    """Subfaults, with their distances from the hypocentre."""
 
     def __init__(
         self, segments: Sequence[Segment], counts: Sequence[tuple[int, int]], depth: float
     ) -> None:
-        self.segments, self.of_points = list(segments), False
         origins = np.array([segment.position(*segment.hypocenter) for segment in segments])
         self.first = int(np.linalg.norm(origins - [0, 0, depth], axis=1).argmin())  # to break
-        self._entries = _entries(self.segments, self.first)
-        self._cut([regular_points(s, *count) for s, count in zip(segments, counts, strict=True)])
+        self._entries, self.of_points = _entries(list(segments), self.first), False
+        super().__init__(segments, counts)
 
     def _cut(self, grids: list[Points]) -> None:
-        self.grids, self.starts = grids, np.cumsum([0, *(grid.size for grid in grids)])
-        self.rakes = np.repeat([segment.rake for segment in self.segments], np.diff(self.starts))
-        self.areas = joined(grid.areas for grid in grids)
+        super()._cut(grids)
         self.distances = joined(
             self.distance(n, grid.along, grid.down[:, None]) for n, grid in enumerate(grids)
         )
@@ -72,10 +41,6 @@ class Fault:
         return fault
 
     @property
-    def size(self) -> int:
-        return int(self.starts[-1])
-
-    @property
     def reach(self) -> float:
         """From the largest subfault's centre to its corner."""
         return float(max(np.hypot(grid.lengths[0], grid.widths[0]) / 2 for grid in self.grids))
@@ -83,34 +48,13 @@ class Fault:
     def moments(self, medium: Medium) -> Array:
         """Of 1 m of slip on each subfault, with each layer's rigidity on its own share."""
         if self.of_points:
-            return self.areas * medium.rigidity(self.positions()[:, 2])
+            return self.areas * medium.rigidity(self.depths)
         moments = []
         for segment, row in self.rows():
             width, count = self.grids[segment].widths[0], self.grids[segment].shape[1]
             strip = self.segments[segment].strip(row * width, (row + 1) * width)
             moments += [moment_per_slip(strip, medium) / count] * count
         return np.array(moments)
-
-    def positions(self) -> Array:
-        """[subfault, north or east or depth]."""
-        pairs = zip(self.grids, self.segments, strict=True)
-        return np.concatenate([grid.positions(segment).reshape(-1, 3) for grid, segment in pairs])
-
-    def adjacent(self) -> Array:
-        """[pair, 2]: the subfaults that share a side on one segment."""
-        pairs = [
-            np.column_stack([numbers[:-1].ravel(), numbers[1:].ravel()])
-            for grid in self.split(np.arange(self.size))
-            for numbers in (grid, grid.T)
-        ]
-        return np.concatenate(pairs)
-
-    def split(self, values: Array) -> list[Array]:
-        """One value a subfault, as [down, along] on each segment."""
-        return [
-            values[start : start + grid.size].reshape(*grid.shape, *values.shape[1:])
-            for start, grid in zip(self.starts, self.grids, strict=False)
-        ]
 
     def distance(self, segment: int, along: Array, down: Array | float) -> Array:
         """From the hypocentre, by the shortest way on the fault."""
@@ -135,16 +79,14 @@ class Fault:
                 joined(getattr(each, name) for each in own)
                 for name in ("slip", "rake", "time", "rise_time")
             )
-            return Ruptures(
-                slip, rake, time, rise_time, np.abs(time) / np.maximum(self.distances, 1)
-            )
+            slowness = np.abs(time) / np.maximum(self.distances, 1)
+            return Ruptures(slip, rake, time, rise_time, slowness)
         parts = [self._averages(n, rupture) for n, rupture in enumerate(ruptures)]
         along, up_dip, time, distance, rise_time, size = np.concatenate(parts, axis=1)
         slip = np.hypot(along, up_dip)
         slowness = time / np.maximum(distance, 1e-9)
-        sound = (
-            (distance > size / 4) & (slowness >= 0) & (slowness < 1 / SLOWEST_FRONT) & (slip > 0)
-        )
+        sound = (distance > size / 4) & (slip > 0)
+        sound &= (slowness >= 0) & (slowness < 1 / SLOWEST_FRONT)
         usual = np.median(slowness[sound]) if sound.any() else usual_slowness
         sound |= (distance > size / 100) & (slowness > usual / 2) & (slowness < 2 * usual)
         slowness[~sound] = usual
@@ -159,28 +101,11 @@ class Fault:
             return (down @ values @ along.T).ravel()
 
         weight, rake = rupture.slip + 1e-12, np.radians(rupture.rake)
-        timing = (
-            rupture.time,
-            self.distance(segment, own.along, own.down[:, None]),
-            rupture.rise_time,
-        )
-        return np.array(
-            [
-                mean(rupture.slip * np.cos(rake)),
-                mean(rupture.slip * np.sin(rake)),
-                *(mean(weight * each) / mean(weight) for each in timing),
-                np.full(grid.size, max(grid.lengths[0], grid.widths[0])),
-            ]
-        )
-
-    def ruptures(self, slip: Ruptures) -> list[Rupture]:
-        fields = map(self.split, (slip.slip, slip.time, slip.rake, slip.rise_time))
-        return [Rupture(*each) for each in zip(self.grids, *fields, strict=True)]
-
-
-def joined(fields: Iterable[Array]) -> Array:
-    """One value a subfault, from [down, along] on each segment."""
-    return np.concatenate([each.ravel() for each in fields])
+        distance = self.distance(segment, own.along, own.down[:, None])
+        slips = [mean(rupture.slip * turn(rake)) for turn in (np.cos, np.sin)]
+        timing = [mean(weight * each) for each in (rupture.time, distance, rupture.rise_time)]
+        size = np.full(grid.size, max(grid.lengths[0], grid.widths[0]))
+        return np.array([*slips, *np.divide(timing, mean(weight)), size])
 
 
 def _overlaps(count: int, others: int) -> Array:

@@ -55,9 +55,8 @@ class ChannelRecords(Records):
         that of the least squares, or of several the smallest."""
         (gains, _, lagged), owners = self.coefficients, self.channels.stations
         found = (self.channels.basis.transform(predicted) * gains).astype(np.float32)
-        left = np.sum(lagged**2, axis=2).T[:, None] - 2 * found.swapaxes(0, 1) @ lagged.transpose(
-            1, 2, 0
-        )
+        products = found.swapaxes(0, 1) @ lagged.transpose(1, 2, 0)
+        left = np.sum(lagged**2, axis=2).T[:, None] - 2 * products
         left = np.add.reduceat(left, np.searchsorted(owners, np.arange(len(self.stations))))
         order = np.argsort(np.abs(self.channels.lags_s), kind="stable")
         numbers = order[left[..., order].argmin(axis=2)].T
@@ -92,9 +91,8 @@ class ChannelRecords(Records):
 
     def altered(self, data: Array, kept: Array) -> Self:
         channels = replace(self.channels, weights=self.weights * kept[self.channels.stations, None])
-        return replace(
-            self, windows=replace(self.windows, data=data), channels=channels, lags_s=None
-        )
+        windows = replace(self.windows, data=data)
+        return replace(self, windows=windows, channels=channels, lags_s=None)
 
     def report(self, out: Output, prediction: Prediction) -> float | None:
         channels, windows = self.channels, without_margins(self.windows, self.lags)

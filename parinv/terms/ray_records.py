@@ -50,10 +50,8 @@ class RayRecords(Records):
         clock = (synthesizer.first, synthesizer.length)
         if limit := windows.max_lag_s / windows.dt:
             if clock not in self._spectra:  # the synthetics' clock starts before the window
-                unit = (
-                    self.observed[:, : spectra.shape[1]]
-                    / windows.station_rms(self.observed)[:, None, None]
-                )
+                sizes = windows.station_rms(self.observed)[:, None, None]
+                unit = self.observed[:, : spectra.shape[1]] / sizes
                 unit = np.pad(unit, ((0, 0), (0, 0), (clock[0], 0)))
                 self._spectra[clock] = fft.parts(np.fft.rfft(unit, clock[1])[..., :-1])
             for own, data, lag in zip(spectra, self._spectra[clock], lags, strict=True):
@@ -84,18 +82,16 @@ class RayRecords(Records):
         self._pool(loudness := np.abs(found).sum(axis=1))
         if self.misfit == "l2":
             return residuals / np.float32(np.sqrt(self._energy))
-        return residuals * np.sqrt(
-            np.abs(found) / np.maximum(loudness * self._unit, 1e-30)[:, None]
-        )
+        whole = np.maximum(loudness * self._unit, 1e-30)[:, None]
+        return residuals * np.sqrt(np.abs(found) / whole)
 
     def products(self, predicted: Predicted) -> Array:
         weights = self.weights[..., None] / (1.0 if self.pooled else np.sqrt(self._energy))
         return row_products(self._data * weights, self._aligned(predicted)[0][..., 0] * weights)
 
     def settled(self, predicted: Predicted) -> Self:
-        return replace(
-            self, lags_s=self._aligned(predicted)[1][:, 0].astype(float) * self.windows.dt
-        )
+        lags = self._aligned(predicted)[1][:, 0].astype(float)
+        return replace(self, lags_s=lags * self.windows.dt)
 
     def altered(self, data: Array, kept: Array) -> Self:
         return replace(self, windows=replace(self.windows, data=data).at(kept), lags_s=None)
@@ -105,8 +101,7 @@ class RayRecords(Records):
         out.traces(self.number, self.event, self.network, windows, prediction.written, self.lags)
         fitted = found[:, : self._data.shape[1]].astype(np.float32)
         data = {"data": Measured(self._data, SI_UNITS[windows.quantity]), "weights": self.weights}
-        out.add(
-            "records", self.number, window_arrays(self.network, windows, fitted, windows.dt) | data
-        )
+        arrays = window_arrays(self.network, windows, fitted, windows.dt)
+        out.add("records", self.number, arrays | data)
         self.draw(out, windows, prediction.written)
         return self.tabulate(out, windows, found)["variance_reduction"]

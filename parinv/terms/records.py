@@ -1,13 +1,12 @@
 """What all groups of waveforms share, whichever their misfit. Alone, it only compares."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Self
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Names
 from parinv.figures.waveforms import draw_records
 from parinv.job.schemas.slip import SlipRecords
 from parinv.job.sections import Event
@@ -64,7 +63,7 @@ class Records(DataTerm):
         self.draw(out, shown, prediction.written)
         return self.tabulate(out, self.windows, prediction.values)["variance_reduction"]
 
-    def draw(self, out: Output, windows: Windows, traces: Array, *titles: Sequence[str]) -> None:
+    def draw(self, out: Output, windows: Windows, traces: Array, *titles: Names) -> None:
         pages = out.pages("waveforms")
         draw_records(pages, self.network, windows, traces, self.lags, out.synthetic, *titles)
 
@@ -76,16 +75,12 @@ class Records(DataTerm):
             weights = windows.weights()[..., None]
             fit["variance_reduction"] = explained(windows.data * weights, found * weights)
         if out.inverted:
+            rows = zip(
+                self.stations, self.lags, map(explained, windows.records, found), strict=True
+            )
             fit["stations"] = [
-                {
-                    "code": code,
-                    "group": self.number,
-                    "lag_s": lag,
-                    "variance_reduction": explained(o, y),
-                }
-                for code, lag, o, y in zip(
-                    self.stations, self.lags, windows.records, found, strict=True
-                )
+                {"code": code, "group": self.number, "lag_s": lag, "variance_reduction": share}
+                for code, lag, share in rows
             ]
             out.summary.setdefault("stations", []).extend(fit["stations"])
             out.add("records", self.number, {"lag": Measured(self.lags, "s")})

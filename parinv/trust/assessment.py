@@ -98,7 +98,6 @@ def _fits(subject: Subject, evidence: Evidence | None) -> Trust:
     found: Trust = {"evidence": explained(np.arange(len(subject.sizes)))}
     if evidence:
         found |= {"runs": evidence.runs, "failed_runs": evidence.failed}
-        found["stations"] = [
-            {"code": code, **explained(n)} for n, code in enumerate(subject.stations)
-        ]
+        codes = enumerate(subject.stations)
+        found["stations"] = [{"code": code, **explained(n)} for n, code in codes]
     return found

@@ -32,9 +32,7 @@ def lacking_budget(subject: Subject) -> str | None:
     history = np.min(np.reshape(last.history, (len(last.history), -1)), axis=1)
     gain = history[min(int(0.8 * len(history)), max(len(history) - 2, 0))] - history[-1]
     # Near a perfect fit, a large share of what is left is still nothing.
-    if (
-        gain > _STILL_GAINING * history[-1]
-        and subject.answer.left.sum() > 0.02 * subject.sizes.sum()
-    ):
+    matters = subject.answer.left.sum() > 0.02 * subject.sizes.sum()
+    if matters and gain > _STILL_GAINING * history[-1]:
         return "generations" if last is subject.phases[0] else "polish_iterations"
     return None

@@ -31,15 +31,8 @@ def draw_maps(path: Path, subject: Subject, maps: dict[str, Array]) -> None:
             along, down = (
                 np.append(0, np.cumsum(sizes)) / 1e3 for sizes in (grid.lengths, grid.widths)
             )
-            axes.pcolor(
-                along,
-                down,
-                np.ma.masked_array(resolved, resolved),
-                hatch="////",
-                facecolor="none",
-                edgecolor="0.5",
-                lw=0,
-            )
+            hatching = {"hatch": "////", "facecolor": "none", "edgecolor": "0.5", "lw": 0}
+            axes.pcolor(along, down, np.ma.masked_array(resolved, resolved), **hatching)
         figure.colorbar(image, ax=figure.axes, label=subject.look.label, shrink=0.6)
         figure.suptitle("Hatched: not resolved")
 

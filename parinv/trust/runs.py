@@ -60,10 +60,9 @@ def run_errors(session: Session, subject: Subject, trials: Trials, runs: int) ->
         found = trials.solve(own, noisy, kept)
         if not (np.isfinite(found.field).all() and np.isfinite(found.left).all()):
             raise ArithmeticError("its result is not finite")
+        shares = np.clip(found.field / subject.look.highest, 0, 1)
         return {
-            "field": np.rint(np.clip(found.field / subject.look.highest, 0, 1) * _LEVELS).astype(
-                np.uint16
-            ),
+            "field": np.rint(shares * _LEVELS).astype(np.uint16),
             "likeness": subject.look.likeness(found.field, known),
             "measures": np.array([found.measures[name] for name in answer.measures]),
             "left": np.where(kept, np.nan, found.left).astype(np.float32),
@@ -104,14 +103,10 @@ def _maps(harvest: Harvest, sound: Array, subject: Subject) -> dict[str, Array]:
     mean = sums[0] / count * unit
     variance = np.maximum(sums[1] / count * unit**2 - mean**2, 0)
     below = np.cumsum(counts, axis=1, out=counts)
+    bins = {rank: np.argmax(below >= rank / 100 * count, axis=1) + 0.5 for rank in (5, 50, 95)}
     return {
         "mean": mean,
         "std": np.sqrt(variance * count / max(count - 1, 1)),
         "deviation": np.sqrt(variance + (mean - subject.answer.field) ** 2),
-        **{
-            f"p{rank}": (np.argmax(below >= rank / 100 * count, axis=1) + 0.5)
-            * subject.look.highest
-            / _BINS
-            for rank in (5, 50, 95)
-        },
+        **{f"p{rank}": own * subject.look.highest / _BINS for rank, own in bins.items()},
     }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.trust.cautions import lacking_budget
 from parinv.trust.runs import FOLDS, Evidence
 from parinv.trust.subject import Subject
@@ -43,13 +43,8 @@ def interval(name: str, answer: float, values: Array) -> dict[str, float | None]
     deviation = np.sqrt(np.mean((np.log(values / answer) if sizes else values - answer) ** 2))
     reach = _SHARED_ERROR * _reach(len(values)) * deviation * np.array([-1, 1])
     low, high = answer * np.exp(reach) if sizes else answer + reach
-    return {
-        "best": answer,
-        "low": low,
-        "high": high,
-        "mean": values.mean(),
-        "std": values.std(ddof=1),
-    }
+    spread = {"mean": values.mean(), "std": values.std(ddof=1)}
+    return {"best": answer, "low": low, "high": high, **spread}
 
 
 def half_widths(answer: Array, evidence: Evidence) -> Array:
@@ -61,47 +56,32 @@ def half_widths(answer: Array, evidence: Evidence) -> Array:
 def judge(subject: Subject, found: Scores) -> tuple[str, list[str]]:
     """The verdict is that of the weakest evidence, whose reason comes first."""
     what, trivial, skill = subject.look.what, subject.look.trivial_name, found.left_out_skill
-    findings = [
-        _graded(
-            found.agreement,
-            AGREEMENT,
-            f"With other noise, starts and stations, the {what} comes out {{}} "
-            f"(correlation {found.agreement:.2f}).",
-            ("differently", "only roughly alike", "alike"),
-        )
-    ]
+    text = f"With other noise, starts and stations, the {what} comes out {{}} "
+    text += f"(correlation {found.agreement:.2f})."
+    words = "differently", "only roughly alike", "alike"
+    findings = [_graded(found.agreement, AGREEMENT, text, words)]
     if np.ptp(subject.answer.field) == 0:
         findings = [(0, f"The {what} is the same everywhere, so it has no pattern to test.")]
     if skill is not None:
-        findings.append(
-            _graded(
-                skill,
-                SKILL,
-                f"Stations left out are predicted {{}} by {trivial} "
-                f"(misfit {1 - skill:.2f} times as large).",
-                ("no better than", "little better than", "clearly better than"),
-            )
-        )
+        text = f"Stations left out are predicted {{}} by {trivial} "
+        text += f"(misfit {1 - skill:.2f} times as large)."
+        words = "no better than", "little better than", "clearly better than"
+        findings.append(_graded(skill, SKILL, text, words))
     if (board := found.checkerboard_correlation) is not None:
         text = f"A checkerboard under such noise {{}} at these stations (correlation {board:.2f})."
-        findings.append(
-            _graded(board, CHECKERBOARD, text, ("", "is not recovered", "is recovered"))
-        )
+        words = "", "is not recovered", "is recovered"
+        findings.append(_graded(board, CHECKERBOARD, text, words))
     if (count := subject.counted) < LEAST_STATIONS or skill is None:
         few = f"With {count} station{'s' * (count > 1)}, there is too little to test the answer on."
         findings.append((int(count > 1), few))
     if lacking_budget(subject):
-        findings.append(
-            (1, "The search had not converged, so a longer one may find another answer.")
-        )
+        text = "The search had not converged, so a longer one may find another answer."
+        findings.append((1, text))
     findings.sort(key=lambda finding: finding[0])
-    return ("unresolved", "partly resolved", "resolved")[findings[0][0]], [
-        text for _, text in findings
-    ]
+    verdict = ("unresolved", "partly resolved", "resolved")[findings[0][0]]
+    return verdict, [text for _, text in findings]
 
 
-def _graded(
-    value: float, limits: tuple[float, float], text: str, words: tuple[str, ...]
-) -> tuple[int, str]:
+def _graded(value: float, limits: Pair, text: str, words: tuple[str, ...]) -> tuple[int, str]:
     grade = int(value > limits[0]) + int(value >= limits[1])
     return grade, text.format(words[grade])

@@ -33,7 +33,7 @@ def test_every_rank_writes_the_store_to_the_bytes_of_one(comm, mpi_tmp_path, tmp
         computed.append(block)
         return random_stream(0, "block", block).random((50, 77))
 
-    contents = Contents("key", (7, 50, 77), compute, {"units": "m"}, {"x": np.arange(3)})
+    contents = Contents("key", (7, 50, 77), compute, "a test", "m", "", {"x": np.arange(3)})
     path = mpi_tmp_path / "odd: name.h5"
     stop_after(1 if comm.rank == 1 else 1000)
     with pytest.raises(Stopped):
@@ -49,7 +49,7 @@ def test_every_rank_writes_the_store_to_the_bytes_of_one(comm, mpi_tmp_path, tmp
 
 @pytest.mark.skipif(not os.access("/proc/self/smaps", os.R_OK), reason="it needs Linux")
 def test_ranks_hold_one_copy_of_the_store(comm, mpi_tmp_path):
-    contents = Contents("key", (4, 2**20), lambda block: np.ones(2**20), {}, {})
+    contents = Contents("key", (4, 2**20), lambda block: np.ones(2**20), "", "", "", {})
     greens = open_store(Session(comm, mpi_tmp_path), mpi_tmp_path / "shared.h5", contents)
     assert greens.sum() == 2**22
     comm.barrier()

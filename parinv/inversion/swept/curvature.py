@@ -49,12 +49,11 @@ def _by_coefficient(waves: Waves, found: Array) -> tuple[Array, Array]:
         squares, power = np.sum((y - o) ** 2, axis=0), np.sum(o**2 + y**2, axis=0) + TINY
         rms = np.sqrt(squares / count) + TINY
         amplitude, shape = waves.amplitude[level] / (2 * count), waves.shape[level] / power
-        slopes[rows] = amplitude * (np.sign(y - o) + (y - o) / rms) + shape * (
-            y - o - y * squares / power
-        )
-        curves[rows] = (
-            amplitude * (1 / np.maximum(np.abs(y - o), _LEAST_RESIDUAL * rms) + 1 / rms) + shape
-        )
+        left = y - o
+        slopes[rows] = amplitude * (np.sign(left) + left / rms)
+        slopes[rows] += shape * (left - y * squares / power)
+        sizes = np.maximum(np.abs(left), _LEAST_RESIDUAL * rms)
+        curves[rows] = amplitude * (1 / sizes + 1 / rms) + shape
     for (_, packs, first, count, loud), weight in zip(
         waves.sampled, waves.sample_weights, strict=True
     ):

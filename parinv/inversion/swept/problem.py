@@ -42,9 +42,8 @@ class SweptProblem(Problem):
         priors = source.smoothing, source.moment_weight, *(ranges.moment or (0.0, np.inf))
         self.constraints = Constraints(pairs, neighbours, ranges.moments, *priors)
         self.bounds = with_lags(source.bounds, self.term.terms)
-        self._lag_starts = np.cumsum(
-            [ranges.lower.size, *(len(e.stations) for e in self.term.terms)]
-        )
+        counts = (len(term.stations) for term in self.term.terms)
+        self._lag_starts = np.cumsum([ranges.lower.size, *counts])
         self._work = aligned_zeros(2, *self.term.waves.observed.shape)
         self._offsets = aligned_zeros(*self.statics.observed.shape)
 

@@ -50,9 +50,8 @@ def sweep(
     rest, trial, components = work[0], work[1], np.empty((len(fields), 2))
     rest[:], offsets[:], moment = 0, 0, 0.0
     for subfault in range(len(fields)):
-        components[subfault, 0], components[subfault, 1] = along, up = slip_components(
-            fields[subfault]
-        )
+        along, up = slip_components(fields[subfault])
+        components[subfault, 0], components[subfault, 1] = along, up
         a, b = _unit_responses(tables, subfault, fields[subfault])
         add_scaled(rest, along, a, up, b)
         add_scaled(

@@ -17,6 +17,11 @@ from parinv.sources.points import Points
 from parinv.sources.rupture import Rupture
 
 _MOST_SEGMENTS = 12
+_HORIZONTALS = {
+    "larger": "larger horizontal",
+    "geometric_mean": "geometric mean",
+    "rotd50": "RotD50",
+}
 
 
 def _draw_places(axes: Any, setup: Setup) -> None:
@@ -57,9 +62,7 @@ def draw_maps(
         with page.figure(folder / f"{name}.png", 7, height, layout="compressed") as figure:
             axes = figure.subplots()
             if grid and min(grid.shape) > 1 and np.ptp(values[setup.named :]) > 0:
-                fields = (
-                    each[setup.named :].reshape(grid.shape[::-1]) for each in (*places, values)
-                )
+                fields = (e[setup.named :].reshape(grid.shape[::-1]) for e in (*places, values))
                 image = axes.contourf(*fields, cmap=colours, **_levels(values[setup.named :]))
             else:
                 image = axes.scatter(*places, s=200, c=values, cmap=colours, edgecolors="0.5")
@@ -82,13 +85,8 @@ def _levels(values: Array) -> dict[str, Any]:
 
 def title_of(setup: Setup, single: bool) -> str:
     settings = setup.job.ensemble
-    horizontal = {
-        "larger": "larger horizontal",
-        "geometric_mean": "geometric mean",
-        "rotd50": "RotD50",
-    }
     count = "One simulated rupture" if single else f"{settings.realizations} simulated ruptures"
-    return f"{count}, {horizontal[settings.horizontal]}, to {settings.top_hz:g} Hz"
+    return f"{count}, {_HORIZONTALS[settings.horizontal]}, to {settings.top_hz:g} Hz"
 
 
 def draw_slip(path: Path, titled: Iterable[tuple[str, Source]]) -> None:

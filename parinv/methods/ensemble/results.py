@@ -123,15 +123,17 @@ def _coverage(observed: Array, pga: Statistics) -> dict[str, int]:
     }
 
 
+def _places(setup: Setup) -> dict[str, Any]:
+    return {
+        k: [getattr(site, k) for site in setup.sites] for k in ("code", "latitude", "longitude")
+    }
+
+
 def _write_tables(
     folder: Path, setup: Setup, found: dict[str, Statistics], comparison: Comparison
 ) -> None:
     settings = setup.job.ensemble
-    places: dict[str, Any] = {
-        "code": [site.code for site in setup.sites],
-        "latitude": [site.latitude for site in setup.sites],
-        "longitude": [site.longitude for site in setup.sites],
-    }
+    places = _places(setup)
 
     def beside(name: str) -> dict[str, Array]:
         own, unit = quantities(settings)[name], UNITS[name].replace("/", "_")
@@ -164,9 +166,7 @@ def _arrays(setup: Setup, found: dict[str, Statistics], comparison: Comparison) 
 
     return {
         "sites": {
-            "code": [site.code for site in setup.sites],
-            "latitude": Measured([site.latitude for site in setup.sites], "degree"),
-            "longitude": Measured([site.longitude for site in setup.sites], "degree"),
+            **{k: v if k == "code" else Measured(v, "degree") for k, v in _places(setup).items()},
             "rupture_distance": Measured(setup.distances(), "m"),
             "vs30": Measured(setup.vs30, "m/s"),
         },

@@ -18,12 +18,8 @@ _WEIGHT = "Weight of high-frequency radiation"
 
 
 def draw_source(folder: Path, whole: Fault, front: Array, patterns: dict[str, Pattern]) -> None:
-    draw_fields(
-        folder / "radiation.png",
-        whole,
-        {name: each.weights for name, each in patterns.items()},
-        _WEIGHT,
-    )
+    weights = {name: each.weights for name, each in patterns.items()}
+    draw_fields(folder / "radiation.png", whole, weights, _WEIGHT)
     delays = {name: each.delays for name, each in patterns.items()}
     most = max(np.abs([*delays.values()]).max(), 0.01)
     draw_fields(folder / "delays.png", whole, delays, "Delay (s)", "RdBu_r", (-most, most))

@@ -166,17 +166,13 @@ def _check(request: Request, job: EnvelopeJob, stations: list[Station]) -> None:
         ):
             raise file.error("there is nothing to search. Give weight a range.", "source")
     if job.synthetic and job.synthetic.medium:
-        raise file.error(
-            "records of small events stand for the medium, so there is no other.",
-            "synthetic",
-            "medium",
-        )
+        cause = "records of small events stand for the medium, so there is no other."
+        raise file.error(cause, "synthetic", "medium")
     if section.window_s < 2 * max(section.rms_window_s, 2 / section.band_hz[1]):
         raise file.error("it must be at least twice rms_window_s.", "records", 0, "window_s")
     if summation.window_s < summation.lead_s + 4 / section.band_hz[1]:
-        raise file.error(
-            "it must reach well past lead_s, where S arrives.", "summation", "window_s"
-        )
+        cause = "it must reach well past lead_s, where S arrives."
+        raise file.error(cause, "summation", "window_s")
     reach = partial(direct_arrival, job.event.depth_km * 1e3)
     span = section.window_s - section.lead_s - section.rms_window_s
     if late := [s.code for s in stations if reach(s, "s") - reach(s, section.start) > span]:
@@ -200,9 +196,8 @@ def _elements(request: Request, job: EnvelopeJob, segments: list[Segment], n: fl
         for section, each in zip(job.segments, segments, strict=True)
     ]
     if (total := sum(along * down for along, down in counts)) > MOST_ELEMENTS:
-        raise request.file.error(
-            f"the limit is {MOST_ELEMENTS:,} elements.", "segments", 0, "elements"
-        )
+        cause = f"the limit is {MOST_ELEMENTS:,} elements."
+        raise request.file.error(cause, "segments", 0, "elements")
     if not 0.5 < total / n**2 < 2:
         request.inputs.notes.append(
             f"The fault has {total} elements, far from N^2 = {n**2:.0f}, so the sum's level at "
@@ -229,9 +224,8 @@ def _layouts(request: Request, job: EnvelopeJob, fault: Fault) -> tuple[Layout, 
         found = dict.fromkeys(block_counts(fault, 1e3 * side) for side in sides_km)
         others = [Layout(fault, each) for each in found if each != own.counts]
         if sides and max(each.size for each in (own, *others)) > MOST_BLOCKS:
-            raise request.file.error(
-                f"the limit is {MOST_BLOCKS:,} blocks.", "synthetic", "block_km"
-            )
+            cause = f"the limit is {MOST_BLOCKS:,} blocks."
+            raise request.file.error(cause, "synthetic", "block_km")
     return own, [each for each in others if 1 < each.size <= MOST_BLOCKS]
 
 

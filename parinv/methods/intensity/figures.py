@@ -23,14 +23,9 @@ from parinv.sources.line import Source, length_km, mechanism, width_km
 _ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
 _RASTER = 160
 _SLICE = 61
-_SLICES = (
-    ("strike", "rake"),
-    ("strike", "dip"),
-    ("longitude", "latitude"),
-    ("moment_nm", "depth_km"),
-)
+_SLICES = ("strike rake", "strike dip", "longitude latitude", "moment_nm depth_km")
 _LABELS = {"moment_nm": "Moment (N m)", "depth_km": "Depth (km)"}  # the rest are angles
-_MOST_BALLS = 12
+_MOST_BALLS, _BALL = 12, (-1.1, 1.1)
 
 
 def _data_name(setup: Setup) -> str:
@@ -88,9 +83,8 @@ def draw_setup(setup: Setup, path: Path) -> None:
         axes = figure.subplots()
         if survey := setup.survey:
             limits, style = _degrees(setup.observed)
-            cells = PolyCollection(
-                voronoi_cells(places, _box(places)), array=setup.observed, ec="0.6", lw=0.2, **style
-            )
+            outlines = voronoi_cells(places, _box(places))
+            cells = PolyCollection(outlines, array=setup.observed, ec="0.6", lw=0.2, **style)
             _degree_bar(figure, axes.add_collection(cells), axes, limits)
             if (outlying := survey.outlying[survey.used]).any():
                 ring = {"mfc": "none", "mec": page.BLUE, "mew": 1.5, "ms": 9}
@@ -115,9 +109,7 @@ def _draw_source(axes: Any, setup: Setup, source: Source) -> None:
         trace = line - down[1::-1] * source["depth_km"] / down[2]
         axes.plot(*trace.T, "--", c=page.BLUE, lw=2, label="Its plane at the surface")
     axes.plot(*centre.T, label="Nucleation", **STAR)
-    corner = axes.inset_axes(
-        (0.01, 0.01, 0.18, 0.18), xlim=(-1.1, 1.1), ylim=(-1.1, 1.1), aspect="equal"
-    )
+    corner = axes.inset_axes((0.01, 0.01, 0.18, 0.18), xlim=_BALL, ylim=_BALL, aspect="equal")
     corner.set_axis_off()
     draw_beach_ball(corner, mechanism(source))
 
@@ -174,9 +166,8 @@ def draw_soils(path: Path, survey: Survey, soils: dict[str, SoilRegression]) -> 
         axes.set(xlabel="Distance from the event (km)", ylabel="Observed intensity", xscale="log")
         page.plain_log_labels(axes.xaxis)
         axes.set_title("Regressions by soil class, with 95 % confidence bands")
-        axes.legend(
-            lines, [f"Class {name} ({len(fit.logs)})" for name, fit in soils.items()], frameon=False
-        )
+        labels = [f"Class {name} ({len(fit.logs)})" for name, fit in soils.items()]
+        axes.legend(lines, labels, frameon=False)
 
 
 def draw_scenario(path: Path, setup: Setup, statistics: dict[str, Array], sources: int) -> None:
@@ -203,14 +194,10 @@ def draw_scenario(path: Path, setup: Setup, statistics: dict[str, Array], source
 def draw_niches(
     path: Path, setup: Setup, niches: list[dict[str, Any]], decay_misfit: float
 ) -> None:
-    balls = [
-        (
-            f"Niche {n}: misfit {each['misfit']:.4g}",
-            mechanism(each),
-            f"auxiliary of {each['auxiliary_of']}" * bool(each["auxiliary_of"]),
-        )
-        for n, each in enumerate(niches[:_MOST_BALLS], 1)
-    ]
+    balls = []
+    for n, each in enumerate(niches[:_MOST_BALLS], 1):
+        note = f"auxiliary of {each['auxiliary_of']}" * bool(each["auxiliary_of"])
+        balls.append((f"Niche {n}: misfit {each['misfit']:.4g}", mechanism(each), note))
     if known := setup.job.reference:
         balls.append(("Reference", (known.strike, known.dip, known.rake), ""))
     columns = min(len(balls), 5)
@@ -218,7 +205,7 @@ def draw_niches(
     with page.figure(path, max(7.5, 2 * columns), 0.5 + 2.4 * rows) as figure:
         for n, (title, plane, note) in enumerate(balls):
             axes = figure.add_subplot(rows, columns, n + 1)
-            axes.set(xlim=(-1.1, 1.1), ylim=(-1.7, 1.1), aspect="equal", title=title)
+            axes.set(xlim=_BALL, ylim=(-1.7, 1.1), aspect="equal", title=title)
             draw_beach_ball(axes, plane)
             axes.text(0, -1.15, "{:g} / {:g} / {:g}\n".format(*plane) + note, ha="center", va="top")
             axes.set_axis_off()
@@ -229,17 +216,14 @@ def draw_slices(path: Path, problem: Problem, best: Array) -> None:
     from matplotlib.colors import PowerNorm
 
     bounds = problem.bounds
-    pairs = [
-        [bounds.names.index(n) for n in pair] for pair in _SLICES if set(pair) <= set(bounds.names)
-    ]
+    searched = (pair for pair in map(str.split, _SLICES) if set(pair) <= set(bounds.names))
+    pairs = [[bounds.names.index(name) for name in pair] for pair in searched]
     if not pairs:
         return
     rows, columns = -(-len(pairs) // 2), min(len(pairs), 2)
     with page.figure(path, 5.2 * columns, 0.4 + 3.8 * rows) as figure:
         for n, pair in enumerate(pairs):
-            x, y = np.meshgrid(
-                *(np.linspace(bounds.lower[k], bounds.upper[k], _SLICE) for k in pair)
-            )
+            x, y = np.meshgrid(*np.linspace(bounds.lower[pair], bounds.upper[pair], _SLICE).T)
             models = np.tile(best, (x.size, 1))
             models[:, pair] = np.column_stack([x.ravel(), y.ravel()])
             misfits = evaluate(Comm(), problem.misfits, models, problem.batch).reshape(x.shape)

@@ -1,6 +1,5 @@
 """A line source, KF and whole degrees, by a niching GA: Pettenati and Sirovich (2007)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Names
 from parinv.inversion import driver
 from parinv.inversion.plan import Answer, Known, Plan, Stage
 from parinv.job.request import Estimate, Request
@@ -78,7 +77,7 @@ class IntensityPlan(Plan):
     def error_runs(self, ranks: int) -> tuple[int, int]:
         return min(self.job.errors.runs, MOST_RUNS), self.job.search.islands or ranks
 
-    def tested(self, first: Sequence[str] = ()) -> tuple[list[str], list[Array]]:
+    def tested(self, first: Names = ()) -> tuple[list[str], list[Array]]:
         """Sites may share a code."""
         return self.links[0].term.stations, [np.arange(len(self.setup.observed))]
 
@@ -106,9 +105,8 @@ def plan_of(job: IntensityJob, request: Request) -> IntensityPlan:
     if request.purpose == "forward":
         known = Known(partial(setup.space.ruptures, np.empty((1, 0))), [])
     elif sites.size:
-        links = [
-            Link(setup.model(sites), Intensities(setup.codes[: sites.size], setup.observed, sites))
-        ]
+        term = Intensities(setup.codes[: sites.size], setup.observed, sites)
+        links = [Link(setup.model(sites), term)]
     return IntensityPlan(job=job, stages=stages, links=links, known=known, setup=setup)
 
 

@@ -15,7 +15,7 @@ from parinv.job.grid import grid_places
 from parinv.job.load import JobFile
 from parinv.job.request import Request
 from parinv.job.schemas.intensity import IntensityJob, SourceSection
-from parinv.methods.intensity.synthetic import known_source, synthetic_survey
+from parinv.methods.intensity.synthetic import Place, known_source, synthetic_survey
 from parinv.observations.survey import Survey, choose, coordinates, survey_around
 from parinv.propagators.intensity import IntensityModel
 from parinv.sources.line import Space, paper_magnitude
@@ -101,9 +101,8 @@ def _space(source: SourceSection, frame: Frame) -> Space:
     ranges = {key: limits for key, limits in source if limits is not None}
     for key, half in _HALF_RANGES.items():
         middle = getattr(frame, key)
-        ranges.setdefault(
-            key, (middle - half, min(middle + half, 90 if key == "latitude" else 720))
-        )
+        highest = min(middle + half, 90 if key == "latitude" else 720)
+        ranges.setdefault(key, (middle - half, highest))
     return Space({key: ranges[key] for key in SourceSection.model_fields if key in ranges}, frame)
 
 
@@ -127,11 +126,9 @@ def _strongest(latitudes: Array, longitudes: Array, intensity: Array) -> Frame:
     return Frame(float(latitudes[middle]), float(longitudes[middle]))
 
 
-def _other_places(
-    job: IntensityJob, request: Request, frame: Frame
-) -> list[tuple[str, float, float]]:
+def _other_places(job: IntensityJob, request: Request, frame: Frame) -> list[Place]:
     file = request.file
-    places: list[tuple[str, float, float]] = []
+    places: list[Place] = []
     if job.stations:
         source = request.inputs.read(job.stations, file.place("stations"))
         table = read_table(source, ("code", "latitude", "longitude"), (), MOST_SITES)
@@ -179,13 +176,11 @@ def _check(setup: Setup, request: Request) -> None:
             )
     elif job.scenario is None and (request.purpose == "run" or (names and setup.survey)):
         if not setup.survey:
-            raise file.error(
-                "this is required to invert; without it, add [scenario].", "intensities"
-            )
+            cause = "this is required to invert; without it, add [scenario]."
+            raise file.error(cause, "intensities")
         if not names:
-            raise file.error(
-                "every value is fixed. Give ranges, or use `parinv forward`.", "source"
-            )
+            cause = "every value is fixed. Give ranges, or use `parinv forward`."
+            raise file.error(cause, "source")
         count = len(setup.observed)
         left = count - round(job.errors.drop_fraction * count)
         if job.errors.drop_runs and left < len(names) <= count:

@@ -44,9 +44,8 @@ def repeats(session: Session, setup: Setup, answer: Answer) -> dict[str, Harvest
     """By randomization, and "dropped". Every rank calls this."""
     plan, found = answer.plan, {}
     if setup.job.errors.ranges == "centred":
-        plan = replace(
-            plan, stages=[replace(plan.stages[0], source=_centred(setup.space, answer.model))]
-        )
+        stage = replace(plan.stages[0], source=_centred(setup.space, answer.model))
+        plan = replace(plan, stages=[stage])
     for kind, count in repeat_counts(setup.job).items():
         name = "runs without some sites" if kind == "dropped" else f"error runs ({kind})"
         blank = {"model": answer.model, "misfit": np.nan, "evaluations": 0, "altered": 0}
@@ -78,12 +77,8 @@ def _repeat(
         altered = int(np.sum(observed != link.term.observed))
     links = [replace(link, term=link.term.altered(observed, kept))]
     best = invert(session, replace(plan, links=links), islands).phases.best
-    return {
-        "model": best.model,
-        "misfit": best.misfit,
-        "evaluations": best.evaluations,
-        "altered": altered,
-    }
+    found = {"model": best.model, "misfit": best.misfit, "evaluations": best.evaluations}
+    return found | {"altered": altered}
 
 
 def scenario(session: Session, setup: Setup, sources: int) -> Array:

@@ -86,23 +86,14 @@ def write_source(out: Output, setup: Setup, source: Source) -> None:
             "plain_decay_misfit": decay.squares(places, setup.observed).sum(),
             "set_aside": survey.set_aside,
             "outliers": [
-                {
-                    "code": each.code,
-                    "name": each.name,
-                    "intensity": each.intensity,
-                    "distance_km": survey.distance_km[n],
-                    "used": survey.used[n],
-                }
+                {key: getattr(each, key) for key in ("code", "name", "intensity")}
+                | {"distance_km": survey.distance_km[n], "used": survey.used[n]}
                 for n, each in enumerate(survey.observations)
                 if survey.outlying[n]
             ],
             "soil_classes": {
-                name: {
-                    "sites": len(fit.logs),
-                    "intercept": fit.intercept,
-                    "slope": fit.slope,
-                    "scatter": fit.scatter,
-                }
+                name: {"sites": len(fit.logs)}
+                | {key: getattr(fit, key) for key in ("intercept", "slope", "scatter")}
                 for name, fit in soils.items()
             },
         }
@@ -155,12 +146,9 @@ def write_answer(out: Output, setup: Setup, answer: Answer) -> None:
 def _tell(session: Session, setup: Setup, summary: Summary) -> None:
     for number, niche in enumerate(summary["niches"][:10], 1):
         other = niche["auxiliary_of"]
-        session.progress.say(
-            "Niche {}: misfit {misfit:g}, strike {strike:g}, dip {dip:g}, rake {rake:g}".format(
-                number, **niche
-            )
-            + (f": the auxiliary plane of niche {other}." if other else ".")
-        )
+        text = "misfit {misfit:g}, strike {strike:g}, dip {dip:g}, rake {rake:g}".format(**niche)
+        text += f": the auxiliary plane of niche {other}." if other else "."
+        session.progress.say(f"Niche {number}: {text}")
     session.progress.say(RAKE_AMBIGUITY)
     for doubt in magnitude_doubts(setup.job, *[summary["best"]["moment_nm"]] * 2):
         session.warn(f"For the best source, {doubt}")
@@ -197,15 +185,11 @@ def write_scenario(session: Session, setup: Setup, counts: Array) -> Summary:
 def _niche_rows(setup: Setup, leaders: list[tuple[Source, float]]) -> list[dict[str, Any]]:
     """Best first. `auxiliary_of` counts niches from 1."""
     planes, reference = [mechanism(source) for source, _ in leaders], setup.job.reference
-    niches: list[dict[str, Any]] = [
-        {
-            **normalised(source),
-            "misfit": misfit,
-            "kagan_to_best": kagan_angle(plane, planes[0], either_polarity=True),
-            "auxiliary_of": None,
-        }
-        for (source, misfit), plane in zip(leaders, planes, strict=True)
-    ]
+    niches: list[dict[str, Any]] = []
+    for (source, misfit), plane in zip(leaders, planes, strict=True):
+        angle = kagan_angle(plane, planes[0], either_polarity=True)
+        niches.append(normalised(source) | {"misfit": misfit, "kagan_to_best": angle})
+        niches[-1]["auxiliary_of"] = None
     for first, second in combinations(range(len(planes)), 2):
         a, b = planes[first], planes[second]
         alike = kagan_angle(a, b, either_polarity=True) < _ALIKE

@@ -14,6 +14,7 @@ from parinv.propagators.intensity import IntensityModel
 from parinv.results.summary import Recovery
 from parinv.sources.line import Source, Space, mechanism
 
+Place = tuple[str, float, float]  # a code, its latitude and its longitude
 # The middle of the default ranges is pure dip-slip, whose two planes give the same intensities.
 _SHARES = {"dip": 0.75, "rake": 0.75}
 
@@ -28,11 +29,7 @@ def known_source(space: Space) -> Source:
 
 
 def synthetic_survey(
-    job: IntensityJob,
-    frame: Frame,
-    known: Source,
-    real: Survey | None,
-    places: list[tuple[str, float, float]],
+    job: IntensityJob, frame: Frame, known: Source, real: Survey | None, places: list[Place]
 ) -> Survey:
     """At the sites of `real` that are in use, or without it at all `places`."""
     assert job.synthetic is not None

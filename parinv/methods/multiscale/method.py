@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from parinv.earth.fault import Segment
+from parinv.figures.captions import shared
 from parinv.formats.model import MOST_CELLS
 from parinv.inversion.plan import Stage
 from parinv.inversion.slip_reading import Reading
@@ -12,17 +13,16 @@ from parinv.job.geometry import OFF_PLANE, check_moment
 from parinv.job.request import Request
 from parinv.job.schemas.multiscale import MultiscaleJob, StageSection
 from parinv.job.sections import fixed
-from parinv.methods.base import preset
+from parinv.methods.base import Wording, preset
 from parinv.methods.multiscale.meshes import CELLS_A_SQUARE, Meshes
 from parinv.methods.multiscale.plan import MultiscalePlan
-from parinv.methods.multiscale.wording import WORDING
 from parinv.propagators.parts import Limits
+from parinv.sources.cells import Ruptures
 from parinv.sources.control_points import Checkers, ControlPoints, Ranges
 from parinv.sources.known import Tabulated, checker_side
 from parinv.sources.model import Given
 from parinv.sources.points import regular_points
 from parinv.sources.rupture import moment_per_slip
-from parinv.sources.subfaults import Ruptures
 
 MOST_PARAMETERS = 4000
 _MOST_ELONGATION = 100
@@ -41,9 +41,8 @@ def prepare(job: MultiscaleJob, request: Request) -> MultiscalePlan:
     limits = Limits(speeds_km_s, ranges.rise_time[1], boxcar=True)
     parts = read.assemble(meshes.subfaults(), limits, given, meshes.rays)
 
-    uniform = (
-        (sum(ranges.moment) / 2 / unit, sum(ranges.speed) / 2) if job.source.moment_nm else None
-    )
+    middle = sum(ranges.moment) / 2 / unit, sum(ranges.speed) / 2
+    uniform = middle if job.source.moment_nm else None
     if start := job.search.start:
         uniform = start.slip_m, start.rupture_velocity_km_s * 1e3
     finest = replace(finest, fault=meshes.results(), cell=np.min(meshes.cells), start=uniform)
@@ -113,9 +112,8 @@ def _given(job: MultiscaleJob, read: Reading, ranges: Ranges, unit: float) -> Gi
         )
     cells = whole.sampled([regular_points(each, 24, 24) for each in segments])
     ones = np.ones(cells.size)
-    even = Ruptures(
-        slip * ones, cells.rakes, cells.distances / speed, rise_time * ones, ones / speed
-    )
+    times = cells.distances / speed
+    even = Ruptures(slip * ones, cells.rakes, times, rise_time * ones, ones / speed)
     return Tabulated(cells.ruptures(even), 1 / speed)
 
 
@@ -151,5 +149,23 @@ def _check_inversion(plan: MultiscalePlan, read: Reading, ranges: Ranges) -> Non
             )
 
 
+WORDING = Wording(
+    found="Slip and rupture velocity from near-source waveforms",
+    predicted="Near-source waveforms",
+    captions={
+        **shared("slip", "uncertainty", "left-out", "moment-rate", "stations", "waveforms"),
+        **shared("offsets", "scales"),
+        "stages": (
+            "Stages",
+            "The best slip of each stage, with its control points as dots. Features that last from "
+            "stage to stage are the more credible.",
+        ),
+        "errors": (
+            "Rupture velocity, and errors of single parameters",
+            "Each error is found with all other parameters held, so the true ones are larger.",
+        ),
+        **shared("convergence"),
+    },
+)
 _BUDGETS = "stages", "stages.generations", "search.polish_iterations"
 METHOD = preset(MultiscaleJob, prepare, WORDING, *_BUDGETS)

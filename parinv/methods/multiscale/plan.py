@@ -1,13 +1,13 @@
 """Stages of ever finer control points, chosen by AICc, with the paper's errors of parameters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Names
 from parinv.inversion import statistics
 from parinv.inversion.judge import Judge
 from parinv.inversion.plan import Answer, Stage
@@ -20,13 +20,14 @@ from parinv.parallel.session import Session
 from parinv.results.files import Measured
 from parinv.results.output import Output
 from parinv.results.summary import StageFit
+from parinv.search.ga import Admit
 from parinv.search.problem import Outcome
 from parinv.search.profile import profiles
+from parinv.sources.cells import joined
 from parinv.sources.control_points import ControlPoints, sampler
 from parinv.sources.model import Given
 from parinv.sources.points import Points
 from parinv.sources.rupture import resample
-from parinv.sources.subfaults import joined
 from parinv.terms.ray_records import RayRecords
 from parinv.terms.records import Records
 from parinv.trust.assessment import Assessment
@@ -44,9 +45,8 @@ class MultiscalePlan(SlipPlan):
     @property
     def aicc_samples(self) -> float:
         """N of equation 6: as in the paper, the number of samples fitted."""
-        return self.job.search.aicc_samples or self._count(
-            lambda own: own.fitted.sum() * own.samples
-        )
+        stated = self.job.search.aicc_samples
+        return stated or self._count(lambda own: own.fitted.sum() * own.samples)
 
     def _count(self, of_records: Callable[[Windows], float]) -> float:
         terms = (link.term for link in self.links)
@@ -57,21 +57,14 @@ class MultiscalePlan(SlipPlan):
     def describe(self) -> list[str]:
         layouts = ", ".join("{} x {}".format(*stage.source.counts) for stage in self.stages)
         islands = self.job.search.islands
-        return [
-            *super().describe(),
-            f"Stages: {layouts} control points; up to {self.work(islands or 1):,} models"
-            + (
-                f" on {islands} islands."
-                if islands
-                else " on one island; each rank adds an island."
-            ),
-        ]
+        where = f"{islands} islands" if islands else "one island; each rank adds an island"
+        work = f"up to {self.work(islands or 1):,} models on {where}"
+        return [*super().describe(), f"Stages: {layouts} control points; {work}."]
 
     def cost_of(self, models: float) -> Estimate:
         parameters = max(len(stage.source.bounds.names) for stage in self.stages)
-        jacobian = (
-            30 * parameters * (self._count(lambda w: w.fitted.sum() * w.samples) + parameters)
-        )
+        samples = self._count(lambda own: own.fitted.sum() * own.samples)
+        jacobian = 30 * parameters * (samples + parameters)
         return super().cost_of(models) + Estimate(0, jacobian, 0)
 
     def weighed(self, session: Session) -> tuple[Self, dict[str, Outcome]]:
@@ -89,7 +82,7 @@ class MultiscalePlan(SlipPlan):
         ]
         return Problem(source, links) if links else None
 
-    def start(self) -> tuple[Array | None, Callable[[Array], Array] | None]:
+    def start(self) -> tuple[Array | None, Admit]:
         search, source = self.job.search, self.stages[0].source
         paper = self._equation5(source) if search.e_max else None
         admit = (lambda models: paper.misfits(models) <= search.e_max) if paper else None
@@ -98,9 +91,8 @@ class MultiscalePlan(SlipPlan):
     def score(self, session: Session, stage: Stage, best: Outcome) -> float:
         aicc = statistics.aicc(best.misfit, self.aicc_samples, len(best.model))
         points = "{} x {} control points".format(*stage.source.counts)
-        session.progress.say(
-            f"{stage.name.capitalize()}, {points}: misfit {best.misfit:.5g}, AICc {aicc:.1f}."
-        )
+        name = stage.name.capitalize()
+        session.progress.say(f"{name}, {points}: misfit {best.misfit:.5g}, AICc {aicc:.1f}.")
         return aicc
 
     def study(self, session: Session, answer: Answer) -> statistics.Errors | None:
@@ -112,7 +104,7 @@ class MultiscalePlan(SlipPlan):
         sigma0 = settings.sigma0 or statistics.default_sigma0(best.misfit, self.independent_samples)
         return statistics.parameter_errors(reach, misfits, sigma0) if misfits.size else None
 
-    def tested(self, first: Sequence[str] = ()) -> tuple[list[str], list[Array]]:
+    def tested(self, first: Names = ()) -> tuple[list[str], list[Array]]:
         return super().tested([station.code for station in self.stations if self.records])
 
     def write_source(self, out: Output, source: Given) -> None:
@@ -125,9 +117,8 @@ class MultiscalePlan(SlipPlan):
         """Its variance reduction, and equation 5."""
         products = Judge(self, source).products(model, self.links[0].term.kind)
         paper = self._equation5(source)
-        return 1 - left_over(products).sum() / products[0].sum(), paper and paper.misfits(
-            model[None]
-        )[0]
+        equation5 = paper and paper.misfits(model[None])[0]
+        return 1 - left_over(products).sum() / products[0].sum(), equation5
 
     def _row(self, answer: Answer, index: int, e_max: float | None) -> StageFit:
         source, phases = self.stages[index].source, answer.results[index]

@@ -8,6 +8,7 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.earth.medium import Medium
+from parinv.figures.captions import shared
 from parinv.inversion.balance import balanced, trial_work
 from parinv.inversion.limits import MOST_BYTES, cut_into_subfaults
 from parinv.inversion.plan import Answer, Stage
@@ -20,17 +21,17 @@ from parinv.job.load import JobFile
 from parinv.job.request import Estimate, Request
 from parinv.job.schemas.wavelet import WaveletJob
 from parinv.job.sections import fixed
-from parinv.methods.base import preset
-from parinv.methods.wavelet.wording import WORDING
+from parinv.methods.base import Wording, preset
 from parinv.parallel.session import Session
 from parinv.parallel.store import size_text
 from parinv.propagators.parts import Limits
 from parinv.results.output import Output
 from parinv.search.problem import Outcome
+from parinv.sources.cells import Ruptures
 from parinv.sources.known import Fixed
 from parinv.sources.model import Given
 from parinv.sources.subfault_model import FIELDS, RISE, SLIP, SPEED, Ranges, Subfaults, slip_of
-from parinv.sources.subfaults import Fault, Ruptures
+from parinv.sources.subfaults import Fault
 from parinv.terms.base import Link
 from parinv.terms.channel_records import ChannelRecords
 from parinv.trust.assessment import Assessment
@@ -71,9 +72,8 @@ class WaveletPlan(SlipPlan):
         spans = (
             "{} {:.3g} to {:.3g}".format(k, *source.ranges.limits(n)) for n, k in enumerate(FIELDS)
         )
-        return (
-            super().describe() + [f"Search: {free:,} unknowns; {', '.join(spans)}."] * self.inverts
-        )
+        search = f"Search: {free:,} unknowns; {', '.join(spans)}."
+        return super().describe() + [search] * self.inverts
 
     def write_source(self, out: Output, source: Given) -> None:
         super().write_source(out, source)
@@ -124,9 +124,8 @@ def prepare(job: WaveletJob, request: Request) -> WaveletPlan:
     elif request.purpose == "forward":
         given = Fixed(_homogeneous(file, job, fault, ranges.moments))
     elif job.synthetic:
-        given = Fixed(
-            source.checkered(job.synthetic.checker_km, ranges.moment and sum(ranges.moment) / 2)
-        )
+        moment = ranges.moment and sum(ranges.moment) / 2
+        given = Fixed(source.checkered(job.synthetic.checker_km, moment))
     parts = read.assemble(fault, Limits(ranges.limits(SPEED), ranges.limits(RISE)[1]), given)
 
     # A small fault gets a slower cooling and a longer polish, which cost it little.
@@ -187,9 +186,8 @@ def _homogeneous(file: JobFile, job: WaveletJob, fault: Fault, moments: Array) -
             "source",
         )
     rake = fixed(source.rake)
-    fields = np.broadcast_arrays(
-        slip, fault.rakes if rake is None else rake, rise_time, speed, moments
-    )
+    rakes = fault.rakes if rake is None else rake
+    fields = np.broadcast_arrays(slip, rakes, rise_time, speed, moments)
     return slip_of(fault, np.column_stack(fields[:-1]))
 
 
@@ -213,6 +211,19 @@ def _polishes(file: JobFile, job: WaveletJob, fault: Fault, links: list[Link]) -
     return job.search.polish
 
 
+WORDING = Wording(
+    found="Finite-fault slip from waveforms or offsets",
+    predicted="Waveforms or offsets",
+    captions={
+        **shared("slip", "uncertainty", "left-out", "moment-rate"),
+        "rise-time": (
+            "Rise time and rupture velocity",
+            "How long each part slipped, and the front's mean speed on its way there. Parts with "
+            "little slip are blank, since the data say little of their timing.",
+        ),
+        **shared("stations", "waveforms", "offsets", "scales", "convergence"),
+    },
+)
 METHOD = replace(
     preset(WaveletJob, prepare, WORDING, "search.polish_iterations"), usual_greens="full"
 )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.earth.fault import Segment
 from parinv.earth.medium import Medium
 from parinv.formats.model import read_models
@@ -128,28 +128,24 @@ def _cell(job: EnsembleJob, segments: list[Segment], crossover_hz: float) -> flo
 
 
 def _planned(
-    common: Setup,
-    constants: BroadbandSection,
-    bands: Bands,
-    cell: float,
-    given: list[Rupture] | None,
+    base: Setup, constants: BroadbandSection, bands: Bands, cell: float, given: list[Rupture] | None
 ) -> BroadbandSetup:
-    scenario = Scenario(common, cell)
-    cells = Cells(common.segments, cell_counts(common.segments, cell))
+    scenario = Scenario(base, cell)
+    cells = Cells(base.segments, cell_counts(base.segments, cell))
     if given:
-        given = _on_cells(given, cells, common)
+        given = _on_cells(given, cells, base)
         rupture = cells.kinematics(given)
         times = float(rupture.time.min()), float(np.max(rupture.time + rupture.rise_time))
     else:
         times = 0.0, scenario.longest_s()
     rows = np.unique(cells.depths.round(7))
-    depths, reaches = (rows[0], rows[-1]), _reaches(common)
+    depths, reaches = (rows[0], rows[-1]), _reaches(base)
     if moves := scenario.moves and not given:
-        depths, reaches = _moving_bounds(common, scenario, cell)
+        depths, reaches = _moving_bounds(base, scenario, cell)
 
-    media: dict[int, Medium] = {id(site.medium): site.medium for site in common.sites}
-    table_of = np.array([list(media).index(id(site.medium)) for site in common.sites])
-    tables, own_windows = [], np.zeros((len(common.sites), 2), int)
+    media: dict[int, Medium] = {id(site.medium): site.medium for site in base.sites}
+    table_of = np.array([list(media).index(id(site.medium)) for site in base.sites])
+    tables, own_windows = [], np.zeros((len(base.sites), 2), int)
     bands = replace(bands, earliest=min(times[0], 0.0))
     for number, medium in enumerate(media.values()):
         own = table_of == number
@@ -163,7 +159,7 @@ def _planned(
             point_table(medium, nodes, reaches[own], period, bands.accurate_hz, bands.end_hz)
         )
     return BroadbandSetup(
-        **vars(common),
+        **vars(base),
         constants=constants,
         bands=bands,
         cell=cell,
@@ -191,9 +187,7 @@ def _reaches(common: Setup) -> Array:
     return np.column_stack([common.map_distances(), farthest])
 
 
-def _moving_bounds(
-    common: Setup, scenario: Scenario, cell: float
-) -> tuple[tuple[float, float], Array]:
+def _moving_bounds(common: Setup, scenario: Scenario, cell: float) -> tuple[Pair, Array]:
     """The range of depths, and the reaches, for every fault that may be drawn."""
     segments = [each for fault in scenario.extremes() for each in fault]
     corners = np.concatenate([each.outline() for each in segments])

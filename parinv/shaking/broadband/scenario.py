@@ -6,14 +6,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.earth.fault import Segment, magnitude
 from parinv.job.schemas.ensemble import BroadbandSection, VariationSection
 from parinv.parallel.session import random_stream
 from parinv.shaking.setup import Setup
-from parinv.sources.cells import Cells, cell_counts
+from parinv.sources.cells import Cells, Ruptures, cell_counts
 from parinv.sources.rough import LONGEST_RISE, Roughness, RoughRuptures
-from parinv.sources.subfaults import Ruptures
 
 # Each quantity steps round the unit interval by its own irrational share, from a random start.
 # So a few dozen realizations cover its range evenly, however many follow.
@@ -152,9 +151,7 @@ class Scenario:
         return float(longest / self._speeds[0] + LONGEST_RISE * rise_time)
 
 
-def _nucleation(
-    segments: list[Segment], along: float, down: float
-) -> tuple[int, tuple[float, float]]:
+def _nucleation(segments: list[Segment], along: float, down: float) -> tuple[int, Pair]:
     """From two shares: evenly along the whole fault, and mostly in its lower part."""
     ends = np.cumsum([0, *(each.area for each in segments)])
     number, share = divmod(np.interp(along * ends[-1], ends, np.arange(len(ends))), 1)

@@ -22,8 +22,7 @@ from parinv.shaking.motion import Spectra
 from parinv.signal import filters, lane_spectra
 from parinv.signal.energy import arias_and_duration
 from parinv.signal.ground_motion import peak
-from parinv.sources.cells import Cells
-from parinv.sources.subfaults import Ruptures
+from parinv.sources.cells import Cells, Ruptures
 
 _NODES_HZ = np.geomspace(0.005, 500, 300)  # the high band's smooth gains are computed here
 _TINY = 1e-200  # constants may silence that band

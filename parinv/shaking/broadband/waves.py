@@ -17,8 +17,7 @@ from parinv.shaking.broadband.prepare import BroadbandSetup
 from parinv.shaking.broadband.scenario import Scenario, median_stress
 from parinv.shaking.broadband.shaking import Group, Shaker
 from parinv.shaking.simulation import Source, Waves
-from parinv.sources.cells import Cells, cell_counts
-from parinv.sources.subfaults import Ruptures
+from parinv.sources.cells import Cells, Ruptures, cell_counts
 
 # Measured on an AMD EPYC, with the jobs of the benchmarks broadband and ensemble_memory.
 _SECONDS_A_TERM = 3.8e-9  # a cell and frequency of one sum
@@ -51,7 +50,7 @@ def _source(scenario: Scenario, number: int) -> Source:
     draw, maker, rupture = scenario.rupture(number)
     segments = list(draw.segments)
     segments[draw.first] = replace(segments[draw.first], hypocenter=draw.nucleation)
-    return Source(segments, maker.cells.ruptures(rupture), draw.moment)
+    return Source(segments, maker.cells.ruptures(rupture[0]), draw.moment)
 
 
 def _shaker(session: Session, setup: BroadbandSetup, stores: list[Array]) -> Shaker:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.compiled import fft
 from parinv.compiled.simd import LANES, aligned_zeros
 from parinv.greens.boxcars import BoxcarLanes
@@ -29,7 +29,7 @@ def sum_step(setup: DirectSetup) -> float:
 
 
 def record_window(
-    setup: DirectSetup, rays: Array, times: tuple[float, float], rise_time: float
+    setup: DirectSetup, rays: Array, times: Pair, rise_time: float
 ) -> tuple[float, int]:
     """When the record of these rays starts, and its length on the sum's clock."""
     dt, top_hz = sum_step(setup), setup.job.ensemble.top_hz
@@ -78,9 +78,7 @@ class Motion(Spectra):
 class Shaker:
     """For ruptures whose times lie within `times`, and whose boxcars last `rise_time`."""
 
-    def __init__(
-        self, setup: DirectSetup, rays: Array, times: tuple[float, float], rise_time: float
-    ) -> None:
+    def __init__(self, setup: DirectSetup, rays: Array, times: Pair, rise_time: float) -> None:
         self._setup, self._rays, self._times, self._rise_time = setup, rays, times, rise_time
         self._dt, self._trains = sum_step(setup), Trains()
         self._cell_rays = aligned_zeros(*setup.cells.shape, len(COLUMNS))

@@ -124,11 +124,8 @@ def _describe(setup: DirectSetup) -> list[str]:
 
 
 def _estimate(setup: DirectSetup, sums: int) -> Estimate:
-    return Estimate(
-        sums * (setup.cells.size + zone_samples(setup)) * _SECONDS_A_TERM,
-        rank_bytes(setup),
-        setup.store_bytes,
-    )
+    seconds = sums * (setup.cells.size + zone_samples(setup)) * _SECONDS_A_TERM
+    return Estimate(seconds, rank_bytes(setup), setup.store_bytes)
 
 
 def _summary(setup: DirectSetup) -> Summary:
