@@ -16,8 +16,10 @@ from typing import get_args, get_origin, get_type_hints, is_typeddict
 import numpy as np
 import pytest
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 from undrawn import sitecustomize
 
+from parinv.cli.app import app
 from parinv.earth.medium import Medium
 from parinv.figures import page
 from parinv.formats.text import Source
@@ -141,10 +143,13 @@ def execute(job, folder, *settings, purpose="run", **options):
 
 
 @contextmanager
-def drawing():
-    """Figures are really rendered inside this, and in commands started there."""
+def drawing(figures="rendered"):
+    """Figures are really rendered inside this, and in commands started there.
+
+    `figures` may name another way from tests/undrawn, for this process alone.
+    """
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(page, "figure", sitecustomize.rendered)
+        patch.setattr(page, "figure", getattr(sitecustomize, figures))
         yield
 
 
@@ -196,10 +201,11 @@ def loopback_only():
     return []
 
 
-def start(*command, env=None, **options):
-    if page.figure is sitecustomize.undrawn:
-        path = [str(ROOT / "tests" / "undrawn"), *filter(None, [os.environ.get("PYTHONPATH")])]
-        env = {"PYTHONPATH": os.pathsep.join(path), **(env or {})}
+def start(*command, env=None, figures="unbuilt", **options):
+    """Most commands repeat a job that also runs in this process, and need not build its figures."""
+    path = [str(ROOT / "tests" / "undrawn"), *filter(None, [os.environ.get("PYTHONPATH")])]
+    figures = "rendered" if page.figure is sitecustomize.rendered else figures
+    env = {"PYTHONPATH": os.pathsep.join(path), "PARINV_TEST_FIGURES": figures, **(env or {})}
     return subprocess.Popen(
         [*loopback_only(), *map(str, command)],
         env={**launch.OPEN_MPI_SETTINGS, "UCX_TLS": "self,sm", **os.environ, **(env or {})},
@@ -239,6 +245,13 @@ def finish(process, timeout_s=240):
 def parinv(*arguments, status=0, **options):
     done = finish(start(*PARINV, *arguments, **options))
     assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def invoke(*arguments, status=0):
+    """The command line in this process, which spares it the imports."""
+    done = CliRunner().invoke(app, list(map(str, arguments)))
+    assert done.exit_code == status, done.output
     return done
 
 

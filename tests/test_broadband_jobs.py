@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
-from support import drawing, edit, execute, needs_mpi, parinv, results, summary
+from support import drawing, edit, execute, invoke, needs_mpi, parinv, results, summary
 
 from parinv.errors import InputError, Stopped
 from parinv.runs.study import from_job
@@ -67,7 +67,7 @@ def job(tmp_path):
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     root = tmp_path_factory.mktemp("broadband")
-    with drawing():
+    with drawing("sketched"):
         execute(write(root / "job"), root / "run")
     return root / "run"
 
@@ -200,7 +200,7 @@ def test_two_segments_with_all_variation_run_and_export(job, tmp_path):
     assert np.all(drawn(tmp_path / "run", "pga") > 0.01)
     one = execute(job, tmp_path / "one", SECOND, VARIED, purpose="forward", realization=2)
     assert one["moment_nm"] == pytest.approx(drawn(tmp_path / "run", "moment")[1])
-    parinv("export", tmp_path / "one", "--format", "srf", "-o", tmp_path / "one.srf")
+    invoke("export", tmp_path / "one", "--format", "srf", "-o", tmp_path / "one.srf")
     assert "PLANE 2" in (tmp_path / "one.srf").read_text()
 
 

@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from support import PARINV, finish, parinv, start
+from support import PARINV, finish, invoke, parinv, start
 
 from parinv import __version__
 from parinv.cli.init import examples
@@ -25,31 +25,33 @@ def test_version_and_help_load_nothing_heavy():
     assert not any(name in loaded for name in ("numpy", "mpi4py", "pydantic", "h5py"))
 
 
-def test_an_example_is_copied_checked_and_not_overwritten(tmp_path):
-    assert "loma-prieta-synthetic" in parinv("init").stdout
-    parinv("init", "loma-prieta-synthetic", cwd=tmp_path)
+def test_an_example_is_copied_checked_and_not_overwritten(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "loma-prieta-synthetic" in invoke("init").stdout
+    invoke("init", "loma-prieta-synthetic")
     job = tmp_path / "loma-prieta-synthetic" / "job.toml"
-    told = parinv("check", job).stdout
+    told = invoke("check", job).stdout
     assert "32 channels" in told and "synthetic" in told and "store of" in told
     assert (job.parent / "job-run" / "figures" / "setup.png").exists()
     job.write_text("mine")
-    assert "overwritten" in parinv("init", "loma-prieta-synthetic", job.parent, status=2).stderr
-    assert "Did you mean" in parinv("init", "loma-prieta-synth", status=2).stderr
+    assert "overwritten" in invoke("init", "loma-prieta-synthetic", job.parent, status=2).stderr
+    assert "Did you mean" in invoke("init", "loma-prieta-synth", status=2).stderr
 
 
-def test_jobs_whose_data_are_fetched_are_listed_apart_and_say_so(tmp_path):
-    ready, real = parinv("init"), parinv("init", "--real")
+def test_jobs_whose_data_are_fetched_are_listed_apart_and_say_so(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ready, real = invoke("init"), invoke("init", "--real")
     ready_names, real_names = (
         [line.split()[0] for line in each.stdout.splitlines()] for each in (ready, real)
     )
     assert sorted(ready_names + real_names) == sorted(examples()) and "illapel" in real_names
     assert "--real" in ready.stderr and not any(name in ready.stderr for name in examples())
     for name in real_names:  # tests/test_examples.py runs the others
-        told = parinv("init", name, cwd=tmp_path).stdout
+        told = invoke("init", name).stdout
         assert "without its data" in told and "https://" in told and "beside this file" in told
         with pytest.raises(InputError, match=rf"top of \S+{name}/job\.toml say what to fetch"):
             study.from_job(tmp_path / name / "job.toml", [], "run")
-    assert "what to fetch" in parinv("run", "illapel/job.toml", cwd=tmp_path, status=2).stderr
+    assert "what to fetch" in invoke("run", "illapel/job.toml", status=2).stderr
     assert not (tmp_path / "illapel" / "job-run").exists()
 
 
@@ -108,7 +110,7 @@ def fake(tmp_path, monkeypatch):
 
 def test_a_dry_run_prints_the_script_alone_and_writes_nothing(job, tmp_path):
     flags = "-N 2 -n 8 -t 1-12 --mem 16GB -p long -A quake --after 41,42 --pmi pmix".split()  # noqa: SIM905
-    done = parinv(
+    done = invoke(
         "submit", job, "--dry-run", *flags, "--setup", "module load x", "--set", "slurm.nodes=5"
     )
     lines = done.stdout.splitlines()
@@ -120,7 +122,7 @@ def test_a_dry_run_prints_the_script_alone_and_writes_nothing(job, tmp_path):
 
 
 def test_a_bad_flag_is_named(job):
-    assert "(from --time)" in parinv("submit", job, "--dry-run", "-t", "2h", status=2).stderr
+    assert "(from --time)" in invoke("submit", job, "--dry-run", "-t", "2h", status=2).stderr
 
 
 @pytest.mark.parametrize(

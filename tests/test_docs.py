@@ -95,7 +95,8 @@ def test_the_performance_table_has_every_benchmark_and_takes_new_rows(tmp_path, 
 
 def shell(text, folder):
     path = os.pathsep.join(map(str, [folder / "bin", Path(sys.executable).parent, os.defpath]))
-    done = finish(start("bash", "-exc", text, cwd=folder, env={"PATH": path}), timeout_s=600)
+    process = start("bash", "-exc", text, cwd=folder, env={"PATH": path}, figures="undrawn")
+    done = finish(process, timeout_s=600)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 

@@ -14,6 +14,7 @@ from support import (
     drawing,
     edit,
     execute,
+    invoke,
     needs_mpi,
     needs_shared,
     parinv,
@@ -45,7 +46,7 @@ def job(tmp_path):
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     root = tmp_path_factory.mktemp("ensemble")
-    with drawing():
+    with drawing("sketched"):
         execute(write_small_ensemble(root / "job"), root / "run", *OPTIONS)
     return root / "run"
 
@@ -186,7 +187,7 @@ def test_a_records_spectrum_is_that_of_its_file(job, tmp_path, finished):
 
 
 def test_check_takes_an_ensemble_with_records(job):
-    assert "3 with records" in parinv("check", job, "--set", OPTIONS[2]).stdout
+    assert "3 with records" in invoke("check", job, "--set", OPTIONS[2]).stdout
 
 
 def test_a_realization_comes_back_from_its_number_and_from_its_model_file(job, tmp_path, finished):

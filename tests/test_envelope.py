@@ -99,7 +99,7 @@ def write_job(folder, ending=SYNTHETIC):
 def inverted(tmp_path_factory):
     root = tmp_path_factory.mktemp("envelope")
     job = write_job(root / "job")
-    with drawing():
+    with drawing("sketched"):
         return job, root / "run", execute(job, root / "run")
 
 

@@ -4,8 +4,6 @@ The reference follows Aki and Richards (2002) and shares no code with parinv. It
 axes (north, east, down) and its exp(-i omega t), and turns to NumPy's sign only at the end.
 """
 
-import subprocess
-import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +11,7 @@ import pytest
 from obspy.io.sac import SACTrace
 from pyproj import Geod
 from scipy.signal import butter, freqs_zpk
+from support import invoke
 
 WGS84 = Geod(ellps="WGS84")
 VP, VS, DENSITY, QS = 6000.0, 3400.0, 2700.0, 120.0
@@ -88,13 +87,12 @@ def forward(folder, fault, stations, records, sections, model=None, epicentre=EP
         f"[event]\nlatitude = {epicentre[0]}\nlongitude = {epicentre[1]}\n"
         f"depth_km = {fault.depth}\n{fault.toml()}{records.toml()}{sections}"
     )
-    command = [sys.executable, "-m", "parinv", "forward", folder / "job.toml", "-o", folder / "out"]
+    command = ["forward", folder / "job.toml", "-o", folder / "out"]
     if model is not None:
         table = np.column_stack(list(model.values()))
         np.savetxt(folder / "model.csv", table, "%.7f", ",", header=",".join(model), comments="")
         command += ["--model", folder / "model.csv"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
-    assert done.returncode == 0, done.stdout + done.stderr
+    invoke(*command)
 
     def read(name):
         trace = SACTrace.read(str(folder / "out" / "synthetics" / f"{name}.sac"))

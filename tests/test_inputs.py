@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SHARED, SMALL_JOB, edit, needs_shared, parinv, relative_error, source
+from support import SHARED, SMALL_JOB, edit, invoke, needs_shared, parinv, relative_error, source
 
 from parinv.earth.fault import Segment
 from parinv.errors import InputError
@@ -69,10 +69,12 @@ def test_a_mistake_is_named_with_its_place(job, name, old, new, message):
         from_job(job, [], "run")
 
 
+@pytest.mark.filterwarnings("error")  # a warning would be a second line
 @pytest.mark.parametrize(("name", "old", "new", "_"), THE_USUAL_MISTAKES)
 def test_a_mistake_exits_2_before_anything_is_written(job, tmp_path, name, old, new, _):
     edit(job.parent / name, old, new)
-    errors = parinv("run", job, "-o", tmp_path / "run", status=2).stderr
+    command = parinv if "NaN" in new else invoke  # one of them as a process of its own
+    errors = command("run", job, "-o", tmp_path / "run", status=2).stderr
     assert errors.startswith("Error: ") and errors.count("\n") == 1
     assert not (tmp_path / "run").exists()
 

@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -60,7 +61,7 @@ def job(tmp_path):
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("intensity")
-    with drawing():
+    with drawing("sketched"):
         execute(EXAMPLE / "job.toml", folder, *BRIEF)
     return folder
 
@@ -185,10 +186,11 @@ def test_the_mechanism_comes_back_in_8_of_10_seeds(session):
     setup = from_job(
         EXAMPLE / "job.toml", ["search.population=200", "search.generations=100"], "run"
     ).setup
-    found = [
+    found = (
         setup.setup.space.source(search(session, setup, one(), seed).model) for seed in range(10)
-    ]
-    assert sum(kagan_angle(mechanism(each), mechanism(KNOWN), True) < 15 for each in found) >= 8
+    )
+    near = (each for each in found if kagan_angle(mechanism(each), mechanism(KNOWN), True) < 15)
+    assert len(list(islice(near, 8))) == 8  # the seeds after the eighth success cannot undo it
 
 
 @pytest.mark.parametrize("dip", [45, 30])

@@ -211,7 +211,7 @@ EVERYTHING = (
 
 @pytest.fixture(scope="module")
 def everything(job):
-    with drawing():
+    with drawing("sketched"):
         return job.parent / "all", execute(job, job.parent / "all", *EVERYTHING)
 
 

@@ -10,6 +10,7 @@ from support import (
     ROOT,
     edit,
     finish,
+    invoke,
     kill,
     needs_mpi,
     parinv,
@@ -91,10 +92,10 @@ def test_a_live_run_is_guarded_and_a_killed_one_keeps_its_islands(job, tmp_path)
     try:
         wait_for(lambda: is_searching(folder))
         assert "in use by a live run" in parinv("resume", folder, status=2).stderr
-        told = parinv("status", folder).stdout
+        told = invoke("status", folder).stdout
         assert all(words in told for words in ("State: running", "Best misfit", "Time left"))
         process.kill()  # only the command that the user typed: its ranks must follow
-        wait_for(lambda: "State: interrupted" in parinv("status", folder).stdout)
+        wait_for(lambda: "State: interrupted" in invoke("status", folder).stdout)
     finally:
         kill(process)
     (folder / "status.json").unlink()

@@ -90,7 +90,7 @@ def inverted(tmp_path_factory):
     """The job, its folder and its summary."""
     root = tmp_path_factory.mktemp("inverted")
     job = write_inversion(root / "job")
-    with drawing():
+    with drawing("sketched"):
         return job, root / "run", execute(job, root / "run")
 
 
