@@ -82,7 +82,8 @@ def test_submit_status_signal_requeue_and_finish(longer_job, job, tmp_path, unbr
 
 def test_it_stops_by_itself_before_the_limit_and_keeps_to_its_cap(job, tmp_path):
     folder = tmp_path / "run"
-    options = ("-t", 2, "--stop-before-s", 70, "--max-requeues", 0)
+    # SLURM looks every 30 s, and signals up to that much early: here, after 10 to 40 s.
+    options = ("-t", 2, "--stop-before-s", 80, "--max-requeues", 0)
     endless = ("--set", "search.generations=1000000")
     job_id = parinv("submit", job, "-o", folder, *options, *endless).stdout.split()[-1]
     assert ending(job_id) == "FAILED" and "ExitCode=75:0" in ask("scontrol", "show", "job", job_id)
