@@ -1,5 +1,7 @@
 """The command line."""
 
+import atexit
+import gc
 import sys
 
 from parinv.parallel import launch, stop
@@ -12,6 +14,7 @@ def main() -> None:
     if sys.argv[1:2] and sys.argv[1] in _STOPPABLE:
         stop.listen()
     launch.one_thread_a_rank()
+    atexit.register(gc.freeze)  # the last search for garbage would take half a second
     from parinv.cli.app import app
 
     app(prog_name="parinv")

@@ -263,7 +263,7 @@ class Sampler:
         return bool((self.gain < 1).any())
 
 
-sampler = lru_cache(4)(Sampler)  # its buffers are as large as the cells
+sampler = lru_cache(2)(Sampler)  # its buffers are as large as the cells
 
 
 class _Handover(NamedTuple):
