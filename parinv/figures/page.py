@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from parinv import files
-from parinv.arrays import Names
 
 BLUE = "#2b8cbe"
 RED = "#d7301f"  # of what a model predicts
@@ -31,7 +30,7 @@ _further_formats: ContextVar[Sequence[str]] = ContextVar("further_formats", defa
 
 
 @contextmanager
-def also_as(formats: Names) -> Iterator[None]:
+def also_as(formats: Sequence[str]) -> Iterator[None]:
     """Every figure drawn inside is saved in these formats as well."""
     token = _further_formats.set(formats)
     try:
