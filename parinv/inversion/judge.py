@@ -8,6 +8,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.inversion.plan import Answer, Plan
 from parinv.inversion.problem import Problem, synthesize, through
+from parinv.inversion.weighing import chosen
 from parinv.parallel.session import Session
 from parinv.propagators.base import Stores
 from parinv.sources.model import Given, SourceModel
@@ -60,6 +61,9 @@ def _trials(
     stores: Stores, answer: Answer, links: list[Link], judge: Judge, solve: Solver
 ) -> Trials:
     plan, session = answer.plan.again(answer.selected), stores.session
+
+    if plan.belief:  # it is not chosen anew
+        plan = replace(plan, belief=plan.belief._replace(smoothing=chosen(answer.ladder).smoothing))
 
     def predict(name: str, own: list[Link], source: Given) -> Data:
         found = synthesize(session, name, own, source)

@@ -20,9 +20,12 @@ from parinv.search.islands import planned_steps
 from parinv.search.polish import polish_cost
 from parinv.search.problem import Outcome
 from parinv.sources.model import Given
+from parinv.sources.priors import Belief
 from parinv.terms.base import Link
 from parinv.trust.assessment import Assessment
 from parinv.trust.subject import best_scaled
+
+FIT_WORK = 50  # Gauss-Newton steps, about, in which the data choose a stage's weights
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,7 @@ class Answer:
     selected: int  # from 0
     problem: Problem  # of the selected stage, as it was weighted
     trials: dict[str, Outcome]  # that set the weights
+    ladder: list[Any]  # of the selected stage, if the data chose its smoothing
     studies: Any = None  # what `Plan.study` found
 
     @property
@@ -85,6 +89,7 @@ class Plan:
     links: list[Link]
     known: Known | None = None
     media: list[list[Propagator]] = field(default_factory=list)  # those of error runs
+    belief: Belief | None = None  # if it has physical priors, and the data choose its weights
     judges_polish: ClassVar[bool] = True  # whether a polish shows that a search has converged
 
     def describe(self) -> list[str]:
@@ -123,6 +128,10 @@ class Plan:
         """The model around which the first stage starts, and which other starts it admits."""
         return None, None
 
+    def reported(self, problem: Problem, model: Array) -> float:
+        """The misfit of a model under chosen weights, as results give it."""
+        return float(problem.misfits(model[None])[0])
+
     def score(self, session: Session, stage: Stage, best: Outcome) -> float:
         """The stage with the least is the answer."""
         session.progress.say(f"{stage.name.capitalize()}: misfit {best.misfit:.4g}.")
@@ -133,7 +142,8 @@ class Plan:
 
     def work(self, islands: int) -> int:
         """The models of one inversion."""
-        return sum(stage.work(islands) for stage in self.stages)
+        fits = sum(FIT_WORK * polish_cost(stage.source.bounds) for stage in self.stages)
+        return sum(stage.work(islands) for stage in self.stages) + bool(self.belief) * fits
 
     def whole_work(self, islands: int) -> float:
         """With those of `study`."""

@@ -56,6 +56,10 @@ class Problem:
         ]
         return np.hstack([*rows, *self.source.priors(models).values()])
 
+    def completed(self, model: Array) -> Array:
+        """A source model's vector, with any unknowns of the problem's own at their best."""
+        return model
+
     def settled(self, model: Array) -> list[DataTerm]:
         """Each term, with its nuisances as they are for this model."""
         return [link.term.settled(own) for link, own in self.predictions(model[None], self.links)]

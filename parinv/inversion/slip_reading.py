@@ -16,6 +16,7 @@ from parinv.formats.model import read_model, read_models
 from parinv.formats.text import Source
 from parinv.greens.ray import FARTHEST_KM
 from parinv.inversion import limits
+from parinv.inversion.belief import belief_of
 from parinv.inversion.plan import Known
 from parinv.job.geometry import build_media, build_segments, speed_doubts, synthetic_medium
 from parinv.job.request import TERMS, Request
@@ -88,6 +89,7 @@ class Reading:
             own.model_copy(update={"greens": own.greens or greens, "misfit": own.misfit or misfit})
             for own in job.records
         ]
+        self.belief = belief_of(job, sum(each.area for each in self.segments))
         self.stations = self._read_stations()
         self.groups: list[Windows] = []
         self.summed, self._sums_rays = list[int](), sums_rays
@@ -145,11 +147,16 @@ class Reading:
         self.groups = [replace(g, stations=np.searchsorted(used, g.stations)) for g in self.groups]
 
     @property
-    def pooled(self) -> bool:
-        """Whether it has rays alone, under one misfit: they then share one sum."""
+    def of_rays(self) -> bool:
+        """Whether it has rays alone, under one misfit."""
         kinds = {(each.misfit, each.weight) for each in self.sections}
         alone = len(self.summed) == len(self.groups) and not (self.offsets or self.request.terms)
         return alone and len(kinds) == 1
+
+    @property
+    def pooled(self) -> bool:
+        """Whether those share one sum, and so one level of noise."""
+        return self.of_rays and not (self.belief and len(self.groups) > 1)
 
     def known_media(self) -> tuple[Medium, list[Station]]:
         """The default medium and the stations that a known source is predicted with."""
@@ -222,13 +229,14 @@ class Reading:
             "stations": self.stations,
             "offsets": self.offsets,
             "inverts": self.inverts,
+            "belief": self.belief,
             "known_medium": self.known_media()[0],
             "boxcar": timing.boxcar,
         }
 
     def _terms(self, fitted: dict[int, Channels]) -> Iterator[tuple[DataTerm, float]]:
-        """Each with its share of its kind."""
-        total = sum(section.weight for section in self.sections)
+        """Each with its share of its kind; or with its own weight, if the data choose the rest."""
+        total = 1.0 if self.belief else sum(section.weight for section in self.sections)
         for n, (section, group) in enumerate(zip(self.sections, self.groups, strict=True)):
             common = n + 1, section, self.job.event, self.stations, group
             share = 1.0 if self.pooled else section.weight / total
@@ -238,9 +246,9 @@ class Reading:
                 yield ChannelRecords(*common, fitted[n]), share
             else:
                 yield RayRecords(*common, str(section.misfit), self.pooled), share
-        total = sum(table.weight for table in self.job.offsets) or 1.0
+        total = 1.0 if self.belief else sum(table.weight for table in self.job.offsets) or 1.0
         for n, (table, sites) in enumerate(zip(self.job.offsets, self.offsets, strict=True), 1):
-            if self._sums_rays:  # a threshold's step would mislead the polish's differences
+            if self._sums_rays or self.belief:  # a threshold's step misleads Gauss-Newton
                 table = table.model_copy(update={"threshold": table.threshold or 0.0})
             yield OffsetsTerm(n, table, sites, self.segments, self.frame), table.weight / total
 

@@ -1,12 +1,12 @@
 """What a method gives the rest of parinv."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from parinv.figures.captions import Captions
-from parinv.inversion import driver
+from parinv.inversion import belief, driver
 from parinv.inversion.plan import Plan
 from parinv.inversion.search import idle_keys
 from parinv.job.request import Estimate, Request
@@ -90,4 +90,14 @@ def preset(
         run=driver.run,
         wording=wording,
         budgets=("search.generations", "errors.runs", *budgets),
+    )
+
+
+def slip_preset(
+    schema: type[J], prepare: Callable[[J, Request], Plan], wording: Wording, *budgets: str
+) -> Method[J, Plan]:
+    """Likewise for slip, whose weights the data choose unless the job or its folder has others."""
+    method = preset(schema, prepare, wording, *budgets)
+    return replace(
+        method, complete=belief.complete, upgrade=belief.upgrade, inherited=("weights.form",)
     )

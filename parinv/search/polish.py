@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from parinv.arrays import Array, Pair
+from parinv.arrays import Array, Floats
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session
@@ -60,10 +60,10 @@ def polish(
         while done < iterations and state["stalls"] < _MOST_STALLS:
             session.pause(put_state)
             model, misfit = state["model"], state["history"][-1]
-            equations = _normal_equations(comm, problem, model)
+            equations = normal_equations(comm, problem, model)
             dampings = state["damping"] * (_OWN_DAMPINGS if own else _DAMPINGS)
             trials = comm.broadcast(
-                equations and _trials(bounds, model, *equations, dampings, lengths)
+                equations and damped_trials(bounds, model, *equations, dampings, lengths)
             )
             misfits = Scorer(problem, comm)(trials)
             best = int(np.argmin(misfits))
@@ -84,7 +84,7 @@ def polish(
     return Outcome(state["model"], float(history[-1]), done * polish_cost(bounds), history)
 
 
-def _normal_equations(comm: Comm, problem: Smooth, model: Array) -> tuple[Array, Array] | None:
+def normal_equations(comm: Comm, problem: Smooth, model: Array) -> tuple[Array, Array] | None:
     """On the master. Parameters are measured in shares of their ranges."""
     bounds = problem.bounds
     if isinstance(problem, LinearisedProblem):
@@ -102,10 +102,10 @@ def _normal_equations(comm: Comm, problem: Smooth, model: Array) -> tuple[Array,
     return jacobian @ jacobian.T, jacobian @ residuals[0]
 
 
-def _trials(
-    bounds: Bounds, model: Array, normal: Array, gradient: Array, dampings: Array, lengths: Pair
+def damped_trials(
+    bounds: Bounds, model: Array, normal: Array, gradient: Array, dampings: Array, lengths: Floats
 ) -> Array:
-    """Two models for each damping."""
+    """A model for each damping and length."""
     scale = np.trace(normal) / len(model) or 1.0
     span = np.where(bounds.span > 0, bounds.span, 1)
     room = (bounds.lower - model) / span, (bounds.upper - model) / span

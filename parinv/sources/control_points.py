@@ -6,6 +6,7 @@ from math import prod
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from parinv.arrays import Array
 from parinv.compiled.jit import kernel
@@ -26,6 +27,7 @@ from parinv.sources.known import checker_side, fault_checkerboard
 from parinv.sources.measures import at_limits, measures, slip_at_limits
 from parinv.sources.model import Given, Look, SourceModel
 from parinv.sources.points import Points, regular_points
+from parinv.sources.priors import Field, Fields, Prior
 from parinv.sources.subfaults import Fault
 
 Range = tuple[float, float]
@@ -33,6 +35,7 @@ _STEPS_A_CONTROL_INTERVAL = 8  # of the eikonal grid, at least
 _CELLS_A_STEP = 1.5
 _MOMENT_MARGIN = 1e-5  # keeps rounding from taking a moment past its bound
 _MAP_CELLS = 1000  # about, on which solutions are compared
+_PRIOR_CELLS = 200
 _NAMES = {"slip": "slip_m", "speed": "rupture_velocity_m_s", "rise_time": "rise_time_s"}
 
 
@@ -82,6 +85,7 @@ class ControlPoints(SourceModel):
     counts: tuple[int, int]  # along the whole fault, and down it
     cell: float  # m; the front is followed to this detail
     start: tuple[float, float] | None = None  # the slip and the speed of the uniform model
+    prior: Prior | None = None
 
     @cached_property
     def shapes(self) -> list[tuple[int, int]]:
@@ -154,6 +158,27 @@ class ControlPoints(SourceModel):
             interpolate_numpy(values[n], *self.stencils(n, grid.along, grid.down), *limits)
             for n, grid in enumerate(grids)
         )
+
+    def priors(self, models: Array) -> dict[str, Array]:
+        return {"smoothing": self.prior.rows(models)} if self.prior else {}
+
+    def smooth_fields(self) -> Fields:
+        """On cells enough to tell the control points apart."""
+        segments, sizes, grids, bases = self.fault.segments, self._sizes(), [], []
+        side = np.sqrt(self.fault.areas.sum() / _PRIOR_CELLS)
+        for n, (segment, shape) in enumerate(zip(segments, self.shapes, strict=True)):
+            grids.append(
+                regular_points(segment, *np.maximum(segment.squares(side), np.add(shape[::-1], 1)))
+            )
+            down, along = self.stencils(n, grids[-1].along, grids[-1].down)
+            bases.append(np.kron(down.weights, along.weights).astype(float))
+        cells, basis, found = self.fault.sampled(grids), block_diag(*bases), {}
+        for (name, size), end in zip(sizes.items(), np.cumsum([*sizes.values()]), strict=True):
+            low, high = getattr(self.ranges, name)
+            centre = np.full(size, 0.0 if name == "slip" else (low + high) / 2)
+            own = np.ones((cells.size, 1)) if name == "rise_time" else basis
+            found[name] = Field(np.arange(end - size, end), centre, high - low, own)
+        return Fields(cells, cells.moments(self.medium), found.pop("slip"), [*found.values()])
 
     def ruptures(self, models: Array, cells: Fault) -> Ruptures:
         return sampler(self, cells)(models)

@@ -12,6 +12,7 @@ from parinv.sources.cells import Ruptures
 from parinv.sources.known import Fixed, checker_side, fault_checkerboard
 from parinv.sources.measures import at_limits, measures, slip_at_limits
 from parinv.sources.model import Given, Look, SourceModel
+from parinv.sources.priors import Field, Fields, Prior
 from parinv.sources.subfaults import Fault
 
 FIELDS = ("slip_m", "rake", "rise_time_s", "rupture_velocity_km_s")
@@ -51,6 +52,7 @@ class Subfaults(SourceModel):
     moment: float | None = None  # that random starts are scaled to
     smoothing: float = 0.0  # the weight of the squared differences of slip
     moment_weight: float = 0.0
+    prior: Prior | None = None  # in place of those two
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -87,10 +89,18 @@ class Subfaults(SourceModel):
         moment = self.moment_of(models)
         limit = np.clip(moment, *(self.ranges.moment or (0, np.inf)))
         excess = np.sqrt(MOMENT_STIFFNESS) * (moment - limit) / np.maximum(limit, 1)
+        rough = self.prior.rows(models) if self.prior else self.differences(models)
         return {
-            "smoothing": np.sqrt(self.smoothing) * self.differences(models),
+            "smoothing": rough * (1 if self.prior else np.sqrt(self.smoothing)),
             "moment": np.column_stack([np.sqrt(self.moment_weight * moment), excess]),
         }
+
+    def smooth_fields(self) -> Fields:
+        lower, spans = self.ranges.lower, self.ranges.upper - self.ranges.lower
+        places = np.arange(lower.size).reshape(lower.shape)
+        slip = Field(places[:, SLIP], -lower[:, SLIP], spans[0, SLIP])
+        others = [Field(places[:, n], spans[:, n] / 2, spans[0, n]) for n in (RAKE, RISE, SPEED)]
+        return Fields(self.fault, self.ranges.moments, slip, [each for each in others if each.span])
 
     def adjusted(self, models: Array) -> Array:
         """With slip scaled to the moment, as far as its range allows."""

@@ -24,6 +24,7 @@ class DataTerm(Protocol):
     observed: Array  # [row, ...]
     weights: Any = 1.0  # what multiplies it, such as one over its standard deviation
     kind: str = "other data"  # terms of one kind are weighed together
+    unit: float = 1.0  # the misfit's own size
     mass: Any = None  # where terms share one sum: its part in that, for the last predictions
 
     def expected(self, predicted: Any) -> Array:
@@ -41,6 +42,14 @@ class DataTerm(Protocol):
     def misfits(self, predicted: Any) -> Array:
         residuals = self.residuals(predicted)
         return np.sum(residuals.reshape(len(residuals), -1) ** 2, axis=1, dtype=float)
+
+    def information(self, predicted: Any) -> float:
+        """Minus twice the log-likelihood is this times the logarithm of the first model's misfit.
+
+        For least squares it is the number of independent residuals, which is less than their count
+        where neighbours are alike or a few are much larger than the rest.
+        """
+        return independent_values(self.residuals(predicted)[0].ravel())
 
     def products(self, predicted: Any) -> Array:
         """Of the first model: see `row_products`."""
@@ -105,3 +114,14 @@ def explained(data: Array, found: Array) -> float | None:
     """The variance reduction. NaN is no datum."""
     energy = np.nansum(data**2)
     return float(1 - np.nansum((data - found) ** 2) / energy) if energy else None
+
+
+def independent_values(residuals: Array, correlated: bool = True) -> float:
+    """The degrees of freedom of their sum of squares (Satterthwaite 1946)."""
+    left = residuals[residuals != 0].astype(float)
+    if not left.size:
+        return float(residuals.size)
+    count = min(3 * np.sum(left**2) ** 2 / np.sum(left**4), left.size)
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(left, 2 * left.size)) ** 2)
+    lags = min(left.size // 20, 200) * correlated
+    return float(count / (1 + 2 * np.sum((likeness[1 : 1 + lags] / likeness[0]) ** 2)))

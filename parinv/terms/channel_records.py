@@ -19,7 +19,7 @@ from parinv.propagators.base import Prediction
 from parinv.results.files import Measured
 from parinv.results.output import Output
 from parinv.signal.filters import SI_UNITS
-from parinv.terms.base import row_products
+from parinv.terms.base import independent_values, row_products
 from parinv.terms.records import Records
 
 TINY = 1e-20
@@ -77,6 +77,12 @@ class ChannelRecords(Records):
         amplitude = sizes / basis.counts + np.sqrt(squares / basis.counts)
         misfits = levels * np.where(basis.is_long, amplitude, squares / (power + TINY))
         return left * np.repeat(np.sqrt(misfits / (squares + TINY)), basis.counts, axis=2)
+
+    def information(self, predicted: Array) -> float:
+        """Wavelets take out the correlation in time, and their misfit is an amplitude."""
+        data, found, _ = self._aligned(predicted)
+        sampled = self.channels.basis.sampled
+        return (2 - sampled) * independent_values((data - found).ravel(), sampled)
 
     def products(self, predicted: Array) -> Array:
         (data, found, _), lagged = self._aligned(predicted), self.coefficients.lagged

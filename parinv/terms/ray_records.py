@@ -41,7 +41,9 @@ class RayRecords(Records):
             self.weights = np.ascontiguousarray(self.windows.weights()[:, components], np.float32)
             sizes = np.abs(self._data * self.weights[..., None]).astype(float)
             self._energy = float(np.sum(sizes**2))
-            self._unit = 1.0 if self.pooled else np.sum(sizes**3) / (sizes.sum() or 1)
+            loud = np.sum(sizes**3) / (sizes.sum() or 1)
+            self._unit = 1.0 if self.pooled else loud
+            self.unit = 1.0 if self.misfit == "l2" else loud / self._unit
 
     def _aligned(self, predicted: Predicted) -> tuple[Array, Array]:
         """Waveforms as [station, component, sample, lane], and lags in samples."""

@@ -42,6 +42,8 @@ class Constraints(NamedTuple):
     moment_weight: float
     least_moment: float
     most_moment: float
+    precisions: Array  # [field, subfault, subfault] of a physical prior; or empty
+    centres: Array  # [field, subfault]
 
 
 @kernel

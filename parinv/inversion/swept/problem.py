@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
@@ -40,7 +41,9 @@ class SweptProblem(Problem):
         for own, other in np.vstack([pairs, pairs[:, ::-1]]):
             neighbours[own, np.argmin(neighbours[own])] = other
         priors = source.smoothing, source.moment_weight, *(ranges.moment or (0.0, np.inf))
-        self.constraints = Constraints(pairs, neighbours, ranges.moments, *priors)
+        self.constraints = Constraints(
+            pairs, neighbours, ranges.moments, *priors, *_by_field(source)
+        )
         self.bounds = with_lags(source.bounds, self.term.terms)
         counts = (len(term.stations) for term in self.term.terms)
         self._lag_starts = np.cumsum([ranges.lower.size, *counts])
@@ -55,6 +58,12 @@ class SweptProblem(Problem):
         models, first = self.source.adjusted(models), self._lag_starts[0]
         models[:, first:] = self.bounds.upper[first:] / 2
         return models
+
+    def completed(self, model: Array) -> Array:
+        terms = super().settled(model)[: len(self.term.terms)]
+        pairs = zip(self.term.terms, cast(list[ChannelRecords], terms), strict=True)
+        lags = [np.searchsorted(term.channels.lags_s, own.lags) for term, own in pairs]
+        return np.concatenate([model[: self._lag_starts[0]], *lags])
 
     def settled(self, model: Array) -> list[DataTerm]:
         pairs = zip(self.term.terms, self._lag_numbers(model), strict=True)
@@ -140,7 +149,19 @@ class SweptProblem(Problem):
         ):
             normal[:size, :size] += curve
             gradient[:size] += slope
+        if self.source.prior:
+            self.source.prior.add_to(normal, gradient, model)
         return normal, gradient
+
+
+def _by_field(source: Subfaults) -> tuple[Array, Array]:
+    centres, prior = source.ranges.lower.T.copy(), source.prior
+    precisions = np.zeros((len(FIELDS) * bool(prior), source.fault.size, source.fault.size))
+    for n, places in enumerate(prior.places if prior else ()):
+        assert prior is not None
+        centres[places[0]] += prior.centres[n]
+        precisions[places[0]] = prior.weight * prior.precisions[n]
+    return precisions, centres
 
 
 def with_lags(bounds: Bounds, terms: Sequence[ChannelRecords]) -> Bounds:

@@ -58,6 +58,8 @@ def sweep(
             offsets, along, statics.responses[subfault, 0], up, statics.responses[subfault, 1]
         )
         moment += fields[subfault, SLIP] * constraints.moments[subfault]
+    deviations = np.ascontiguousarray(fields.T - constraints.centres)
+
     for subfault in offers.order:
         own, (along, up) = fields[subfault], components[subfault]
         static_a, static_b = statics.responses[subfault, 0], statics.responses[subfault, 1]
@@ -71,6 +73,12 @@ def sweep(
             if field == SLIP:
                 a, b = _unit_responses(tables, subfault, own)
             chosen, lowest, taken = 0, np.inf, present
+            start, slope, bend = own[field], 0.0, 0.0
+            if len(constraints.precisions):
+                row = constraints.precisions[field, subfault]
+                bend = row[subfault]
+                for other in range(len(row)):
+                    slope += 2 * row[other] * deviations[field, other]
             for offer in range(offers.counts[subfault, field]):
                 own[field], value = offers.values[subfault, field, offer], present
                 if timing and offer:
@@ -88,12 +96,14 @@ def sweep(
                     )
                     if not offer:
                         present = value
-                changes[subfault, field, offer] = value - present
-                if value + offers.handicaps[subfault, field, offer] < lowest:
-                    lowest = value + offers.handicaps[subfault, field, offer]
+                prior = (own[field] - start) * (slope + bend * (own[field] - start))
+                changes[subfault, field, offer] = value - present + prior
+                if value + prior + offers.handicaps[subfault, field, offer] < lowest:
+                    lowest = value + prior + offers.handicaps[subfault, field, offer]
                     chosen, taken = offer, value
             own[field], present = offers.values[subfault, field, chosen], taken
             choices[subfault, field] = chosen
+            deviations[field, subfault] += own[field] - start
         along, up = slip_components(own)
         components[subfault, 0], components[subfault, 1] = along, up
         add_scaled(rest, along, a, up, b)

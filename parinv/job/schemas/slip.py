@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from parinv.earth.scaling import moment_of
 from parinv.job.sections import (
     FIXED_OR_RANGE,
     Count,
@@ -62,13 +63,30 @@ class SlipRanges(Section):
 
 
 class DataWeights(Section):
-    """Beside 1 for the waveforms."""
+    """The paper's are beside 1 for the waveforms."""
 
+    form: Literal["chosen", "paper"] | None = None
+    strength: Annotated[Number, Field(ge=1e-4, le=1e4)] | None = None
     offsets: Positive = 1.0
 
 
+class SlipEvent(Event):
+    magnitude: Annotated[Number, Field(ge=2, le=10)] | None = None
+    moment_nm: Annotated[Number, Field(ge=1e10, le=1e24)] | None = None
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        if self.magnitude is not None and self.moment_nm is not None:
+            raise ValueError("give either magnitude or moment_nm, not both")
+        return self
+
+    @property
+    def moment(self) -> float | None:
+        return self.moment_nm if self.magnitude is None else moment_of(self.magnitude)
+
+
 class SlipJob(Job):
-    event: Event
+    event: SlipEvent
     stations: str | None = None
     segments: Annotated[list[SlipSegment], Field(min_length=1, max_length=50)]
     media: Annotated[list[MediumSection], Field(min_length=1)]

@@ -13,7 +13,7 @@ from parinv.job.geometry import OFF_PLANE, check_moment
 from parinv.job.request import Request
 from parinv.job.schemas.multiscale import MultiscaleJob, StageSection
 from parinv.job.sections import fixed
-from parinv.methods.base import Wording, preset
+from parinv.methods.base import Wording, slip_preset
 from parinv.methods.multiscale.meshes import CELLS_A_SQUARE, Meshes
 from parinv.methods.multiscale.plan import MultiscalePlan
 from parinv.propagators.parts import Limits
@@ -53,7 +53,9 @@ def prepare(job: MultiscaleJob, request: Request) -> MultiscalePlan:
         polish, reach = f"{name} polish" if search.polish else None, search.narrowing**n
         source = replace(finest, counts=section.control_points)
         stages.append(Stage(name, source, search, polish, reach if n else None))
-    plan = MultiscalePlan(**parts, stages=stages, fault=finest.fault, cell=meshes.cells[0])
+    plan = MultiscalePlan(
+        **parts, stages=stages, of_rays=read.of_rays, fault=finest.fault, cell=meshes.cells[0]
+    )
     if read.inverts:
         _check_inversion(plan, read, ranges)
     return plan
@@ -123,7 +125,7 @@ def _check_inversion(plan: MultiscalePlan, read: Reading, ranges: Ranges) -> Non
         if max(segment.length / segment.width, segment.width / segment.length) > _MOST_ELONGATION:
             cause = f"one side is over {_MOST_ELONGATION} times the other, which is the limit."
             raise file.error(cause, "segments", n)
-    if job.search.e_max and not read.pooled:
+    if job.search.e_max and not read.of_rays:
         cause = "it bounds equation 5, which has a unit only for rays alone, under one misfit."
         raise file.error(cause, "search", "e_max")
     if not (job.source.slip_m or job.source.moment_nm) or ranges.slip[1] == 0:
@@ -168,4 +170,4 @@ WORDING = Wording(
     },
 )
 _BUDGETS = "stages", "stages.generations", "search.polish_iterations"
-METHOD = preset(MultiscaleJob, prepare, WORDING, *_BUDGETS)
+METHOD = slip_preset(MultiscaleJob, prepare, WORDING, *_BUDGETS)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from parinv.sources.control_points import ControlPoints, sampler
 from parinv.sources.model import Given
 from parinv.sources.points import Points
 from parinv.sources.rupture import resample
+from parinv.terms.base import Link
 from parinv.terms.ray_records import RayRecords
 from parinv.terms.records import Records
 from parinv.trust.assessment import Assessment
@@ -37,6 +38,7 @@ from parinv.trust.subject import left_over
 @dataclass(frozen=True, kw_only=True)
 class MultiscalePlan(SlipPlan):
     cell: tuple[float, float]  # m, of the first segment
+    of_rays: bool
 
     @property
     def independent_samples(self) -> float:
@@ -75,11 +77,9 @@ class MultiscalePlan(SlipPlan):
 
     def _equation5(self, source: ControlPoints) -> Problem | None:
         """The paper's own misfit, which only a job of rays alone has."""
-        terms = [term for term in self.records if isinstance(term, RayRecords) and term.pooled]
-        links = [
-            replace(e, term=replace(t, misfit="equation5"))
-            for e, t in zip(self.links, terms, strict=False)
-        ]
+        terms = [cast(RayRecords, term) for term in self.records if self.of_rays]
+        terms = [replace(term, misfit="equation5", pooled=True) for term in terms]
+        links = [Link(link.propagator, term) for link, term in zip(self.links, terms, strict=False)]
         return Problem(source, links) if links else None
 
     def start(self) -> tuple[Array | None, Admit]:
@@ -87,6 +87,10 @@ class MultiscalePlan(SlipPlan):
         paper = self._equation5(source) if search.e_max else None
         admit = (lambda models: paper.misfits(models) <= search.e_max) if paper else None
         return source.uniform() if search.start else None, admit
+
+    def reported(self, problem: Problem, model: Array) -> float:
+        """Of the data alone, as AICc takes it."""
+        return sum(value for name, value in problem.parts(model).items() if name != "smoothing")
 
     def score(self, session: Session, stage: Stage, best: Outcome) -> float:
         aicc = statistics.aicc(best.misfit, self.aicc_samples, len(best.model))
@@ -165,7 +169,7 @@ class MultiscalePlan(SlipPlan):
                 "cut_off": int(errors.cut_off.sum()),
             },
         }
-        if e_max:  # the groups share one sum
+        if self.of_rays:
             out.summary["variance_reduction"] = rows[answer.selected]["variance_reduction"]
         self._warn(out.session, answer)
         stages = list(zip(self.stages, answer.results, strict=True))

@@ -10,6 +10,7 @@ from parinv.arrays import Array
 from parinv.earth.medium import Medium
 from parinv.figures.captions import shared
 from parinv.inversion.balance import balanced, trial_work
+from parinv.inversion.belief import usual_moment
 from parinv.inversion.limits import MOST_BYTES, cut_into_subfaults
 from parinv.inversion.plan import Answer, Stage
 from parinv.inversion.problem import Problem
@@ -21,7 +22,7 @@ from parinv.job.load import JobFile
 from parinv.job.request import Estimate, Request
 from parinv.job.schemas.wavelet import WaveletJob
 from parinv.job.sections import fixed
-from parinv.methods.base import Wording, preset
+from parinv.methods.base import Wording, slip_preset
 from parinv.parallel.session import Session
 from parinv.parallel.store import size_text
 from parinv.propagators.parts import Limits
@@ -54,10 +55,10 @@ class WaveletPlan(SlipPlan):
         swept.warm_up(self.stages[0].source, self.links)
 
     def weighed(self, session: Session) -> tuple[Self, dict[str, Outcome]]:
-        return balanced(session, self, self.job.weights)
+        return (self, {}) if self.belief else balanced(session, self, self.job.weights)
 
     def work(self, islands: int) -> int:
-        return super().work(islands) + trial_work(self)
+        return super().work(islands) + (0 if self.belief else trial_work(self))
 
     def cost_of(self, models: float) -> Estimate:
         """A sweep's model changes one subfault."""
@@ -126,6 +127,12 @@ def prepare(job: WaveletJob, request: Request) -> WaveletPlan:
     elif job.synthetic:
         moment = ranges.moment and sum(ranges.moment) / 2
         given = Fixed(source.checkered(job.synthetic.checker_km, moment))
+    if read.belief and fault.size > MOST_POLISHED:
+        read.belief = None
+        request.inputs.notes.append(
+            f"The data cannot choose the weights of over {MOST_POLISHED:,} subfaults, so the "
+            "paper's are used, without physical priors."
+        )
     parts = read.assemble(fault, Limits(ranges.limits(SPEED), ranges.limits(RISE)[1]), given)
 
     # A small fault gets a slower cooling and a longer polish, which cost it little.
@@ -133,6 +140,8 @@ def prepare(job: WaveletJob, request: Request) -> WaveletPlan:
     iterations = job.search.polish_iterations or int(np.clip(1500 / fault.size, 6, 40))
     search = job.search.model_copy(update={"cooling": cooling, "polish_iterations": iterations})
     polishes = inverts and _polishes(file, job, fault, parts["links"])
+    if inverts and read.belief:
+        source = replace(source, moment=read.belief.usual)
     stage = Stage("search", source, search, "polish" if polishes else None)
     return WaveletPlan(**parts, stages=[stage], fault=fault)
 
@@ -140,9 +149,9 @@ def prepare(job: WaveletJob, request: Request) -> WaveletPlan:
 def _ranges(file: JobFile, job: WaveletJob, fault: Fault, medium: Medium, inverts: bool) -> Ranges:
     """For a mere prediction, the defaults only size the store."""
     source, moments = job.source, fault.moments(medium)
-    # Somerville and others (1999): rupture area in km2 and rise time, from moment in dyne cm.
-    area = sum(segment.area for segment in fault.segments) / 1e6
-    moment = np.mean(source.moment_nm) if source.moment_nm else (area / 2.23e-15) ** 1.5 / 1e7
+    # Somerville and others (1999): rise time from moment in dyne cm.
+    area = sum(segment.area for segment in fault.segments)
+    moment = np.mean(source.moment_nm) if source.moment_nm else usual_moment(area)
     rise_time = 2.03e-9 * (moment * 1e7) ** (1 / 3)
     shear = medium.vs[medium.layer_at(job.event.depth_km * 1e3)] / 1e3
     limits = [
@@ -200,6 +209,8 @@ def _jacobian_bytes(fault: Fault, links: list[Link]) -> int:
 
 def _polishes(file: JobFile, job: WaveletJob, fault: Fault, links: list[Link]) -> bool:
     size, subfaults = _jacobian_bytes(fault, links), fault.size
+    if job.search.polish is None and job.weights.form == "chosen":
+        return subfaults <= MOST_POLISHED
     if job.search.polish is None:
         return subfaults <= _POLISHED_BY_DEFAULT and size <= MOST_BYTES / 5
     if job.search.polish and (subfaults > MOST_POLISHED or size > MOST_BYTES):
@@ -225,5 +236,5 @@ WORDING = Wording(
     },
 )
 METHOD = replace(
-    preset(WaveletJob, prepare, WORDING, "search.polish_iterations"), usual_greens="full"
+    slip_preset(WaveletJob, prepare, WORDING, "search.polish_iterations"), usual_greens="full"
 )
