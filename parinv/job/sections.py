@@ -141,6 +141,7 @@ class RecordsSection(RawRecords):
     fit: Quantity = "velocity"
     band_hz: tuple[NonNegative, Annotated[Positive, Field(le=1000)]]
     start: Literal["origin", "p", "s"] = "s"
+    s_arrivals: Literal["given", "auto"] = "given"
     lead_s: Annotated[NonNegative, Field(le=10_000)] = 0.0
     window_s: Annotated[Positive, Field(le=10_000)]
     max_lag_s: NonNegative = 0.0

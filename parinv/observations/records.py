@@ -14,6 +14,7 @@ from parinv.job.load import JobFile, Location, key_name
 from parinv.job.sections import RecordsSection
 from parinv.observations.archive import event_time, listed, read_archive
 from parinv.observations.channels import Arrival, Channel, Timing, read_channels, station_rotation
+from parinv.observations.picks import with_picks
 from parinv.observations.sensors import SensorChooser
 from parinv.observations.stations import Station
 from parinv.observations.windows import COMPONENTS, Windows
@@ -70,6 +71,14 @@ def read_group(
         )
     if not section.has_data:
         return windows
+    given = [station.s_arrival_s for station in stations]
+    unpicked: dict[str, str] = {}
+    if section.s_arrivals == "auto":
+        stations, unpicked = with_picks(file, place, section, stations, windows, arrival, inputs)
+        if unusable is not None:
+            unusable |= unpicked
+        elif unpicked:
+            raise file.error(next(iter(unpicked.values())), *place, "s_arrivals")
 
     def timing(n: int) -> Timing:
         return Timing.at(stations[n], float(windows.starts[n]), arrival)
@@ -86,14 +95,18 @@ def read_group(
                     f"{code}'s records are dated, so its s_arrival_s counts from the origin time. "
                     "To count from their first sample, set start_s to 0."
                 )
+            picked = stations[n].s_arrival_s != given[n]
             try:
-                motions[n] = _station_window(table, code, by_code[code], windows, timing(n), own)
+                motions[n] = _station_window(
+                    table, code, by_code[code], windows, timing(n), own, picked
+                )
             except InputError as error:
                 if unusable is None:
                     raise
                 unusable[code] = str(error)
     else:
         motions = _raw_windows(file, place, section, codes, windows, timing, inputs, unusable)
+    motions = {n: each for n, each in motions.items() if codes[n] not in unpicked}
     chosen = np.array(list(motions), int)
     data = np.array([own for own, _ in motions.values()]).reshape(-1, 3, windows.samples)
     fitted = np.array([own for _, own in motions.values()], bool).reshape(-1, 3)
@@ -156,8 +169,12 @@ def _station_window(
     windows: Windows,
     timing: Timing,
     wanted: Array,
+    picked: bool,
 ) -> tuple[Array, Array]:
-    """North, east and up from a table's channels, and which of them are fitted."""
+    """North, east and up from a table's channels, and which of them are fitted.
+
+    If S was `picked` on them, they hold it, and what a trigger lost before it is taken as rest.
+    """
     traces, flat = [], []
     start, static = timing.start, windows.band_hz[0] == 0
     for channel in channels:
@@ -166,9 +183,9 @@ def _station_window(
         if static and (cause := channel.unfit_for(windows, timing)):
             raise table.error(channel.row, cause)
         late = start < channel.start - slack
-        if static and late:
+        if late and (static or picked):
             channel.source.note("the ground is taken to be at rest until this record begins.")
-        if (late and not static) or start + windows.duration_s > end + slack:
+        if (late and not (static or picked)) or start + windows.duration_s > end + slack:
             raise table.error(
                 channel.row,
                 f"the record {channel.source.name} is too short for its window: it runs from "

@@ -69,7 +69,8 @@ def _suggestions(previews: list[Preview]) -> Iterator[str]:
         return
     yield (
         "For records without absolute time, energy and polarization suggest these S arrivals. "
-        "Judge them in the figure, then put them in the table of stations:"
+        "Judge them in the figure, then put them in the table of stations, or set s_arrivals = "
+        '"auto" under [[records]]:'
     )
     width = max(map(len, ["code", *by_code]))
     yield f"  {'code':{width}}  s_arrival_s  in the job"
@@ -78,4 +79,6 @@ def _suggestions(previews: list[Preview]) -> Iterator[str]:
         now = f"{preview.timing.s:.2f}"
         if preview.station.s_arrival_s is None:
             now = f"none; a clock that starts at the origin time puts S at {now}"
+        if preview.rival_s is not None:
+            now += f"  (stronger motion from {preview.rival_s:.2f})"
         yield f"  {code:{width}}  {found:>11}  {now}"
