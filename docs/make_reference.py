@@ -52,6 +52,7 @@ EXPLAINED = {
     "segments": "job.md#segments",
     "media": "job.md#media",
     "records": "job.md#records records.md#keys",
+    "records.filtered": "records.md#records-that-are-already-filtered",
     "offsets": "offsets.md#keys",
     "search": "search.md",
     "errors": "trust.md",

@@ -11,6 +11,10 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
+# Marks a field that is newer than stored runs. While it is None, their keys stay the same.
+ADDED = {"added": True}
+
+
 def fingerprint(*values: object) -> str:
     """A SHA-256 of arrays, numbers, strings, dataclasses and sequences of them."""
     digest = hashlib.sha256()
@@ -19,7 +23,8 @@ def fingerprint(*values: object) -> str:
             digest.update(f"{value.dtype.str}{value.shape}".encode())
             digest.update(value.tobytes())
         elif dataclasses.is_dataclass(value):
-            fields = (getattr(value, field.name) for field in dataclasses.fields(value))
+            pairs = ((getattr(value, each.name), each) for each in dataclasses.fields(value))
+            fields = (own for own, each in pairs if own is not None or each.metadata != ADDED)
             digest.update(fingerprint(*fields).encode())
         elif isinstance(value, list | tuple):
             digest.update(fingerprint(*value).encode())

@@ -42,5 +42,5 @@ def noisy_records(
 def _band_noise(windows: Windows, rng: np.random.Generator) -> Array:
     length = 2 * windows.samples
     white = np.fft.rfft(rng.standard_normal((*windows.fitted.shape, length)))
-    gain = filters.butterworth(np.fft.rfftfreq(length, windows.dt), windows.band_hz)
+    gain = filters.passband(np.fft.rfftfreq(length, windows.dt), windows.band_hz, windows.prefilter)
     return np.fft.irfft(white * gain)[..., : windows.samples] * windows.fitted[..., None]

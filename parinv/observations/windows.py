@@ -1,10 +1,11 @@
 """A group of waveform windows, ready to be fitted or predicted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import ADDED, Array
+from parinv.signal.filters import Prefilter
 
 COMPONENTS = "NEZ"
 # At two and a half times the band's top, the filter passes under a thousandth.
@@ -25,6 +26,7 @@ class Windows:
     starts: Array  # [station], s after the origin
     fitted: Array  # [station, component], bool
     data: Array | None = None  # [station, component, sample] every `dt`, in SI units
+    prefilter: Prefilter | None = field(default=None, metadata=ADDED)  # the data have had it
 
     @property
     def records(self) -> Array:

@@ -19,12 +19,13 @@ from parinv.observations.records import direct_arrival, read_group
 from parinv.observations.stations import Station, check_codes, is_teleseismic
 from parinv.observations.windows import Windows
 from parinv.signal.damped import PlainClock, damped_clock
-from parinv.signal.filters import DERIVATIVES
+from parinv.signal.filters import DERIVATIVES, ringing_s
 from parinv.sources.cells import Ruptures
 from parinv.sources.quadrature import Line, gauss_lines
 from parinv.sources.subfaults import Fault
 
 MOST_POINTS, MOST_FREQUENCIES = 2_000_000, 20_000
+_MOST_RINGING = 50_000  # samples
 _METRES_A_DEGREE = 111_195.0
 _T_STAR_S = {"p": 1.0, "s": 4.0}
 _BODY_WAVE_COMPONENTS = {"p": "Z", "s": "NE", "origin": "NEZ"}
@@ -160,9 +161,20 @@ def read_windows(
     for station in far:
         speeds = station.medium.vp if section.start == "p" else station.medium.vs
         if _body_wave(depth, station, section.start).slowness * speeds[-1] >= 1:
-            cause = f"the deepest layer is too fast for the ray to {station.code}."
-            raise file.error(cause, "media")
-    return replace(windows, stations=chosen[windows.stations])
+            raise file.error(
+                f"the deepest layer is too fast for the ray to {station.code}.", "media"
+            )
+    prefilter = section.filtered.prefilter if section.filtered else None
+    if (
+        prefilter
+        and (ringing := ringing_s(section.band_hz, prefilter)) > _MOST_RINGING * windows.dt
+    ):
+        raise file.error(
+            f"this filter rings for {ringing:.4g} s, which is past the limit of {_MOST_RINGING:,} "
+            "samples. Check its corners, or raise the lower corner of the group's band_hz.",
+            *("records", index, "filtered"),
+        )
+    return replace(windows, stations=chosen[windows.stations], prefilter=prefilter)
 
 
 def plan_parts(
@@ -203,8 +215,9 @@ def plan_parts(
             window_end = max(settled, float(np.max(windows.starts[members])) + windows.duration_s)
         else:
             window_end = float(np.max(windows.starts[members] - zeros)) + windows.duration_s
+        order = DERIVATIVES[windows.quantity]
         clock = damped_clock(
-            windows.band_hz, DERIVATIVES[windows.quantity], earliest, window_end, settled
+            windows.band_hz, order, earliest, window_end, settled, windows.prefilter
         )
         if clock.frequencies > MOST_FREQUENCIES:
             raise request.file.error(

@@ -43,7 +43,7 @@ class Synthesizer:
         """`rays` has a list a station, with the rays of each segment."""
         self.windows = windows
         dt, lag = windows.dt, windows.max_lag_s
-        reach = lag + filters.ringing_s(windows.band_hz) + timing.rise_time
+        reach = lag + filters.ringing_s(windows.band_hz, windows.prefilter) + timing.rise_time
         before, after = 0.0, 0.0
         for station, start in zip(rays, windows.starts, strict=True):
             times = joined(own[..., TIME] for own in station)
@@ -60,7 +60,8 @@ class Synthesizer:
         period = (max(after, before + windows.duration_s) + reach) * (8 if low_pass else 1)
         self.length = fft.fast_length(max(span, int(period / dt) + 5))
         self.frequency = np.fft.rfftfreq(self.length, dt)[:-1]
-        response = filters.butterworth(self.frequency, windows.band_hz) * filters.derivative(
+        response = filters.passband(self.frequency, windows.band_hz, windows.prefilter)
+        response = response * filters.derivative(
             self.frequency, filters.DERIVATIVES[windows.quantity]
         )
         self._sum = RaySum(dt, span, self.length, response, windows.band_hz[1])

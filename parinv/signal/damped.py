@@ -4,11 +4,11 @@ Damping lets a short transform carry a permanent offset. A zero-phase filter can
 to damped spectra, so they go to time first.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from parinv.arrays import Array, Pair
+from parinv.arrays import ADDED, Array, Pair
 from parinv.signal import filters
 
 _DAMPING = 5.0  # times the period: what wraps around is down to 0.7 %, and is then taken out
@@ -25,8 +25,9 @@ class DampedClock:
     end: float
     fade: float  # in which it settles to that constant
     edge_hz: float
-    band_hz: tuple[float, float]
+    band_hz: Pair
     order: int  # of the derivative wanted
+    prefilter: filters.Prefilter | None = field(default=None, metadata=ADDED)
 
     @property
     def period(self) -> float:
@@ -60,15 +61,14 @@ class DampedClock:
         final = (series @ bell / bell.sum())[..., None]
 
         # The offset is held while the filter can still see it, and then led back to zero.
-        ringing = 1.5 * filters.ringing_s(self.band_hz)
+        ringing = 1.5 * filters.ringing_s(self.band_hz, self.prefilter)
         held = max(self.end, start + samples * dt) - self.start + ringing
         length = 1 << int((held + 2 * ringing + max(0, self.start - start)) / step).bit_length()
         whole = final * (1 - filters.ramp((step * np.arange(length) - held) / ringing))
         whole[..., : len(time)] += (series - final) * (1 - rest)
         frequency = np.fft.rfftfreq(length, step)[:-1]
-        response = filters.butterworth(frequency, self.band_hz) * filters.derivative(
-            frequency, self.order
-        )
+        response = filters.passband(frequency, self.band_hz, self.prefilter)
+        response = response * filters.derivative(frequency, self.order)
         response = response * np.exp(2j * np.pi * frequency * (start - self.start)) / length
         return filters.sample_spectra(
             np.fft.rfft(whole)[..., :-1] * response, frequency[1], dt, samples
@@ -84,11 +84,17 @@ class PlainClock(DampedClock):
 
 
 def damped_clock(
-    band_hz: Pair, order: int, earliest: float, window_end: float, settled: float
+    band_hz: Pair,
+    order: int,
+    earliest: float,
+    window_end: float,
+    settled: float,
+    prefilter: filters.Prefilter | None = None,
 ) -> DampedClock:
     """For motion that begins at `earliest`, and whose long periods have passed at `settled`."""
     top = band_hz[1]
-    ringing = filters.ringing_s(band_hz)
+    # Only a filter that runs backward too lets later motion into the window.
+    ringing = filters.ringing_s(band_hz, None if prefilter and prefilter.causal else prefilter)
     fade = max(3 / top, 0.15 * ringing)
     end = (
         max(window_end + min(ringing, 3 / top), min(window_end + ringing, settled), earliest) + fade
@@ -97,4 +103,6 @@ def damped_clock(
     # Rounded, so that a slightly different source can use the same store.
     unit = filters.round_step((end - earliest) / 10)
     start = min(0.0, unit * np.floor(earliest / unit + 0.2)) - max(4 / top, 0.2 * unit)
-    return DampedClock(float(start), float(unit * np.ceil(end / unit)), fade, edge, band_hz, order)
+    return DampedClock(
+        float(start), float(unit * np.ceil(end / unit)), fade, edge, band_hz, order, prefilter
+    )

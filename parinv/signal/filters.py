@@ -1,5 +1,7 @@
 """Responses in the frequency domain, for positive frequencies of NumPy's transform."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,6 +10,53 @@ from parinv.arrays import Array, Pair
 # How many times each quantity differentiates displacement.
 DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
 SI_UNITS = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s2"}
+
+
+@dataclass(frozen=True)
+class Prefilter:
+    """Butterworth filters that records went through before they came, one after the other."""
+
+    bands_hz: tuple[Pair, ...]  # from 0 for a low-pass; to infinity for a high-pass
+    poles: int  # of the low-pass prototype
+    causal: bool  # otherwise they ran forward and backward
+    dt: float | None = None  # of digital filters, made by the bilinear transform
+
+    def _warped(self, frequency: ArrayLike) -> Array:
+        if self.dt is None:
+            return np.asarray(frequency)
+        return np.tan(np.pi * np.minimum(np.multiply(frequency, self.dt), 0.5)) / (np.pi * self.dt)
+
+    def _factors(self) -> list[tuple[Array, Array]]:
+        """Each is a numerator and a denominator, as polynomials in i times the frequency."""
+        roots = np.exp(1j * np.pi * (0.5 + (np.arange(self.poles) + 0.5) / self.poles))
+        factors: list[tuple[ArrayLike, ArrayLike]] = []
+        for band in self.bands_hz:
+            low, high = self._warped(band)
+            if band[0] == 0:
+                factors += [([high], [1, -root * high]) for root in roots]
+            elif band[1] == np.inf:
+                factors += [([1, 0], [-root, low]) for root in roots]
+            else:
+                width = high - low
+                factors += [([width, 0], [1, -root * width, low * high]) for root in roots]
+        return [(np.array(above), np.array(below)) for above, below in factors]
+
+    def response(self, frequency: Array) -> Array:
+        s = 1j * self._warped(frequency)
+        once = np.prod([np.polyval(a, s) / np.polyval(b, s) for a, b in self._factors()], axis=0)
+        return once if self.causal else np.abs(once) ** 2
+
+    def ringing_s(self, band_hz: Pair) -> float:
+        """As heard through that band, which hardly excites the poles outside it."""
+        poles = np.concatenate([np.roots(below) for _, below in self._factors()])
+        heard = np.log(butterworth(np.abs(poles), band_hz) + 1e-300)
+        return float(np.max(np.maximum(1 + heard / (2 * np.pi), 0) / np.abs(poles.real)))
+
+
+def passband(frequency: Array, band_hz: Pair, prefilter: Prefilter | None) -> Array:
+    """All the filtering that synthetics get."""
+    gain = butterworth(frequency, band_hz)
+    return gain * prefilter.response(frequency) if prefilter else gain
 
 
 def butterworth(frequency: Array, band_hz: Pair) -> Array:
@@ -22,8 +71,10 @@ def butterworth(frequency: Array, band_hz: Pair) -> Array:
     return width / (width + (frequency**2 - low * high) ** 8)
 
 
-def ringing_s(band_hz: Pair) -> float:
+def ringing_s(band_hz: Pair, prefilter: Prefilter | None = None) -> float:
     """The time in which the filter's response to an impulse dies away to about 0.2 %."""
+    if prefilter:
+        return float(np.hypot(ringing_s(band_hz), prefilter.ringing_s(band_hz)))
     low, high = band_hz
     if low == 0:
         return 3 / high

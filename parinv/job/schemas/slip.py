@@ -1,8 +1,9 @@
 """What the jobs of slip on a fault share, whichever their source model."""
 
+from math import inf
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from parinv.earth.scaling import moment_of
 from parinv.job.sections import (
@@ -23,7 +24,9 @@ from parinv.job.sections import (
     Slip,
     Speed,
     SyntheticSection,
+    Whole,
 )
+from parinv.signal.filters import Prefilter
 
 Greens = Literal["ray", "full"]
 
@@ -42,6 +45,44 @@ class WaveletWeight(Section):
     times_s: Annotated[tuple[Number, Number], *FIXED_OR_RANGE] | None = None
 
 
+Corner = Annotated[Number, Field(ge=1e-5, le=10_000)]
+
+
+class FilteredSection(Section):
+    """The Butterworth filter that a group's records have been through."""
+
+    band_hz: tuple[Corner, Corner] | None = None
+    highpass_hz: Corner | None = None
+    lowpass_hz: Corner | None = None
+    poles: Annotated[Whole, Field(ge=1, le=16)]
+    causal: StrictBool
+    dt_s: Positive | None = None
+
+    @property
+    def corners(self) -> tuple[float, float]:
+        return self.band_hz or (self.highpass_hz or 0.0, self.lowpass_hz or inf)
+
+    @property
+    def prefilter(self) -> Prefilter:
+        low, high = self.corners
+        bands = [(low, high)] if self.band_hz else [(low, inf), (0.0, high)]
+        passing = tuple(band for band in bands if band != (0, inf))
+        return Prefilter(passing, self.poles, self.causal, self.dt_s)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        low, high = self.corners
+        if bool(self.band_hz) == bool(self.highpass_hz or self.lowpass_hz):
+            raise ValueError("give either band_hz, or one or both of highpass_hz and lowpass_hz")
+        if low >= high:
+            raise ValueError(f"the high-pass corner, {low:g} Hz, must be below the low-pass one")
+        if self.dt_s and (low if high == inf else high) >= 0.5 / self.dt_s:
+            raise ValueError(
+                f"its corners must be below {0.5 / self.dt_s:g} Hz, dt_s's Nyquist frequency"
+            )
+        return self
+
+
 class SlipRecords(RecordsSection):
     """`greens` and `misfit` are the method's, unless they are given."""
 
@@ -53,6 +94,21 @@ class SlipRecords(RecordsSection):
     critical_scale_s: Positive | None = None
     weight: Positive = 1.0
     weights: list[WaveletWeight] = Field(default_factory=list)
+    filtered: FilteredSection | None = None
+
+    @model_validator(mode="after")
+    def _band_was_passed(self) -> Self:
+        if not self.filtered:
+            return self
+        low, high = self.filtered.corners
+        if low >= self.band_hz[1] or high <= self.band_hz[0]:
+            raise ValueError("band_hz lies outside the band that filtered passes. Are both in Hz?")
+        if self.has_data and low and not (self.band_hz[0] or self.filtered.causal):
+            raise ValueError(
+                "after a zero-phase high-pass, records are not at rest before P, so band_hz needs "
+                "a lower corner above 0"
+            )
+        return self
 
 
 class SlipRanges(Section):
