@@ -1,22 +1,28 @@
 """A flat frame around the epicentre: metres north, east and down."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import Geod
 
-from parinv.arrays import Array
+from parinv.arrays import ADDED, Array
 
 _WGS84 = Geod(ellps="WGS84")
+FLAT_KM = 1000.0  # how far local x and y reach from the epicentre
 
 
 @dataclass(frozen=True)
 class Frame:
-    """The azimuthal equidistant projection about a point. It has no seam at longitude 180."""
+    """The azimuthal equidistant projection about a point. It has no seam at longitude 180.
+
+    A job in local coordinates gives that point's x and y. Its places travel as latitude and
+    longitude all the same, and come back to the micrometre, with one north for all.
+    """
 
     latitude: float
     longitude: float
+    xy_km: tuple[float, float] | None = field(default=None, metadata=ADDED)  # east and north
 
     def to_local(self, latitude: float, longitude: float) -> tuple[float, float, float]:
         """North and east in m, and the true azimuth there of the frame's north, in radians."""
@@ -31,9 +37,18 @@ class Frame:
         azimuth, back_azimuth, distance = np.array(_WGS84.inv(*origin, *places))
         turn = np.where(distance > 0, (back_azimuth - azimuth) % 360 - 180, 0.0)
         angle = np.radians(azimuth)
-        return np.column_stack(
+        local = np.column_stack(
             [distance * np.cos(angle), distance * np.sin(angle), np.radians(turn)]
         )
+        if self.xy_km:  # teleseismic stations stay on the globe
+            flat = distance <= FLAT_KM * 1e3
+            local[flat] = np.round(local[flat] * [1, 1, 0], 6) + 0.0  # and never -0
+        return local
+
+    def from_xy(self, x_km: ArrayLike, y_km: ArrayLike) -> tuple[Array, Array]:
+        """North and east of the epicentre, in m."""
+        assert self.xy_km
+        return 1e3 * np.subtract(y_km, self.xy_km[1]), 1e3 * np.subtract(x_km, self.xy_km[0])
 
     def to_geographic(self, north_m: ArrayLike, east_m: ArrayLike) -> tuple[Array, Array]:
         """Latitude and longitude in degrees."""

@@ -63,7 +63,11 @@ def earthquake_of(run: Run) -> Earthquake | None:
     sections = [_section(SegmentSection, each) for each in run.job["segments"]]
     segments = build_segments(file, sections, event, np.inf)
     time = event.time and event.time.replace(tzinfo=event.time.tzinfo or UTC).astimezone(UTC)
-    frame, moment = Frame(event.latitude, event.longitude), run.summary.get("moment_nm")
+    frame, moment = event.frame, run.summary.get("moment_nm")
+    if frame.xy_km and not (frame.latitude or frame.longitude):
+        run.notes.append(
+            "The job has only x and y, so its epicentre is put at latitude 0, longitude 0."
+        )
     bare = Earthquake(frame, event.depth_km * 1e3, time, moment, segments)
     if "model/segment_shapes" in run.arrays:
         return replace(bare, cells=_elements(run))

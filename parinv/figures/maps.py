@@ -29,9 +29,12 @@ def label_axes(axes: Any, frame: Frame) -> None:
     from parinv.figures.scale_bar import ScaleBar
 
     axes.add_artist(ScaleBar()).set_in_layout(False)
+    x, y = f"longitude {frame.longitude:g}\u00b0", f"latitude {frame.latitude:g}\u00b0"
+    if frame.xy_km:
+        x, y = f"x = {frame.xy_km[0]:g}", f"y = {frame.xy_km[1]:g}"
     axes.set(
-        xlabel=f"East of longitude {frame.longitude:g}\u00b0 (km)",
-        ylabel=f"North of latitude {frame.latitude:g}\u00b0 (km)",
+        xlabel=f"East of {x} (km)",
+        ylabel=f"North of {y} (km)",
         aspect="equal",
     )
 

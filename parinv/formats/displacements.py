@@ -1,13 +1,16 @@
 """Tables of static displacements, from GNSS or InSAR: their column names and units."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from parinv.arrays import Array, Names
+from parinv.arrays import ADDED, Array, Names
+from parinv.earth.coordinates import Frame
+from parinv.formats.places import LOCAL, local_places, place_columns, read_places
 from parinv.formats.table import Table, read_table, write_table
 from parinv.formats.text import Source
 from parinv.formats.units import UNITS
@@ -16,7 +19,6 @@ Kind = Literal["gnss", "insar"]
 LengthUnit = Literal["m", "cm", "mm"]
 
 MOST_SITES = 200_000
-SWAPPED = "Are latitude and longitude swapped, or a sign lost?"
 _LARGEST_M = 100
 _LOOK_TOLERANCE = 0.01  # a vector given to two decimals passes
 _VALUES = {"gnss": ("east_m", "north_m", "up_m"), "insar": ("los_m",)}
@@ -78,18 +80,31 @@ class Displacements:
     values: Array
     sigmas: Array
     directions: Array  # [site, k, east or north or up]
+    xy_km: Array | None = field(default=None, kw_only=True, metadata=ADDED)  # if placed by those
+
+    @property
+    def places(self) -> dict[str, Array]:
+        """The two columns that placed the sites."""
+        if self.xy_km is None:
+            return {"latitude": self.latitudes, "longitude": self.longitudes}
+        return dict(zip(LOCAL, self.xy_km.T, strict=True))
 
 
 def read_displacements(
-    source: Source, kind: Kind, columns: Names = (), unit: str | None = None
+    source: Source,
+    kind: Kind,
+    columns: Sequence[str] = (),
+    unit: str | None = None,
+    frame: Frame | None = None,
 ) -> tuple[Displacements, list[int]]:
     """The sites, and the line of each. `columns` and `unit` stand in for what a header lacks."""
     lengths = (*_VALUES[kind], *_SIGMAS[kind])
     aliases = {name: list(_HEADINGS[name]) for name in lengths}
+    place = place_columns(source, columns)
     if kind == "gnss":
         if not columns and _LOOK_IN_HEADER.search(source.text()[:_HEAD_CHARACTERS]):
             raise source.error('it has look vectors, as InSAR does. Set kind = "insar".')
-        required = ("code", "latitude", "longitude")
+        required = ("code", *place)
         table = read_table(source, required, lengths, MOST_SITES, aliases, header=columns)
         codes, directions = table.texts("code"), np.tile(np.eye(3), (len(table), 1, 1))
         stated = None
@@ -98,14 +113,13 @@ def read_displacements(
         head, rest = text[:_HEAD_CHARACTERS], text[_HEAD_CHARACTERS:]
         mended = replace(source, data=(_THIRD_SX.sub(r"\1sz", head) + rest).encode())
         table = read_table(
-            mended, ("latitude", "longitude", *_LOOK), lengths, MOST_SITES, {**aliases, **_LOOK},
+            mended, (*place, *_LOOK), lengths, MOST_SITES, {**aliases, **_LOOK},
             header=columns,
         )  # fmt: skip
         codes, directions = list(map(str, range(1, len(table) + 1))), _look(table)[:, None]
         found = _UNIT_IN_COMMENT.search(head)
         stated = _PREFIXED[found[1].lower()] if found else None
-    latitudes = table.numbers("latitude", None, (-90, 90), SWAPPED)
-    longitudes = table.numbers("longitude", None, (-180, 360))
+    latitudes, longitudes = read_places(table, frame)
     units = _units(table, lengths, stated, unit)
     values = np.column_stack([_metres(table, name, units, -_LARGEST_M) for name in _VALUES[kind]])
     sigmas = np.column_stack([_metres(table, name, units, 0) for name in _SIGMAS[kind]])
@@ -117,7 +131,7 @@ def read_displacements(
         )
     sigmas[sigmas == 0] = np.nan
     sites = Displacements(kind, codes, latitudes, longitudes, values, sigmas, directions)
-    return sites, table.lines
+    return replace(sites, xy_km=local_places(table)), table.lines
 
 
 def _look(table: Table) -> Array:
@@ -161,11 +175,10 @@ def _metres(table: Table, name: str, units: dict[str, str], least_m: float) -> A
 
 def write_displacements(path: Path, sites: Displacements) -> None:
     """A CSV in metres, which reads back."""
-    places = {"latitude": sites.latitudes, "longitude": sites.longitudes}
     values = dict(zip(_VALUES[sites.kind], sites.values.T, strict=True))
     sigmas = dict(zip(_SIGMAS[sites.kind], sites.sigmas.T, strict=True))
     if sites.kind == "gnss":
-        write_table(path, {"code": sites.codes, **places, **values, **sigmas}, digits=9)
+        write_table(path, {"code": sites.codes, **sites.places, **values, **sigmas}, digits=9)
     else:
         look = dict(zip(_LOOK, sites.directions[:, 0].T, strict=True))
-        write_table(path, {**places, **values, **look, **sigmas}, digits=9)
+        write_table(path, {**sites.places, **values, **look, **sigmas}, digits=9)

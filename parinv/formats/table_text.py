@@ -26,6 +26,8 @@ _ALIASES = {
         *(stem + unit.format("e") for stem in ("lon", "long", "longitude") for unit in _IN_DEGREES),
         *("lng", "stlo", "station_longitude"),
     ),
+    "x_km": ("east_km", "easting_km", "x_east_km"),
+    "y_km": ("north_km", "northing_km", "y_north_km"),
     "code": ("station", "sta", "station_code", "site", "id", "name"),
     "station": ("code", "sta", "station_code", "site"),
     "file": ("filename", "file_name", "path"),

@@ -72,7 +72,7 @@ class Reading:
     ) -> None:
         self.job, self.request, self.depth = job, request, job.event.depth_km * 1e3
         file, inputs, forward = request.file, request.inputs, request.purpose == "forward"
-        self.frame = frame = Frame(job.event.latitude, job.event.longitude)
+        self.frame = frame = job.event.frame
         self.segments = build_segments(file, job.segments, job.event, off_plane)
         self.media = build_media(file, job.media)
         self.medium = next(iter(self.media.values()))

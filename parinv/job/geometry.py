@@ -10,6 +10,7 @@ from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment, plane_axes
 from parinv.earth.medium import Media, Medium
 from parinv.errors import suggest
+from parinv.formats.places import NO_ORIGIN
 from parinv.job.load import JobFile
 from parinv.job.sections import Event, MediumSection, SegmentSection, SyntheticSection
 
@@ -35,19 +36,21 @@ def build_segments(
     hypocenter = np.array([0, 0, event.depth_km * 1e3])
     away = [np.linalg.norm(each.position(*each.hypocenter) - hypocenter) for each, _ in placed]
     slack = [
-        max(100.0, off_plane * section.width_km * 1e3) if section.top_center else _ROUNDING + 1e-6
+        _ROUNDING + 1e-6
+        if section.hypocenter_km
+        else max(100.0, off_plane * section.width_km * 1e3)
         for section in sections
     ]
     if (np.array(away) > slack).all():
         index = int(np.argmin(away))
         section, place = sections[index], placed[index][1] / 1e3
-        mend = " To move the fault onto it, give hypocenter_km." * bool(section.top_center)
+        mend = " To move the fault onto it, give hypocenter_km." * (not section.hypocenter_km)
         raise file.error(
             f"the hypocentre is off the fault by {away[index] / 1e3:.3g} km. It lies "
             f"{place[0]:.4g} km along strike and {place[1]:.4g} km down dip, and must lie in the "
             f"plane, within length_km = {section.length_km:g} and width_km = {section.width_km:g}."
             f"{mend}",
-            *("segments", index, "top_center" if section.top_center else "hypocenter_km"),
+            *("segments", index, *section.placed_by),
         )
     return [segment for segment, _ in placed]
 
@@ -59,12 +62,11 @@ def _place(
     along, down = plane_axes(section.strike, section.dip)
     size = np.array([section.length_km, section.width_km]) * 1e3
     hypocenter = np.array([0, 0, event.depth_km * 1e3])
-    if section.top_center is None:
+    if section.hypocenter_km:
         place = np.array(section.hypocenter_km) * 1e3
         corner = hypocenter - place[0] * along - place[1] * down
     else:
-        north, east, _ = Frame(event.latitude, event.longitude).to_local(*section.top_center[:2])
-        corner = np.array([north, east, section.top_center[2] * 1e3]) - size[0] / 2 * along
+        corner = _top_center(file, index, section, event.frame) - size[0] / 2 * along
         place = np.array([along, down]) @ (hypocenter - corner)
     if corner[2] < -_ROUNDING:
         below = "the hypocentre is off the fault, below its bottom edge, and " * bool(
@@ -73,7 +75,7 @@ def _place(
         raise file.error(
             f"{below}the fault's top edge is {-corner[2] / 1e3:.3g} km above the ground surface. "
             "Deepen event.depth_km, or move the top edge down.",
-            *("segments", index, "top_center" if section.top_center else "hypocenter_km"),
+            *("segments", index, *section.placed_by),
         )
     top = (float(corner[0]), float(corner[1]), max(float(corner[2]), 0.0))
     if top[2] + size[1] * down[2] < 1:
@@ -81,6 +83,14 @@ def _place(
     length, width = size.tolist()
     origin = tuple(np.clip(place, 0, size).tolist())
     return Segment(section.strike, section.dip, section.rake, length, width, top, origin), place
+
+
+def _top_center(file: JobFile, index: int, section: SegmentSection, frame: Frame) -> Array:
+    if top := section.top_center:
+        return np.array([*frame.to_local(*top[:2])[:2], top[2] * 1e3])
+    if not (frame.xy_km and (top := section.top_center_km)):
+        raise file.error(f"it {NO_ORIGIN}", "segments", index, "top_center_km")
+    return np.array([*frame.from_xy(*top[:2]), top[2] * 1e3])
 
 
 def build_media(file: JobFile, sections: list[MediumSection]) -> Media:

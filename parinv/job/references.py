@@ -19,7 +19,7 @@ from parinv.job.load import FROM_FILES, JobFile, Location, Origin, section_of
 
 Entry = dict[str, Any]
 # A key that is written replaces the file's other way of saying the same.
-_RIVALS = {"top_center": "hypocenter_km", "moment_nm": "magnitude"}
+_RIVALS = {"top_center": ("hypocenter_km", "top_center_km"), "moment_nm": ("magnitude",)}
 _MOST_ENTRIES = 1000
 
 
@@ -65,7 +65,9 @@ def _expand(
         given = {
             name: value
             for name, value in found.items()
-            if name in keys and value is not None and not {name, _RIVALS.get(name)} & own.keys()
+            if name in keys
+            and value is not None
+            and not {name, *_RIVALS.get(name, ())} & own.keys()
         }
         entries.append(({**given, **own}, Origin(place, source.name, given.keys())))
     return entries

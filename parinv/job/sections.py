@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from parinv.earth.coordinates import Frame
 from parinv.formats.displacements import Kind, LengthUnit
 from parinv.formats.units import UNITS, parse_unit
 from parinv.parallel.slurm import Resources
@@ -49,6 +50,10 @@ def fixed(limits: tuple[float, float] | None) -> float | None:
     return limits[0] if limits and limits[0] == limits[1] else None
 
 
+PLACEMENTS = ("hypocenter_km", "top_center", "top_center_km")
+PLACE_ONCE = (
+    "place the segment by either hypocenter_km or top_center, or by top_center_km in x and y"
+)
 _RAMP_TERMS = {"none": 0, "offset": 1, "linear": 3, "quadratic": 6}
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
@@ -57,6 +62,7 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=360)]
+Local = Annotated[Number, Field(ge=-100_000, le=100_000)]  # km east or north
 Angle = Annotated[Number, Field(ge=-360, le=360)]
 Dip = Annotated[Number, Field(ge=0, le=90)]
 Depth = Annotated[Number, Field(ge=0, le=800)]
@@ -83,6 +89,25 @@ class Event(Section):
     longitude: Longitude
     depth_km: Depth
     time: datetime | None = None
+    x_km: Local | None = None
+    y_km: Local | None = None
+
+    @property
+    def frame(self) -> Frame:
+        local = None if self.x_km is None or self.y_km is None else (self.x_km, self.y_km)
+        return Frame(self.latitude, self.longitude, local)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _somewhere(cls, keys: Any) -> Any:
+        """Other programs' formats need a place on the globe, so a purely local job is at 0, 0."""
+        if not isinstance(keys, dict):
+            return keys
+        local = [keys.get(name) is not None for name in ("x_km", "y_km")]
+        if any(local) != all(local):
+            raise ValueError("give both x_km and y_km")
+        unplaced = all(local) and not keys.keys() & {"latitude", "longitude"}
+        return {"latitude": 0.0, "longitude": 0.0, **keys} if unplaced else keys
 
 
 class SegmentSection(Section):
@@ -93,11 +118,16 @@ class SegmentSection(Section):
     width_km: Annotated[Positive, Field(le=1000)]
     hypocenter_km: tuple[Number, Number] | None = None
     top_center: tuple[Latitude, Longitude, Number] | None = None
+    top_center_km: tuple[Local, Local, Number] | None = None
+
+    @property
+    def placed_by(self) -> list[str]:
+        return [key for key in PLACEMENTS if getattr(self, key)]
 
     @model_validator(mode="after")
     def _placed_once(self) -> Self:
-        if (self.hypocenter_km is None) == (self.top_center is None):
-            raise ValueError("place the segment by either hypocenter_km or top_center")
+        if len(self.placed_by) != 1:
+            raise ValueError(PLACE_ONCE)
         return self
 
 

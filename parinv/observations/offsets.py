@@ -10,11 +10,11 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.formats.displacements import (
-    SWAPPED,
     Displacements,
     read_displacements,
     write_displacements,
 )
+from parinv.formats.places import far_hint
 from parinv.formats.text import Source
 from parinv.greens.ray import FARTHEST_KM
 from parinv.job.sections import OffsetsSection
@@ -28,20 +28,23 @@ class Offsets(Displacements):
 
 
 def read_offsets(source: Source, frame: Frame, section: OffsetsSection) -> Offsets:
-    sites, lines = read_displacements(source, section.kind, section.columns or (), section.unit)
+    sites, lines = read_displacements(
+        source, section.kind, section.columns or (), section.unit, frame
+    )
     receivers = frame.all_to_local(sites.latitudes, sites.longitudes)
     distances = np.hypot(*receivers[:, :2].T) / 1e3
     limit = section.max_distance_km or np.inf
+    hint = far_hint(frame) if sites.xy_km is None else "Are x and y in km?"
     if not (near := distances <= limit).any():
         raise source.error(
             f"its nearest site is {distances.min():.4g} km from the epicentre, past "
-            f"max_distance_km = {limit:g}. {SWAPPED}"
+            f"max_distance_km = {limit:g}. {hint}"
         )
     for row in np.flatnonzero(near & (distances > FARTHEST_KM))[:1]:
         name = sites.codes[row] if sites.kind == "gnss" else "this point"
         raise source.error(
             f"{name} is {distances[row]:.0f} km from the epicentre, past the range of flat layers, "
-            f"{FARTHEST_KM:.0f} km. {SWAPPED} If not, set max_distance_km.",
+            f"{FARTHEST_KM:.0f} km. {hint} If not, set max_distance_km.",
             lines[row],
         )
     if not near.all():
@@ -58,6 +61,7 @@ def read_offsets(source: Source, frame: Frame, section: OffsetsSection) -> Offse
         sites.sigmas[near],
         sites.directions[near],
         receivers[near],
+        xy_km=None if sites.xy_km is None else sites.xy_km[near],
     )
     _note_oddities(source, offsets)
     return offsets

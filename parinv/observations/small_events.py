@@ -7,10 +7,11 @@ import numpy as np
 
 from parinv.arrays import Array, Pair
 from parinv.earth.coordinates import Frame
+from parinv.formats.places import NO_ORIGIN
 from parinv.greens.ray import FARTHEST_KM, travel_times
 from parinv.job.request import Request
 from parinv.job.schemas.envelope import EnvelopeJob, EnvelopeRecords
-from parinv.job.sections import RawRecords
+from parinv.job.sections import Event, RawRecords
 from parinv.observations.records import read_group
 from parinv.observations.stations import Station, check_codes
 from parinv.observations.windows import SAMPLES_A_PERIOD
@@ -56,11 +57,14 @@ def read_small_event(
 ) -> SmallEvent:
     section, file = job.small_events[index], request.file
     place = ("small_events", index)
-    position = np.array(
-        [*frame.to_local(section.latitude, section.longitude)[:2], 1e3 * section.depth_km]
-    )
+    if (xy := section.frame.xy_km) and not frame.xy_km:
+        raise file.error(f"it {NO_ORIGIN}", *place, "x_km")
+    level = frame.from_xy(*xy) if xy else frame.to_local(section.latitude, section.longitude)[:2]
+    position = np.array([*level, 1e3 * section.depth_km])
     if np.hypot(*position[:2]) > FARTHEST_KM * 1e3:
-        raise file.error("it is far from the event. Is a sign lost?", *place, "latitude")
+        raise file.error(
+            "it is far from the event. Is a sign lost?", *place, "x_km" if xy else "latitude"
+        )
     check_codes(file, section.stations or (), stations, *place, "stations")
     check_codes(file, section.s_arrivals_s, stations, *place, "s_arrivals_s")
     first, own = job.small_events[0].moment, section.moment
@@ -105,7 +109,7 @@ def _cut(
     place, inputs = ("small_events", index), request.inputs
     # The readers cut by the origin time of the job's event, so this one stands in for it.
     own = request.file.content["small_events"][index]
-    origin = {key: own[key] for key in ("latitude", "longitude", "depth_km", "time") if key in own}
+    origin = {key: own[key] for key in Event.model_fields if key in own}
     file = replace(request.file, content={**request.file.content, "event": origin})
 
     def time(station: Station, phase: str) -> float:

@@ -9,6 +9,7 @@ from parinv.arrays import Names
 from parinv.earth.coordinates import Frame
 from parinv.earth.medium import Media, Medium
 from parinv.errors import suggest
+from parinv.formats.places import far_hint, place_columns, read_places
 from parinv.formats.table import Table, read_table
 from parinv.formats.text import Source, shown
 from parinv.greens.ray import FARTHEST_KM, Receiver
@@ -41,7 +42,7 @@ class Station:
 def read_stations_table(source: Source, further: Names = ()) -> Table:
     """`further` names the columns that a method reads for itself."""
     optional = ("medium", "s_arrival_s", *further)
-    return read_table(source, ("code", "latitude", "longitude"), optional, MOST_STATIONS)
+    return read_table(source, ("code", *place_columns(source)), optional, MOST_STATIONS)
 
 
 def read_stations(source: Source, frame: Frame, media: Media, farthest_km: float) -> list[Station]:
@@ -49,9 +50,7 @@ def read_stations(source: Source, frame: Frame, media: Media, farthest_km: float
 
 
 def stations_of(table: Table, frame: Frame, media: Media, farthest_km: float) -> list[Station]:
-    swapped = "Are latitude and longitude swapped, or a sign lost?"
-    latitudes = table.numbers("latitude", None, (-90, 90), swapped).tolist()
-    longitudes = table.numbers("longitude", None, (-180, 360)).tolist()
+    latitudes, longitudes = (each.tolist() for each in read_places(table, frame))
     names = table.choices("medium", list(media), default=next(iter(media)))
     arrivals = table.numbers("s_arrival_s", np.nan).tolist()
     stations: list[Station] = []
@@ -71,7 +70,7 @@ def stations_of(table: Table, frame: Frame, media: Media, farthest_km: float) ->
             raise table.error(
                 row,
                 f"{code} is {station.distance / 1e3:.0f} km from the epicentre, past this "
-                f"method's {farthest_km:.0f} km. {swapped}",
+                f"method's {farthest_km:.0f} km. {far_hint(frame)}",
             )
         stations.append(station)
     return stations

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from parinv.arrays import Names
-from parinv.earth.coordinates import Frame
 from parinv.figures.records import MOST_ROWS, draw_records
 from parinv.job.geometry import build_media
 from parinv.job.inputs import Inputs
@@ -44,7 +43,7 @@ def read_previews(path: Path, settings: Names, inputs: Inputs) -> list[Group]:
         return []
     file = expand_references(file, method.schema, inputs)
     job: Any = file.validate(method.schema)
-    frame, media = Frame(job.event.latitude, job.event.longitude), build_media(file, job.media)
+    frame, media = job.event.frame, build_media(file, job.media)
     stations = job_stations(file, job.stations, job.records, frame, media, inputs, np.inf)
     groups = []
     for index, section in enumerate(job.records):

@@ -7,6 +7,7 @@ import numpy as np
 
 from parinv.arrays import Array, Pair
 from parinv.earth.empirical import GRAVITY
+from parinv.formats.places import place_columns
 from parinv.formats.table import Table, read_table
 from parinv.formats.text import Source
 from parinv.observations.stations import MOST_STATIONS, read_stations_table
@@ -56,7 +57,7 @@ class Columns:
 
 def read_columns(source: Source) -> Columns:
     quiet = replace(source, notes=[])
-    header = read_table(quiet, ("code", "latitude", "longitude"), (), MOST_STATIONS, keep_all=True)
+    header = read_table(quiet, ("code", *place_columns(source)), (), MOST_STATIONS, keep_all=True)
     observed: dict[Measure, tuple[str, float]] = {}
     for name in header.written:
         if not (match := _OBSERVED.fullmatch(name)):

@@ -59,7 +59,7 @@ def shared_setup(
     moment: float,
     dt: float,
 ) -> Setup:
-    frame, settings = Frame(job.event.latitude, job.event.longitude), job.ensemble
+    frame, settings = job.event.frame, job.ensemble
     sites = read_sites(job, request, frame, segments, media)
     setup = Setup(
         **vars(sites),

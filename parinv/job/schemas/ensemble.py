@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_v
 from parinv.earth.scaling import moment_of
 from parinv.job.sections import (
     FIXED_OR_RANGE,
+    PLACE_ONCE,
     Depth,
     Event,
     GridSection,
@@ -64,8 +65,8 @@ class ScenarioSegment(SegmentSection):
 
     @model_validator(mode="after")
     def _placed_once(self) -> Self:
-        if self.hypocenter_km and self.top_center:
-            raise ValueError("place the segment by either hypocenter_km or top_center")
+        if len(self.placed_by) > 1:
+            raise ValueError(PLACE_ONCE)
         return self
 
 

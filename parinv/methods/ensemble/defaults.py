@@ -13,7 +13,7 @@ from parinv.job.schemas.ensemble import (
     ScenarioSegment,
     VariationSection,
 )
-from parinv.job.sections import GridSection, MediumSection
+from parinv.job.sections import PLACE_ONCE, GridSection, MediumSection
 from parinv.shaking.sites import station_columns
 from parinv.signal.filters import round_step
 
@@ -80,9 +80,8 @@ def _segments(job: EnsembleJob, request: Request) -> list[ScenarioSegment]:
         if lacking and (len(job.segments) > 1 or job.source.moment is None):
             cause = "this is required, unless the job has one segment and a magnitude or moment."
             raise request.file.error(cause, "segments", index, lacking[0])
-        if len(job.segments) > 1 and not (each.hypocenter_km or each.top_center):
-            cause = "place the segment by either hypocenter_km or top_center."
-            raise request.file.error(cause, "segments", index)
+        if len(job.segments) > 1 and not each.placed_by:
+            raise request.file.error(f"{PLACE_ONCE}.", "segments", index)
     own, *others = job.segments
     length, width = own.length_km, own.width_km
     if length is None or width is None:
@@ -91,7 +90,7 @@ def _segments(job: EnsembleJob, request: Request) -> list[ScenarioSegment]:
         width = width or float(f"{area / length if length else usual:.3g}")
         length = length or float(f"{area / width:.3g}")
     filled: dict[str, Any] = {"length_km": length, "width_km": width}
-    if not (own.hypocenter_km or own.top_center):
+    if not own.placed_by:
         to_surface = job.event.depth_km / max(float(np.sin(np.radians(own.dip))), 1e-9)
         filled["hypocenter_km"] = length / 2, round(min(_HYPOCENTRE_DOWN * width, to_surface), 3)
     return [own.model_copy(update=filled), *others]

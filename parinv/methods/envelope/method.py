@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
 from parinv.formats.pattern import read_pattern
 from parinv.greens.empirical import Scaling
@@ -40,7 +39,7 @@ _OTHER_SIZES = (1.5, 1 / 1.5, 1 / 2.2)  # of the job's blocks, in a test of reso
 
 def prepare(job: EnvelopeJob, request: Request) -> EnvelopePlan:
     file, inputs, depth = request.file, request.inputs, job.event.depth_km * 1e3
-    frame, section = Frame(job.event.latitude, job.event.longitude), job.records[0]
+    frame, section = job.event.frame, job.records[0]
     segments = build_segments(file, job.segments, job.event, _OFF_PLANE)
     media = build_media(file, job.media)
     stations = job_stations(file, job.stations, job.records, frame, media, inputs, FARTHEST_KM)

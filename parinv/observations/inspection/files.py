@@ -158,8 +158,7 @@ def _offsets(kind: Kind, unit: str | None, source: Source) -> Facts | None:
         "values": int(np.isfinite(sites.values).sum()),
         "offset_m": _span(sites.values),
         "sigma_m": _span(sites.sigmas),
-        "latitude": _span(sites.latitudes),
-        "longitude": _span(sites.longitudes),
+        **{name: _span(values) for name, values in sites.places.items()},
     }
 
 
