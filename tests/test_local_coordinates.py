@@ -90,9 +90,8 @@ def test_mistakes_are_named(local, name, old, new, cause):
 
 
 def test_small_events_are_placed_by_x_and_y(tmp_path):
-    job = Path(shutil.copy(ROOT / "jobs/kobe-envelope/job.toml", tmp_path))
+    job = shutil.copytree(ROOT / "jobs/kobe-envelope", tmp_path / "kobe") / "job.toml"
     edit(job, "latitude = 34.6901\nlongitude = 135.1912", "x_km = 14.5\ny_km = 12")
-    (tmp_path / "stations.csv").write_text("code,lat,lon\nA,34.7,135.1\nB,34.5,135.2\n")
     with pytest.raises(InputError, match=r"small_events.*x_km.*under .event."):
         from_job(job, [], "run")
     study = from_job(job, ["event.x_km=1", "event.y_km=2"], "run")
@@ -104,6 +103,6 @@ def test_an_ensemble_takes_local_sites_and_its_grid_does_not_turn(tmp_path):
     job = Path(shutil.copy(ROOT / "jobs/umbria-marche/job.toml", tmp_path))
     (tmp_path / "stations-0940.csv").write_text("code,x_km,y_km,vs30\nA,3,-4,500\n")
     grid = "grid={shape = [2, 1], spacing_km = 50}"
-    sites = from_job(job, ["event.x_km=0", "event.y_km=0", grid], "run").setup.setup.sites
+    sites = from_job(job, ["event.x_km=0", "event.y_km=0", grid], "run").setup.sites
     assert sites[0].receiver == (-4000, 3000, 0)
     assert [site.receiver.turn for site in sites] == [0, 0, 0]

@@ -50,7 +50,7 @@ def build_segments(
             f"{place[0]:.4g} km along strike and {place[1]:.4g} km down dip, and must lie in the "
             f"plane, within length_km = {section.length_km:g} and width_km = {section.width_km:g}."
             f"{mend}",
-            *("segments", index, *section.placed_by),
+            *("segments", index, section.placed_by[0]),
         )
     return [segment for segment, _ in placed]
 
@@ -75,7 +75,7 @@ def _place(
         raise file.error(
             f"{below}the fault's top edge is {-corner[2] / 1e3:.3g} km above the ground surface. "
             "Deepen event.depth_km, or move the top edge down.",
-            *("segments", index, *section.placed_by),
+            *("segments", index, section.placed_by[0]),
         )
     top = (float(corner[0]), float(corner[1]), max(float(corner[2]), 0.0))
     if top[2] + size[1] * down[2] < 1:
