@@ -25,6 +25,8 @@ from parinv.errors import InputError, Stopped
 from parinv.formats.pattern import read_pattern
 from parinv.greens import block_sums as kernels
 from parinv.greens.empirical import Copies, Scaling, s_radiation, summed
+from parinv.inversion.driver import invert, with_synthetic_data
+from parinv.methods.envelope.sweeps import hop_squares
 from parinv.propagators.base import Stores
 from parinv.runs.study import from_job
 from parinv.signal import envelopes, spectral_ratio
@@ -74,7 +76,6 @@ rise_time_s = 0.8
 delay_s = [-0.3, 0.5]
 [search]
 islands = 2
-population = 32
 generations = 60
 trials = 2
 [[records]]
@@ -157,6 +158,9 @@ def test_the_fast_path_is_the_sum_over_elements(setup, inverted, session):
     bounds = problem.bounds
     models = bounds.clip(bounds.lower + bounds.span * rng.random((3, 10)))
     models[0], models[1, 5:] = bounds.upper, bounds.lower[5:]
+    between, models[:, 5:] = models[2].copy(), np.rint(models[:, 5:])
+    motion = setup.waveforms(blocks.on_elements(problem.source.ruptures(between)))
+    assert problem.misfits(between[None]) == pytest.approx(plan.term.misfit_of(motion), rel=2e-3)
     for model, misfit, left in zip(
         models, problem.misfits(models), problem.residuals(models), strict=True
     ):
@@ -169,6 +173,42 @@ def test_the_fast_path_is_the_sum_over_elements(setup, inverted, session):
         relative_error(twin, envelopes.envelopes(motion[windows.fitted], plan.term.width)[:16])
         < 1e-4
     )
+
+
+@pytest.fixture
+def problem(inverted, session, request):
+    """Of the known source's data, with that `max_lag_s`."""
+    plan = from_job(inverted[0], [f"records.max_lag_s={request.param}"], "run").setup
+    plan = with_synthetic_data(plan.opened(stores := Stores(session)), stores)
+    return plan.problem(plan.stages[0].source)
+
+
+@pytest.mark.parametrize("problem", [0], indirect=True)
+@pytest.mark.parametrize("width", [1, 5])
+def test_a_scan_is_the_misfit_of_every_delay_and_weight(problem, width):
+    rest, rng = problem._total(problem.first), np.random.default_rng(0)
+    shape, size = (len(rest), problem.sums.hops - width + 1, 16), np.mean(rest**2)
+    wanted, gains = (each * rng.random(shape, np.float32) for each in (10 * size, 1 / size))
+    found = problem._scanned(3, rest, width, wanted, gains) @ 1.7 ** np.arange(5)
+    for first in (0, 7, len(found) - 1):
+        own = problem._add(problem._zeros(), 3, 1.7, problem.sums.shifts[1] - first)
+        twin = kernels.scan_numpy(own, rest, width, wanted, gains)
+        assert found[first] == pytest.approx(twin, rel=1e-4)
+
+
+@pytest.mark.parametrize("problem", [0, 0.5], indirect=True)
+def test_the_polish_has_the_misfits_gradient(problem):
+    model = np.array([1, 2, 0.5, 1, 1.5, -3.3, 0.4, 2.5, 7.6, 5.2])
+    steps = 0.01 * np.eye(10)
+    slopes = (problem.misfits(model + steps) - problem.misfits(model - steps)) / 0.02
+    assert relative_error(2 * problem.normal_equations(model)[1], slopes) < 0.01
+
+
+def test_envelopes_hold_the_power_of_single_hops():
+    time = np.arange(1000)
+    burst = np.random.default_rng(0).normal(size=(2, 1000)) * np.exp(-(((time - 400) / 150) ** 2))
+    found = hop_squares(envelopes.envelopes(burst, 10), 10)[0]
+    assert relative_error(found, 5 * envelopes.envelopes(burst, 1) ** 2) < 0.1
 
 
 def test_an_envelope_is_the_rms_of_two_seconds():
@@ -218,8 +258,9 @@ def test_blocks_of_any_size_share_out_the_elements(setup, along, down):
 def test_a_checkerboard_comes_back_and_the_layouts_are_ranked(inverted, setup):
     _, folder, found = inverted
     assert found["recovery"]["slip_correlation"] > 0.95 and found["synthetic_small_events"]
-    assert found["misfit"] == pytest.approx(min(found["trial_misfits"]), rel=1e-3)
+    assert found["misfit"] == pytest.approx(min(found["trial_misfits"]), rel=1e-2)
     assert found["misfit"] < 0.2 * found["uniform_misfit"]
+    assert all(row["misfit"] < 1.1 * row["known_misfit"] for row in found["resolution"]["layouts"])
     assert [row["parameters"] for row in found["resolution"]["layouts"]] == [4, 10]
     assert found["resolution"]["finest_resolved"]["blocks"] == [[3, 1], [2, 1]]
     pattern = read_pattern(source((folder / "model.csv").read_bytes()), setup.fault, setup.speed)
@@ -227,6 +268,14 @@ def test_a_checkerboard_comes_back_and_the_layouts_are_ranked(inverted, setup):
     trace = obspy.read(str(folder / "synthetics" / "S3.E.sac"))[0]
     assert relative_error(trace.data[::4], wanted) < 0.01
     assert trace.stats.sac.b == pytest.approx(np.hypot(18, 7) / 3.5 - 1, abs=0.01)
+
+
+@pytest.mark.parametrize("setting", ["source.delay_s=0", "source.weight=1"])
+def test_sweeps_keep_what_is_fixed(inverted, session, setting):
+    plan = from_job(inverted[0], [setting, "records.max_lag_s=0.3"], "run").setup
+    answer = invert(session, with_synthetic_data(plan.opened(s := Stores(session)), s), 1)
+    bounds, history = answer.problem.bounds, answer.phases.searched.history
+    assert (answer.model == bounds.clip(answer.model)).all() and history[-1] < history[0]
 
 
 def test_a_model_of_slip_gives_weights_and_delays(setup):
@@ -239,7 +288,7 @@ def test_a_model_of_slip_gives_weights_and_delays(setup):
 
 def test_stops_and_more_trials_give_the_same_bytes(inverted, tmp_path, stop_after):
     job, folder, _ = inverted
-    stop_after(30)
+    stop_after(8)
     with pytest.raises(Stopped):
         execute(job, tmp_path, "search.trials=1")
     stop_after(10**6)
@@ -329,6 +378,31 @@ def test_a_late_pick_moves_the_small_events_too(recorded, setup, tmp_path):
         for each in (job, recorded)
     )
     assert relative_error(late[:, 15:70], plain[:, 25:80]) < 0.02
+
+
+@pytest.mark.parametrize(("algorithm", "limit"), [("sweeps", 1.0), ("sweeps", 0.3), ("ga", 1.0)])
+def test_a_late_record_gets_its_lag(recorded, tmp_path, algorithm, limit):
+    job = shutil.copytree(recorded.parent, tmp_path / "job") / "job.toml"
+    for path in job.parent.glob("S4.*.sac"):  # it lacks a small event, and cannot fit
+        path.unlink()
+    for path in job.parent.glob("S2.*.sac"):
+        trace = obspy.read(str(path))[0]
+        rate = round(trace.stats.sampling_rate)
+        trace.data[: 50 * rate] = np.roll(trace.data[: 50 * rate], round(0.6 * rate))  # the event
+        trace.write(str(path))
+    settings = [f"search.algorithm={algorithm}", f"records.max_lag_s={limit}", "search.trials=1"]
+    settings += ["small_events[0].segments=[1]", "small_events[1].segments=[2]"]
+    found = execute(job, tmp_path / "run", *settings)
+    lags = {each["code"]: each["lag_s"] for each in found["stations"]}
+    late, warned = lags.pop("S2"), [each for each in found["warnings"] if "lag is at" in each]
+    if limit < 0.6:
+        assert late == pytest.approx(limit) and "limit of 0.3 s at S2." in warned[0]
+        return
+    common = np.median([*lags.values()]) if algorithm == "ga" else 0  # it may be in the delays
+    assert [late, *lags.values()] == pytest.approx(common + np.array([0.6, 0, 0, 0]), abs=0.15)
+    assert found["misfit"] < 0.005 and not warned
+    trace = obspy.read(str(tmp_path / "run" / "synthetics" / "S2.N.sac"))[0]
+    assert trace.stats.sac.user0 == pytest.approx(late)
 
 
 def test_n_and_c_are_estimated_from_records(recorded, tmp_path):

@@ -150,7 +150,8 @@ def test_kobe_envelopes(example):
     assert (found["elements"], found["parameters"], len(found["stations"])) == (1260, 60, 16)
     assert found["recovery"]["slip_correlation"] >= 0.85 and found["synthetic_small_events"]
     finest = found["resolution"]["layouts"][-1]
-    assert finest["parameters"] == 280 and finest["weight_correlation"] < 0.6
+    assert finest["parameters"] == 280 and finest["weight_correlation"] > 0.95
+    assert all(row["misfit"] < 1.1 * row["known_misfit"] for row in found["resolution"]["layouts"])
 
 
 @pytest.mark.long

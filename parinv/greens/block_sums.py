@@ -16,16 +16,16 @@ TILE = 2 * HOP  # samples that the kernel sums at once
 def hop_powers(table: Array, weights: Array, firsts: Array, powers: Array) -> None:
     """The sum of squares in each hop, as `powers[model, hop, lane]`, of one pack's `table`.
 
-    Block b of model m is read from its sample `firsts[m, b]`. Models take turns on one tile of
-    time, so that they find it in the cache.
+    Block b of model m is read from its sample `firsts[m, b]`; with several columns a block, from
+    each of those. Models take turns on one tile of time, so that they find it in the cache.
     """
     models, blocks = weights.shape
     pairs, flat = table.shape[2], borrowed(table).reshape(-1)
     rows = np.empty((models, blocks), np.uint32)  # unsigned, so that no index needs wrapping
     for model in range(models):
         for block in range(blocks):
-            first = firsts[model, block]
-            rows[model, block] = (block * STRIDE + first % STRIDE) * pairs + first // STRIDE
+            first, own = firsts[model, block], block // (blocks // len(table))
+            rows[model, block] = (own * STRIDE + first % STRIDE) * pairs + first // STRIDE
     for tile in range(powers.shape[1] // 2):
         ahead = flat[tile * TILE * LANES :]
         for model in range(models):
@@ -65,6 +65,80 @@ def envelope_residuals(
             store(residuals, (row, time), left)
             total = fma(left, left, total)
         store(squares, (model,), total)
+
+
+@kernel
+def add_block(store_: Array, block: int, first: int, weights: Array, total: Array) -> None:
+    """To `total[pack, sample, lane]`: the block from sample `first` on, once for each weight."""
+    for pack in range(len(total)):
+        for tap in range(len(weights)):
+            at, weight = first + tap, splat(weights[tap])
+            own, row = store_[pack, block, at % STRIDE, at // STRIDE :], total[pack]
+            for n in range(len(row)):
+                store(row, (n,), fma(load(own, (n,)), weight, load(row, (n,))))
+
+
+@kernel
+def scan_block(
+    store_: Array, block: int, rest: Array, width: int, wanted: Array, gains: Array, sums: Array
+) -> None:
+    """The misfit of `rest` plus a block, as a quartic in its weight, for every first sample.
+
+    The misfit is that of the sums of squares over `width` hops, against `wanted[pack, time, lane]`,
+    times `gains`. Its five coefficients are added to `sums[first, power, lane]`.
+    """
+    store_, rest, gains, sums = borrowed((store_, rest, gains, sums))
+    times = wanted.shape[1]
+    hops = times + width - 1
+    left, parts = np.empty((times, LANES), np.float32), np.empty((hops, 2, LANES), np.float32)
+    for pack in range(len(rest)):
+        others = rest[pack]
+        for hop in range(hops):
+            power = splat(0.0)
+            for n in range(hop * HOP, hop * HOP + HOP):
+                power = fma(load(others, (n,)), load(others, (n,)), power)
+            store(parts, (hop, 0), power)
+        constant = splat(0.0)
+        for time in range(times):
+            power = load(wanted, (pack, time))
+            for hop in range(time, time + width):
+                power -= load(parts, (hop, 0))
+            power *= load(gains, (pack, time))
+            store(left, (time,), power)
+            constant = fma(power, power, constant)
+        for first in range(len(sums)):
+            own = store_[pack, block, first % STRIDE, first // STRIDE :]
+            cross = square = rc = rq = cc = cq = qq = splat(0.0)
+            for hop in range(hops):
+                c = q = splat(0.0)
+                for n in range(HOP):
+                    value = load(own, (hop * HOP + n,))
+                    c, q = fma(value, load(others, (hop * HOP + n,)), c), fma(value, value, q)
+                time = hop - width + 1
+                if width > 1:
+                    store(parts, (hop, 0), c)
+                    store(parts, (hop, 1), q)
+                    c, q = cross + c, square + q
+                    if time < 0:
+                        cross, square = c, q
+                        continue
+                    cross, square = c - load(parts, (time, 0)), q - load(parts, (time, 1))
+                gain, r = load(gains, (pack, time)), load(left, (time,))
+                c, q = c * gain, q * gain
+                rc, rq = fma(r, c, rc), fma(r, q, rq)
+                cc, cq, qq = fma(c, c, cc), fma(c, q, cq), fma(q, q, qq)
+            store(sums, (first, 0), load(sums, (first, 0)) + constant)
+            store(sums, (first, 1), load(sums, (first, 1)) - 4.0 * rc)
+            store(sums, (first, 2), load(sums, (first, 2)) + (4.0 * cc - 2.0 * rq))
+            store(sums, (first, 3), load(sums, (first, 3)) + 4.0 * cq)
+            store(sums, (first, 4), load(sums, (first, 4)) + qq)
+
+
+def scan_numpy(own: Array, rest: Array, width: int, wanted: Array, gains: Array) -> float:
+    """The twin of `scan_block`, for one weighted and delayed block like `rest`."""
+    power = ((own + rest) ** 2).reshape(len(rest), -1, HOP, LANES).sum(axis=2, dtype=float)
+    found = np.lib.stride_tricks.sliding_window_view(power, width, axis=1).sum(axis=-1)
+    return float(np.sum((gains * (wanted - found[:, : wanted.shape[1]])) ** 2))
 
 
 def envelopes_numpy(table: Array, weights: Array, firsts: Array, samples: int, width: int) -> Array:

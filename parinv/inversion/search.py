@@ -13,6 +13,7 @@ from parinv.search.ga import Admit, GeneticAlgorithm
 from parinv.search.islands import Algorithm, Exchange, Migration
 from parinv.search.niching import NichingAlgorithm
 from parinv.search.problem import Bounds, Outcome
+from parinv.search.sweeps import Sweeps
 
 _OF_ANNEALING = ("temperature", "cooling", "candidates", "coldest", "least_improvement", "patience")
 _OF_BREEDING = ("population", "crossover_rate", "mutation_rate", "elite_fraction")
@@ -21,6 +22,13 @@ _IDLE = {
     "niching": (*_OF_ANNEALING, "migrants", "topology"),
     "annealing": (*_OF_BREEDING, "niche_radius"),
 }
+_IDLE["sweeps"] = (
+    *_IDLE["annealing"],
+    *_OF_ANNEALING,
+    "migration_interval",
+    "migrants",
+    "topology",
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,8 @@ class Phases:
 def configure(
     search: SearchSection, parameters: int, centre: Array | None = None, admit: Admit = None
 ) -> tuple[Algorithm, Exchange]:
+    if str(search.algorithm) == "sweeps":  # which only the envelope method's section offers
+        return Sweeps(parameters), Migration(migrants=0)
     if search.algorithm == "annealing":
         schedule = search.temperature, search.cooling, search.least_improvement, search.patience
         exchange = search.migration_interval, min(search.migrants, 1), search.topology == "ring"

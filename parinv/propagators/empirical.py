@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from math import prod
 from typing import Self
 
@@ -20,13 +20,20 @@ from parinv.observations.windows import Windows
 from parinv.parallel.session import Session
 from parinv.parallel.store import Contents
 from parinv.propagators.base import Prediction, Propagator, Stores
-from parinv.signal.envelopes import HOP, STRIDE
+from parinv.signal.envelopes import HOP, STRIDE, margin
 from parinv.sources.blocks import Layout, Pattern
 from parinv.sources.subfaults import Fault
 
 _VERSION = 1  # raise it when the same inputs give other numbers
 _NEAREST = 0.5  # of an element's side: 1 / r has no meaning closer to it
+_TAPS = 6  # of a delay between samples: within 2 % at the top of the band
 _SECONDS_A_TERM = 2e-11  # of a model's sum; measured by the benchmark on an AMD EPYC
+
+
+@cache
+def _lagrange(count: int) -> Array:
+    """[node, power]: the polynomials that are 1 at one of 0, 1, ... and 0 at the others."""
+    return np.linalg.inv(np.vander(np.arange(count), increasing=True)).T
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,8 @@ class Empirical(Propagator):
     """It predicts, for each pack of channels in turn, the sums of squares [model, hop, channel].
 
     The store is [pack of channels, block, even or odd sample, pair of samples, channel]. Its first
-    sample is `latest` before the window's, so a delay of d samples reads from latest - d.
+    sample is `latest` before the window's, so a delay of d samples reads from latest - d. With
+    lags, the store and the hops reach a margin further each way.
     """
 
     job: EnvelopeJob
@@ -67,17 +75,42 @@ class Empirical(Propagator):
     def open(self, stores: Stores) -> Self:
         return replace(self, store=stores(self.contents())) if stores.searched else self
 
+    def at(self, sampling: Array) -> Self:
+        """For records that lag by so many seconds; only to `synthesize`."""
+        return replace(self, windows=replace(self.windows, starts=self.windows.starts - sampling))
+
+    @property
+    def _margin(self) -> int:
+        """In samples."""
+        return STRIDE * HOP * margin(self.windows.max_lag_s, self.windows.dt)
+
+    @property
+    def hops(self) -> int:
+        return (self.windows.samples + 2 * self._margin + 1) // STRIDE // HOP
+
     @cached_property
     def _powers(self) -> Array:
-        count = (self.windows.samples + 1) // STRIDE // HOP
-        return aligned_zeros(self.batch, count + count % 2, LANES)
+        return aligned_zeros(self.batch, self.hops + self.hops % 2, LANES)
+
+    def taps(self, shifts: Array) -> tuple[Array, Array]:
+        """For delays in samples: the first of the samples that each is read from, and Lagrange's
+        weights for those, as [..., tap]."""
+        earliest, latest = self.shifts
+        count, places = min(_TAPS, latest - earliest + 1), latest - shifts
+        firsts = np.clip(np.floor(places) - (count - 1) // 2, 0, latest - earliest + 1 - count)
+        powers = (places - firsts)[..., None, None] ** np.arange(count)
+        return firsts.astype(np.int64), np.sum(powers * _lagrange(count), axis=-1)
 
     def predict(self, ruptures: Pattern) -> Iterator[Array]:
         assert self.store is not None
-        weights, (earliest, latest) = ruptures.weights.astype(np.float32, order="C"), self.shifts
         # The kernel checks no bounds, and a polish may probe past them.
-        shifts = np.clip(np.rint(ruptures.delays / self.windows.dt), earliest, latest)
-        firsts = (latest - shifts).astype(np.int64, order="C")
+        weights, shifts = ruptures.weights, np.clip(ruptures.delays / self.windows.dt, *self.shifts)
+        firsts = self.shifts[1] - np.rint(shifts)
+        if np.abs(shifts - np.rint(shifts)).max() > 1e-6:
+            firsts, shares = self.taps(shifts)
+            firsts = (firsts[..., None] + np.arange(shares.shape[-1])).reshape(len(shifts), -1)
+            weights = (weights[..., None] * shares).reshape(firsts.shape)
+        weights, firsts = weights.astype(np.float32, order="C"), firsts.astype(np.int64, order="C")
         for table in self.store:
             hop_powers(table, weights, firsts, self._powers)
             yield self._powers[: len(weights)]
@@ -139,13 +172,14 @@ class Empirical(Propagator):
     @property
     def shape(self) -> tuple[int, ...]:
         windows, (earliest, latest) = self.windows, self.shifts
-        pairs = (windows.samples + latest - earliest) // STRIDE + TILE + 1
+        pairs = (windows.samples + 2 * self._margin + latest - earliest) // STRIDE + TILE + 1
         return -(-int(windows.fitted.sum()) // LANES), self.layout.size, STRIDE, pairs, LANES
 
     def contents(self) -> Contents:
         windows = self.windows
         copies = [self._copies(place) for place in range(len(windows.starts))]
-        key = copies, self.scaling, self.layout.blocks, self.shifts, windows.starts, windows.fitted
+        starts = windows.starts - windows.dt * self._margin
+        key = copies, self.scaling, self.layout.blocks, self.shifts, starts, windows.fitted
         return Contents(
             fingerprint("empirical", _VERSION, key),
             self.shape,
@@ -155,7 +189,7 @@ class Empirical(Propagator):
             axes="pack of channels, block, (even, odd) sample, pair of samples, channel",
             coordinates={
                 "dt_s": np.array(windows.dt),
-                "first_sample_s": windows.starts - windows.dt * self.shifts[1],
+                "first_sample_s": starts - windows.dt * self.shifts[1],
             },
         )
 
@@ -166,7 +200,7 @@ class Empirical(Propagator):
         )
         table = np.zeros((self.layout.size, STRIDE * pairs, LANES), np.float32)
         for place in np.unique(places).tolist():
-            start = windows.starts[place] - windows.dt * self.shifts[1]
+            start = windows.starts[place] - windows.dt * (self.shifts[1] + self._margin)
             lanes = np.flatnonzero(places == place)
             segments = np.split(self.layout.blocks, self.fault.starts[1:-1])
             for own, blocks in zip(copies[place], segments, strict=True):

@@ -12,6 +12,11 @@ def hops(duration_s: float, dt: float) -> int:
     return max(1, round(duration_s / (STRIDE * HOP * dt)))
 
 
+def margin(max_lag_s: float, dt: float) -> int:
+    """The hops by which synthetics outlast a window each way, to shift in."""
+    return int(np.ceil(max_lag_s / (STRIDE * HOP * dt) - 1e-9))
+
+
 def envelopes(waveforms: Array, width: int) -> Array:
     """The RMS of every `width` hops in a row, of `[..., sample]`."""
     squares = waveforms[..., ::STRIDE] ** 2

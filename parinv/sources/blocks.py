@@ -94,13 +94,14 @@ class Blocks(SourceModel):
     speed: float  # of the front without delays, in m/s
     rise_time: float
     moment: float | None  # of an element of weight 1
+    whole: bool = True  # whether delays are whole samples
 
     @cached_property
     def bounds(self) -> Bounds:
         count, shifts = self.layout.size, np.rint(np.array(self.delay) / self.dt)
         names = tuple(f"{name}[{n}]" for name in ("weight", "delay") for n in range(count))
         lower, upper = np.repeat([self.weight, shifts], count, axis=0).T
-        return Bounds(names, lower, upper, steps=np.repeat([0.0, 1.0], count))
+        return Bounds(names, lower, upper, steps=np.repeat([0.0, self.whole], count))
 
     @property
     def look(self) -> Look:
@@ -109,8 +110,8 @@ class Blocks(SourceModel):
         return Look(*names, self.layout.fault, label, self.weight[1], "1")
 
     def ruptures(self, models: Array, cells: Layout | None = None) -> Pattern:
-        count = self.layout.size
-        return Pattern(models[..., :count], np.rint(models[..., count:]) * self.dt)
+        weights, shifts = np.split(models, 2, axis=-1)
+        return Pattern(weights, (np.rint(shifts) if self.whole else shifts) * self.dt)
 
     def uniform(self) -> Array:
         return np.repeat([1.0, 0.0], self.layout.size)

@@ -84,9 +84,10 @@ class Records(DataTerm):
             ]
             out.summary.setdefault("stations", []).extend(fit["stations"])
             out.add("records", self.number, {"lag": Measured(self.lags, "s")})
-        limit = self.windows.max_lag_s
-        if codes := ", ".join(compress(self.stations, np.abs(self.lags) > 0.999 * limit)):
-            out.session.warn(
-                f"The lag is at its limit of {limit:g} s at {codes}. Check the arrival."
-            )
+        warn_of_lags(out, self.stations, self.lags, self.windows.max_lag_s)
         return fit
+
+
+def warn_of_lags(out: Output, stations: list[str], lags: Array, limit: float) -> None:
+    if codes := ", ".join(compress(stations, np.abs(lags) > 0.999 * limit)):
+        out.session.warn(f"The lag is at its limit of {limit:g} s at {codes}. Check the arrival.")

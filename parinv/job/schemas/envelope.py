@@ -42,7 +42,6 @@ class EnvelopeRecords(RecordsSection):
     fit: Literal["displacement", "velocity", "acceleration"] = "acceleration"
     band_hz: tuple[Positive, Annotated[Positive, Field(le=1000)]] = (1.0, 10.0)
     lead_s: Annotated[NonNegative, Field(le=10_000)] = 1.0
-    max_lag_s: Literal[0] = 0
     weighting: Literal["none", "station"] = "station"
     rms_window_s: Positive = 2.0
 
@@ -85,6 +84,7 @@ class SourceSection(Section):
 
 
 class EnvelopeSearch(SearchSection):
+    algorithm: Literal["sweeps", "ga", "niching", "annealing"] = "sweeps"  # type: ignore[assignment]
     generations: Generations = 400
     migration_interval: Annotated[Whole, Field(ge=1)] = 50
     cooling: Annotated[Number, Field(gt=0, le=1)] = 0.96

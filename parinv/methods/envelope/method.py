@@ -94,9 +94,8 @@ def prepare(job: EnvelopeJob, request: Request) -> EnvelopePlan:
     ranges = (job.source.weight, job.source.delay_s)
 
     def plan(own: Layout, names: list[str]) -> EnvelopePlan:
-        source = Blocks(
-            own, *ranges, windows.dt, speed, rise_time, unit and unit * sums.c * sums.repeats
-        )
+        moment, whole = unit and unit * sums.c * sums.repeats, job.search.algorithm != "sweeps"
+        source = Blocks(own, *ranges, windows.dt, speed, rise_time, moment, whole)
         empirical = Empirical(job, own, stations, windows, events, chosen, sums, speed)
         pattern = given if own is layout else None
         if job.synthetic and request.purpose != "forward":
@@ -164,6 +163,8 @@ def _check(request: Request, job: EnvelopeJob, stations: list[Station]) -> None:
             or not job.source.weight[1]
         ):
             raise file.error("there is nothing to search. Give weight a range.", "source")
+    elif request.purpose == "forward" and section.has_data and section.max_lag_s:
+        request.inputs.notes.append("Synthetics are compared with records without lags.")
     if job.synthetic and job.synthetic.medium:
         cause = "records of small events stand for the medium, so there is no other."
         raise file.error(cause, "synthetic", "medium")
@@ -228,4 +229,7 @@ def _layouts(request: Request, job: EnvelopeJob, fault: Fault) -> tuple[Layout, 
     return own, [each for each in others if 1 < each.size <= MOST_BLOCKS]
 
 
-METHOD = preset(EnvelopeJob, prepare, WORDING, "search.polish_iterations", "search.trials")
+METHOD = replace(
+    preset(EnvelopeJob, prepare, WORDING, "search.polish_iterations", "search.trials"),
+    inherited=("search.algorithm",),
+)

@@ -1,5 +1,6 @@
 """Independent searches of blocks, and the test of resolution over block sizes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations, takewhile
 from pathlib import Path
@@ -12,7 +13,9 @@ from parinv.figures.slip import draw_setup
 from parinv.formats.pattern import write_pattern
 from parinv.inversion.driver import invert, with_synthetic_data
 from parinv.inversion.plan import Answer, Plan
+from parinv.inversion.problem import Problem
 from parinv.methods.envelope import figures
+from parinv.methods.envelope.sweeps import BlockSweeps
 from parinv.observations.small_ratio import Ratios
 from parinv.parallel.session import Session
 from parinv.propagators.base import Stores
@@ -20,9 +23,11 @@ from parinv.propagators.empirical import Empirical
 from parinv.results.files import Measured
 from parinv.results.output import Output
 from parinv.results.summary import Recovery
-from parinv.sources.blocks import Pattern
+from parinv.search.sweeps import Sweeps
+from parinv.sources.blocks import Blocks, Pattern
 from parinv.sources.known import recovery
 from parinv.sources.model import Given
+from parinv.terms.base import Link
 from parinv.terms.envelopes import Envelopes
 from parinv.trust.assessment import Assessment
 
@@ -39,7 +44,16 @@ class EnvelopePlan(Plan):
     n: float
     ratios: Ratios | None  # if N or c was estimated
     others: list["EnvelopePlan"] = field(default_factory=list)  # of a test of resolution
-    judges_polish = False  # it leaves the delays as they are
+
+    @property
+    def judges_polish(self) -> bool:  # type: ignore[override]
+        """No polish takes a delay out of its minimum. But sweeps that have ended cannot go on."""
+        search, sweeps = self.job.search, Sweeps(2 * self.empirical.layout.size)
+        return bool(
+            search.algorithm == "sweeps"
+            and search.polish
+            and search.generations >= sweeps.most_steps
+        )
 
     @property
     def empirical(self) -> Empirical:
@@ -80,6 +94,14 @@ class EnvelopePlan(Plan):
 
     def opened(self, stores: Stores) -> Self:
         return replace(super().opened(stores), others=[each.opened(stores) for each in self.others])
+
+    def problem(self, source: Blocks, links: Sequence[Link] | None = None) -> Problem:
+        return (Problem if source.whole else BlockSweeps)(source, links or self.links)
+
+    def warm_up(self) -> None:
+        super().warm_up()
+        if isinstance(problem := self.problem(self.stages[0].source), BlockSweeps):
+            problem.warm_up()
 
     def whole_work(self, islands: int) -> float:
         return sum(each.work(islands) for each in (self, *self.others))
@@ -185,6 +207,8 @@ class EnvelopePlan(Plan):
                     **finest
                 )
             )
+            if self.job.search.algorithm == "sweeps":
+                session.progress.say("That holds for exact small events; real ones resolve less.")
         else:
             session.warn(
                 "Not even the coarsest layout is resolved. Try a larger synthetic.block_km."

@@ -16,7 +16,9 @@ WORDING = Wording(
         "resolution": (
             "Resolution",
             "The known weights beside those found, for ever smaller blocks. Where their "
-            "correlation r falls, the blocks are finer than the stations can tell apart.",
+            "correlation r falls, the blocks are finer than the stations can tell apart. The "
+            "test's data are made with the very small events that invert them, so real records "
+            "resolve less.",
         ),
         "rupture-times": ("Rupture times", "When each part broke, in seconds after the origin."),
         "delays": (
