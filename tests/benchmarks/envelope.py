@@ -39,7 +39,8 @@ def baseline(link, tuned):
 
 
 def example(folder):
-    plan = common.opened(Session(Comm(), folder), EXAMPLE, "synthetic.block_km=[]")
+    settings = "synthetic.block_km=[]", "search.algorithm=ga"  # delays in whole samples
+    plan = common.opened(Session(Comm(), folder), EXAMPLE, *settings)
     return plan.problem(plan.stages[0].source)
 
 
