@@ -8,6 +8,20 @@ SHARED: Captions = {
         "The fault seen from the hanging wall. Darker is more slip, the star is the hypocentre, "
         "and any blue lines are the rupture front, in seconds after the origin.",
     ),
+    "seen": (
+        "What the data add to the priors",
+        "The slip that the priors give without any datum, how the data changed it, and the share "
+        "of its prior variance that they remove. Where that is low, the map is the priors' guess.",
+    ),
+    "trade-off": (
+        "The choice of the smoothing",
+        "More smoothing gives a simpler rupture and a worse fit. The strength that makes the data "
+        "likeliest is chosen; a difference under 3 in the logarithm is no clear preference.",
+    ),
+    "smoothing": (
+        "Slip with less and more smoothing",
+        "Believe the features that all three maps share.",
+    ),
     "uncertainty": (
         "What the error runs agree on",
         "The answer beside their mean, spread and percentiles. A patch that is still there in "

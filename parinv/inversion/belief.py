@@ -43,9 +43,9 @@ def belief_of(job: SlipJob, area_m2: float) -> Belief | None:
     if job.weights.form != "chosen" or fixed(job.source.slip_m) is not None:
         return None
     (low, high), moment = job.source.moment_nm or (0, np.inf), None
-    if job.event.moment:
-        moment = job.event.moment, _EVENT_DEVIATION * job.event.moment
-    elif high <= _WIDEST_RANGE * low:
+    if high <= _WIDEST_RANGE * low:
         moment = (low + high) / 2, max((high - low) / 4, _LEAST_DEVIATION * high)
+    elif job.event.moment:
+        moment = job.event.moment, _EVENT_DEVIATION * job.event.moment
     usual = moment[0] if moment else float(np.clip(usual_moment(area_m2), low, high))
     return Belief(usual, moment, job.weights.strength)

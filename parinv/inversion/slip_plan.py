@@ -15,7 +15,9 @@ from parinv.earth.medium import Medium
 from parinv.figures import slip as figures
 from parinv.formats.fsp import SlipFile, write_fsp
 from parinv.formats.model import write_model
-from parinv.inversion.plan import Plan
+from parinv.inversion.plan import Answer, Plan
+from parinv.inversion.slip_doubts import edge_doubts, moment_doubts, window_doubts
+from parinv.inversion.weights_report import write_weights
 from parinv.observations.offsets import Offsets
 from parinv.observations.stations import Station
 from parinv.observations.windows import COMPONENTS
@@ -142,10 +144,13 @@ class SlipPlan(Plan):
             figures.draw_moment_rate(out.figure("moment-rate"), rates)
 
     def write_models(
-        self, out: Output, slip: Ruptures, speed: float, columns: dict[str, Array]
+        self, out: Output, answer: Answer, speed: float, columns: dict[str, Array]
     ) -> None:
-        """model.csv, with further columns of one value a cell; and model.fsp."""
-        folder, fault = out.session.folder, self.fault
+        """model.csv, with further columns of one value a cell; model.fsp; and what it rests on."""
+        folder, fault, slip = out.session.folder, self.fault, answer.rupture(self.fault)[0]
+        if answer.ladder:
+            columns = {**columns, "seen": write_weights(out, answer, fault, self.medium)}
+        self._warn_of(out, answer)
         common = fault.ruptures(slip), fault.segments, self.frame
         write_model(folder / "model.csv", *common, {k: fault.split(v) for k, v in columns.items()})
         bands = np.array([term.windows.band_hz for term in self.records])
@@ -153,3 +158,14 @@ class SlipPlan(Plan):
         rate, moment = ("boxcar", None) if self.boxcar else ("cosine", out.summary["moment_nm"])
         write_fsp(folder / "model.fsp", SlipFile(*common, self.medium, rate), speed, band, moment)
         out.summary["records_replaced"] = self.replaces_records
+
+    def _warn_of(self, out: Output, answer: Answer) -> None:
+        cells, event = answer.problem.source.look.cells, self.job.event
+        assert cells is not None
+        slip = answer.rupture(cells)[0]
+        doubts = [*edge_doubts(cells, slip.slip)]
+        doubts += moment_doubts(out.summary["moment_nm"] or 0, event.moment)
+        if self.records:
+            doubts += window_doubts(cells, slip, self.records, event.depth_km * 1e3)
+        for doubt in doubts:
+            out.session.warn(doubt)

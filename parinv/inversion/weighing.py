@@ -6,12 +6,12 @@ the data's curvature H, minus twice the logarithm of the marginal likelihood is 
     sum (w E - n ln w)  +  prior  +  ln det (H + Q)  -  ln det Q
 
 at the best model (Laplace's approximation; MacKay 1992, Neural Computation 4). It is least near
-w = n / E. The smoothing, which multiplies the precision of slip, is tried on a ladder of steps of 3.
+w = n / E. The smoothing multiplies the precision of slip, and is tried on a ladder of steps of 3.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_solve
@@ -27,34 +27,37 @@ from parinv.parallel.comm import Comm
 from parinv.parallel.farm import farm
 from parinv.parallel.session import Session
 from parinv.search.polish import damped_trials, normal_equations, polish_cost
-from parinv.search.problem import Scorer
-from parinv.sources.priors import Belief, Prior, physical_prior
+from parinv.search.problem import LinearisedProblem, Scorer
+from parinv.sources.priors import Belief, Fields, Prior, SmoothSource, physical_prior
 from parinv.terms.base import Link
 
-FIRST_RUNG, RUNGS = 1, range(-5, 6)  # the smoothing is 3 to this power
+STEP, FIRST_RUNG, LAST_RUNG = 3.0, 1, 5  # the smoothing is STEP to the power of a rung
 _LEAST_MISFIT = 1e-4  # of the data's own size: no medium is known better
-_ITERATIONS_A_WEIGHT, _LEAST_ITERATIONS, _LEAST_GAIN = 3, 9, 0.2
-_LENGTHS = (1.7, 1.0, 0.5, 0.2, 0.05)
+_LEAST_UNSPENT = 0.1  # of a table's information
+_STEPS_A_WEIGHT, _LEAST_STEPS = 3, 9
+_LEAST_GAIN = 0.2  # in minus twice the log-likelihood
+_LENGTHS = (1.7, 1.0, 0.5, 0.2, 0.05)  # of a step
+_DAMPINGS = np.array([1e-9, 1e-5, 1e-3])
 _FIRST_SLIP = 0.3  # of the usual; without any slip, timing has no slope
 _START_SHARES = (0.25, 0.5, 0.75)  # of the range of speed
 
 
 class Fit(NamedTuple):
-    """The best model at one smoothing. Its arrays by link, `seen` by cell."""
+    """The best model at one smoothing. Its arrays are by link, but `seen` is by cell."""
 
     model: Array
     smoothing: float
-    cost: float  # minus twice the logarithm of the marginal likelihood
+    evidence: float  # the logarithm of the marginal likelihood, over that of noise alone
     misfits: Array
     weights: Array
     information: Array
-    roughness: float  # the prior's term
     seen: Array  # the share of the prior's variance of slip that the data remove
     evaluations: int
 
 
-def chosen(fits: list[Fit]) -> Fit:
-    return min(fits, key=lambda each: each.cost)
+def chosen(ladder: list[Fit]) -> Fit:
+    """Its ends are only there to be compared with."""
+    return max(ladder[1:-1] or ladder, key=lambda each: each.evidence)
 
 
 @dataclass(frozen=True)
@@ -62,9 +65,13 @@ class Weighing:
     """Of one source model of a plan. Every rank calls `pilot` and `ladder`."""
 
     plan: Plan
-    source: Any
+    source: SmoothSource
     belief: Belief
     iterations: int
+
+    @cached_property
+    def fields(self) -> Fields:
+        return self.source.smooth_fields()
 
     @cached_property
     def _plain(self) -> Problem:
@@ -75,82 +82,73 @@ class Weighing:
         """Those that the plain problem keeps."""
         return [each for each in self.plan.links if each.term.stations]
 
-    def prior(self, smoothing: float) -> Prior:
-        fields = self.source.smooth_fields()
-        usual_slip = self.belief.usual / fields.moments.sum()
-        return physical_prior(fields, usual_slip / np.sqrt(smoothing), self.belief.moment)
+    @property
+    def _units(self) -> Array:
+        return np.array([link.term.unit for link in self._links])
 
-    def problem(self, prior: Prior | None, weights: Array, total: float | None = None) -> Problem:
-        """Divided by the sum of the weights, so that its misfit is their mean."""
-        total = total or float(weights.sum())
-        links = [replace(e, weight=w / total) for e, w in zip(self._links, weights, strict=True)]
-        return self.plan.problem(
-            replace(self.source, prior=prior and prior.scaled(1 / total)), links
-        )
+    @property
+    def _usual_slip(self) -> float:
+        return float(self.belief.usual / self.fields.moments.sum())
+
+    def prior(self, smoothing: float) -> Prior:
+        deviation = self._usual_slip / np.sqrt(smoothing)
+        return physical_prior(self.fields, deviation, self.belief.moment)
+
+    def roughness(self, model: Array) -> float:
+        """The root of the prior's term for slip, at a smoothing of 1 and without a moment."""
+        prior = physical_prior(self.fields._replace(others=[]), self._usual_slip, None)
+        return float(np.linalg.norm(prior.rows(model[None])))
+
+    def problem(self, prior: Prior | None, weights: Array) -> Problem:
+        """Divided by the sum of the weights, so that the data's misfit is a weighted mean."""
+        total = float(weights.sum())
+        pairs = zip(self._links, weights / total, strict=True)
+        source = self.source.with_prior(prior and prior.scaled(1 / total))
+        return self.plan.problem(source, [replace(link, weight=own) for link, own in pairs])
 
     def problem_of(self, fit: Fit) -> Problem:
         return self.problem(self.prior(fit.smoothing), fit.weights)
 
-    def _each(self, model: Array, what: str) -> Array:
-        found = self._plain.predictions(model[None], self._plain.links)
-        return np.array([np.ravel(getattr(link.term, what)(own))[0] for link, own in found], float)
-
     def misfits(self, model: Array) -> Array:
-        units = np.array([link.term.unit for link in self._links])
-        return self._each(model, "misfits") + _LEAST_MISFIT * units
+        found = self._plain.predictions(model[None], self._plain.links)
+        misfits = np.array([link.term.misfits(own)[0] for link, own in found])
+        return misfits + _LEAST_MISFIT * self._units
 
     def information(self, model: Array) -> Array:
+        """Times the job's own weights. A group of which nothing is kept has none."""
+        found = self._plain.predictions(model[None], self._plain.links)
         stated = [link.weight * bool(np.any(link.term.weights)) for link in self._links]
-        return self._each(model, "information") * stated
+        return np.array([link.term.information(own) for link, own in found]) * stated
 
     def fit(self, model: Array, smoothing: float, information: Array) -> Fit:
         """By Gauss-Newton steps on one rank. The weights follow the misfits."""
-        prior, steps, spent = self.prior(smoothing), 0, np.zeros(len(information))
-        for _ in range(-(-max(self.iterations, _LEAST_ITERATIONS) // _ITERATIONS_A_WEIGHT)):
-            weights = np.maximum(information - spent, 0.1 * information) / self.misfits(model)
+        prior, spent, work = self.prior(smoothing), np.zeros(len(information)), 0
+        free = np.concatenate(prior.places)
+        for _ in range(-(-max(self.iterations, _LEAST_STEPS) // _STEPS_A_WEIGHT)):
+            unspent = np.maximum(information - spent, _LEAST_UNSPENT * information)
+            weights = unspent / self.misfits(model)
             problem, total = self.problem(prior, weights), weights.sum()
-            model = problem.bounds.clip(problem.completed(model))
-            best = before = problem.misfits(model[None])[0]
-            dampings = np.array([1e-9] if hasattr(problem, "blocks") else [1e-9, 1e-5, 1e-3])
-            for _ in range(_ITERATIONS_A_WEIGHT):
-                if stop.requested():
-                    raise Stopped("The task was abandoned.")
-                normal, gradient = normal_equations(Comm(), problem, model) or ()
-                trials = damped_trials(problem.bounds, model, normal, gradient, dampings, _LENGTHS)
-                misfits, steps = Scorer(problem, Comm())(trials), steps + 1
-                if (best - misfits.min()) * total < _LEAST_GAIN:
-                    break
-                model, best = trials[misfits.argmin()], misfits.min()
-            free, spans = np.concatenate(prior.places), problem.bounds.span
-            root = np.linalg.cholesky(
-                total * (normal / np.outer(*[np.maximum(spans, 1e-30)] * 2))[np.ix_(free, free)]
-            )
+            model, gain, steps, normal = _descend(problem, model, _LEAST_GAIN / total)
+            work += steps * polish_cost(problem.bounds)
+            root = np.linalg.cholesky(total * _in_units(problem, normal, free))
             covariance = cho_solve((root, True), np.eye(len(free)))
             spent = self._spent(model, weights, free, covariance)
-            if (before - best) * total < _LEAST_GAIN:
+            if gain * total < _LEAST_GAIN:
                 break
         misfits, roughness = self.misfits(model), float(np.sum(prior.rows(model[None]) ** 2))
-        occam = 2 * (
-            np.log(root.diagonal()).sum() - sum(np.log(e.diagonal()).sum() for e in prior.roots)
-        )
-        cost = np.sum(weights * misfits - xlogy(information, weights)) + roughness + occam
-        count, basis = len(prior.places[0]), self.source.smooth_fields().slip.basis
-        after, first = (
+        occam = np.log(root.diagonal()).sum() - sum(np.log(e.diagonal()).sum() for e in prior.roots)
+        own = np.sum(weights * misfits - xlogy(information, weights)) + roughness
+        alone = np.sum(information - xlogy(information, information / self._units))
+        evidence, seen = (alone - own) / 2 - occam, self._seen(prior, covariance)
+        return Fit(model, smoothing, evidence, misfits, weights, information, seen, work)
+
+    def _seen(self, prior: Prior, covariance: Array) -> Array:
+        count, basis = len(prior.places[0]), self.fields.slip.basis
+        after, before = (
             each.diagonal() if basis is None else np.sum(basis @ each * basis, axis=1)
             for each in (covariance[:count, :count], np.linalg.inv(prior.precisions[0]))
         )
-        work = steps * polish_cost(problem.bounds)
-        return Fit(
-            model,
-            smoothing,
-            cost,
-            misfits,
-            weights,
-            information,
-            roughness,
-            1 - after / first,
-            work,
-        )
+        return np.clip(1 - after / before, 0, 1)
 
     def _spent(self, model: Array, weights: Array, free: Array, covariance: Array) -> Array:
         """How many unknowns each table of few data determines. Without counting those, a table
@@ -158,10 +156,9 @@ class Weighing:
         spent = np.zeros(len(weights))
         for n, link in enumerate(self._links):
             if link.term.kind != "waveforms" and weights[n]:
-                alone = self.problem(None, weights * (np.arange(len(weights)) == n), 1.0)
-                normal, _ = normal_equations(Comm(), alone, model) or ()
-                spans = alone.bounds.span[free]
-                spent[n] = np.sum(normal[np.ix_(free, free)] / np.outer(spans, spans) * covariance)
+                alone = self.problem(None, np.eye(len(weights))[n])
+                normal = _in_units(alone, _equations(alone, model)[0], free)
+                spent[n] = weights[n] * np.sum(normal * covariance)
         return spent
 
     def _farm(
@@ -171,54 +168,68 @@ class Weighing:
             return self.fit(*tasks[number], information)._asdict()
 
         session.depends_on(self.iterations)
-        harvest = farm(
-            session, name, len(tasks), task, _LEAST_ITERATIONS * polish_cost(self.source.bounds)
-        )
+        cost = _LEAST_STEPS * polish_cost(self.source.bounds)
+        harvest = farm(session, name, len(tasks), task, cost)
         fields = session.comm.on_master(lambda: [harvest.stack(key) for key in Fit._fields])
         return [Fit(*own) for own in zip(*fields, strict=True)]
 
-    def smoothing(self, rung: int) -> float:
-        return self.belief.smoothing or 3.0**rung
+    def _best(self, session: Session, name: str, starts: list[Array], smoothing: float) -> Fit:
+        information = self.information(starts[0])
+        fits = self._farm(session, name, [(each, smoothing) for each in starts], information)
+        best = max(fits, key=lambda each: each.evidence)
+        return best._replace(evaluations=sum(each.evaluations for each in fits))
 
     def pilot(self, session: Session, name: str) -> Fit:
         """From the prior's own rupture, at a few speeds."""
-        smoothing, bounds = self.smoothing(FIRST_RUNG), self.source.bounds
-        prior, starts = self.prior(smoothing), {}
-        model, speeds = (
-            prior.most_likely(bounds.lower),
-            np.array(["velocity" in e for e in bounds.names]),
-        )
+        smoothing, bounds = self.belief.smoothing or STEP**FIRST_RUNG, self.source.bounds
+        model = self.prior(smoothing).most_likely(bounds.lower)
         if not self.belief.moment:
-            model[prior.places[0]] += (
-                _FIRST_SLIP * self.belief.usual / self.source.smooth_fields().moments.sum()
-            )
-        for share in _START_SHARES:
-            start = bounds.clip(np.where(speeds, bounds.lower + share * bounds.span, model))
-            starts[start.tobytes()] = start
-        information = self.information(next(iter(starts.values())))
-        return self._best(session, f"{name} pilot", [*starts.values()], smoothing, information)
-
-    def _best(
-        self, session: Session, name: str, starts: list[Array], smoothing: float, information: Array
-    ) -> Fit:
-        fits = self._farm(session, name, [(each, smoothing) for each in starts], information)
-        return chosen(fits)._replace(evaluations=sum(each.evaluations for each in fits))
+            model[self.fields.slip.places] += _FIRST_SLIP * self._usual_slip
+        speeds, starts = np.array(["velocity" in each for each in bounds.names]), []
+        for share in _START_SHARES if bounds.span[speeds].any() else _START_SHARES[:1]:
+            starts.append(bounds.clip(np.where(speeds, bounds.lower + share * bounds.span, model)))
+        return self._best(session, f"{name} pilot", starts, smoothing)
 
     def ladder(self, session: Session, name: str, starts: list[Array], last: Fit) -> list[Fit]:
         """From the best of `starts` at the smoothing of `last`, outward until the best rung has a
         worse one on either side. The least smoothing comes first."""
-        information = self.information(starts[0])
-        middle = round(np.log(last.smoothing) / np.log(3))
-        fits = {middle: self._best(session, name, starts, last.smoothing, information)}
+        first = self._best(session, name, starts, last.smoothing)
+        fits = {round(np.log(last.smoothing) / np.log(STEP)): first}
         while not self.belief.smoothing:
-            best = min(fits, key=lambda rung: fits[rung].cost)
-            wanted = [n for n in (best - 1, best + 1) if n not in fits]
-            if len(wanted) == 1:  # two at once, for a second rank
-                wanted.append(2 * wanted[0] - best)
-            if not (wanted := [n for n in wanted if n in RUNGS]):
+            best = max((n for n in fits if abs(n) <= LAST_RUNG), key=lambda n: fits[n].evidence)
+            if not (wanted := [n for n in (best - 1, best + 1) if n not in fits]):
                 break
-            tasks = [(fits[best].model, 3.0**n) for n in wanted]
-            fits |= zip(
-                wanted, self._farm(session, f"{name} {len(fits)}", tasks, information), strict=True
-            )
+            tasks = [(fits[best].model, STEP**n) for n in wanted]
+            found = self._farm(session, f"{name} {len(fits)}", tasks, first.information)
+            fits |= zip(wanted, found, strict=True)
         return [fits[rung] for rung in sorted(fits)]
+
+
+def _equations(problem: Problem, model: Array) -> tuple[Array, Array]:
+    found = normal_equations(Comm(), problem, model)
+    assert found is not None
+    return found
+
+
+def _in_units(problem: Problem, normal: Array, free: Array) -> Array:
+    """From shares of their ranges to the unknowns' own units."""
+    spans = problem.bounds.span[free]
+    return normal[np.ix_(free, free)] / np.outer(spans, spans)
+
+
+def _descend(problem: Problem, model: Array, least: float) -> tuple[Array, float, int, Array]:
+    """A few steps, while each gains `least`: their model, gain and number, and the curvature."""
+    model, score = problem.bounds.clip(problem.completed(model)), Scorer(problem, Comm())
+    # A prior already damps the steps, and each further solution is dear where unknowns are many.
+    dampings = _DAMPINGS[: 1 if isinstance(problem, LinearisedProblem) else None]
+    best = first = float(score(model[None])[0])
+    for step in range(1, _STEPS_A_WEIGHT + 1):
+        if stop.requested():
+            raise Stopped("The task was abandoned.")
+        normal, gradient = _equations(problem, model)
+        trials = damped_trials(problem.bounds, model, normal, gradient, dampings, _LENGTHS)
+        misfits = score(trials)
+        if best - misfits.min() < least:
+            return model, first - best, step, normal
+        model, best = trials[misfits.argmin()], float(misfits.min())
+    return model, first - best, _STEPS_A_WEIGHT, normal

@@ -11,6 +11,7 @@ _FACTS = (
     *("peak_slip_m", "mean_slip_m", "mean_rake", "mean_rupture_velocity_km_s"),
     *("realizations", "sources", "sites", "largest_mean_pga_m_s2", "highest_mean_intensity"),
     *("variance_reduction", "offset_variance_reduction", "homogeneous_variance_reduction"),
+    *("seen_share", "prior_correlation"),
     *("misfit", "uniform_misfit", "plain_decay_misfit"),
 )
 _ONLY_A_TEST = (
@@ -62,7 +63,12 @@ def _is_marked(run: Run, copy: str) -> bool:
 
 def facts(run: Run) -> list[Fact]:
     summary, intervals = run.summary, run.trust.get("intervals") or {}
-    known = {**summary, **summary.get("source", {}), **summary.get("best", {})}
+    known = {
+        **summary,
+        **summary.get("weights", {}),
+        **summary.get("source", {}),
+        **summary.get("best", {}),
+    }
     if stage := summary.get("selected_stage"):
         known = {**summary["stages"][stage - 1], **known}
     found = []

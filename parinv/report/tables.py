@@ -145,6 +145,19 @@ def of_results(run: Run) -> list[Table]:
         summary.get("resolution", {}).get("layouts", []),
         ("blocks", "parameters", "block_km", "misfit", "weight_correlation"),
     )
+    weights = summary.get("weights", {})
+    groups = table(
+        "Weights that the data chose",
+        "A group counts by its independent information, over the misfit that is left of it.",
+        weights.get("groups", []),
+        ("data", "misfit", "information", "weight"),
+    )
+    ladder = table(
+        "Smoothings that were tried",
+        "The one with the most evidence is the answer.",
+        weights.get("ladder", []),
+        ("strength", "log_evidence", "misfit", "roughness", "moment_nm"),
+    )
     left_out = table(
         "Stations left out",
         "A station that is predicted no better than by the trivial model confirms nothing.",
@@ -158,7 +171,7 @@ def of_results(run: Run) -> list[Table]:
         ("code", "group", "lag_s", "variance_reduction"),
     )
     sites = table("Sites", "", _sites(run), (*_SITE_TEXTS, *_SITE_NUMBERS), "sites.csv")
-    return _filled(_source(run), *lists, layouts, left_out, stations, sites)
+    return _filled(_source(run), *lists, groups, ladder, layouts, left_out, stations, sites)
 
 
 def _filled(*tables: Table) -> list[Table]:

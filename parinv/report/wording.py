@@ -38,6 +38,9 @@ _NAMES = {
     "bias_high": "To",
     "empirical_std": "Empirical deviation",
     "over_empirical": "ln(simulated / empirical)",
+    "seen_share": "Share of the slip that the data see",
+    "prior_correlation": "Correlation with the priors alone",
+    "log_evidence": "Logarithm of the evidence",
     "best": "Answer",
     "std": "Standard deviation",
 }

@@ -13,6 +13,7 @@ class StationFit(TypedDict, total=False):
     group: Key[int, "Its group of records, from 1."]
     lag_s: Key[float, "Positive where the record is late."]
     variance_reduction: Maybe
+    doubts: Key[list[str], "Where its record seems reversed, turned or wrongly scaled."]
     small_events: Key[list[str], "The one that stands for each segment."]
 
 
@@ -55,6 +56,18 @@ class StageFit(TypedDict, total=False):
     mean_slip_m: float
     mean_rupture_velocity_km_s: float
     rise_time_s: float
+
+
+class Weights(TypedDict, total=False):
+    """What the data chose."""
+
+    strength: Key[float, "Of the smoothing."]
+    log_evidence: Key[float, "How much likelier the data are with a rupture than as noise alone."]
+    seen_share: Key[float, "Of the prior's variance of slip, that the data remove; a mean."]
+    prior_correlation: Key[Maybe, "Of the answer's slip with that of the priors alone."]
+    prior_misfit: Key[float, "Of the priors alone, where no slip scores 1."]
+    groups: Key[list[dict[str, Any]], "Each one's `misfit`, `information` and `weight`."]
+    ladder: Key[list[dict[str, Maybe]], "The best model at each `strength` that was tried."]
 
 
 class Recovery(TypedDict, total=False):
@@ -111,6 +124,7 @@ class Summary(Averages, total=False):
     recovery: Recovery
     trust: Trust
     # Slip on a fault
+    weights: Weights
     subfaults: Key[list[list[int]], "Along strike and down dip, on each segment."]
     point_sources: Key[list[int], "Of each store of subfaults' waveforms."]
     cell_km: Key[list[float], "Along strike and down dip, on the first segment."]

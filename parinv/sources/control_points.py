@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from math import prod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -161,6 +161,9 @@ class ControlPoints(SourceModel):
 
     def priors(self, models: Array) -> dict[str, Array]:
         return {"smoothing": self.prior.rows(models)} if self.prior else {}
+
+    def with_prior(self, prior: Prior | None) -> Self:
+        return replace(self, prior=prior)
 
     def smooth_fields(self) -> Fields:
         """On cells enough to tell the control points apart."""

@@ -5,16 +5,17 @@ Each field is a Matern field of order 1, by its differential equation (Lindgren,
 Rake, rise time and speed vary about means of their own.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from parinv.arrays import Array
-from parinv.sources.cells import joined
+from parinv.sources.model import SourceModel
 from parinv.sources.subfaults import Fault
 
 # Lengths are shares of the root of the fault's area, and deviations shares of a field's range.
@@ -30,6 +31,13 @@ class Field(NamedTuple):
     centre: Array  # where slip is zero; or the middle of the range
     span: float
     basis: Array | None = None  # [cell, unknown]; None for one unknown a cell
+
+
+class Edge(NamedTuple):
+    segment: int
+    side: str  # "start" or "end" along strike, "top" or "bottom"
+    cells: Array
+    size: float  # of those cells across it, in m
 
 
 class Fields(NamedTuple):
@@ -76,6 +84,14 @@ class Prior:
         return model
 
 
+class SmoothSource(SourceModel, Protocol):
+    """A source model of fields on a fault, which takes these priors."""
+
+    def smooth_fields(self) -> Fields: ...
+
+    def with_prior(self, prior: Prior | None) -> Self: ...
+
+
 def physical_prior(fields: Fields, slip_m: float, moment: tuple[float, float] | None) -> Prior:
     """`slip_m` is the deviation of slip, and `moment` the moment in N m with its deviation."""
     cells, size, slip = fields.cells, np.sqrt(fields.cells.areas.sum()), fields.slip
@@ -103,25 +119,25 @@ def _matern(cells: Fault, length: float, held: bool) -> Array:
     places = cells.positions
     laplacian[first, second] = -1 / np.sum((places[first] - places[second]) ** 2, axis=1)
     laplacian += laplacian.T
-    diagonal = 2 * buried_edges(cells) * held - laplacian.sum(axis=1)
+    diagonal = -laplacian.sum(axis=1)
+    for edge in buried_edges(cells) if held else ():
+        diagonal[edge.cells] += 2 / edge.size**2
     operator = csr_array(np.diag(1 + length**2 * diagonal) + length**2 * laplacian)
     return (operator.T @ (operator * cells.areas[:, None])).toarray() / (4 * np.pi * length**2)
 
 
-def buried_edges(cells: Fault) -> Array:
-    """For each cell, 1 / its size^2 across each edge at which the fault ends under the ground."""
-    places, edges = cells.positions, []
+def buried_edges(cells: Fault) -> Iterator[Edge]:
+    """Where the fault ends under the ground, and no other segment goes on."""
     owners = np.repeat(np.arange(len(cells.grids)), np.diff(cells.starts))
-    for n, (segment, grid) in enumerate(zip(cells.segments, cells.grids, strict=True)):
-        own, numbers = np.zeros(grid.shape), cells.split(np.arange(cells.size))[n]
-        sides = [(np.s_[:, 0], grid.lengths[0]), (np.s_[:, -1], grid.lengths[0])]
-        sides += [(np.s_[-1], grid.widths[0])]
-        sides += [(np.s_[0], grid.widths[0])] * (segment.corner[2] > _BURIED * segment.width)
-        for side, size in sides:
-            gaps = cdist(places[numbers[side]], places[owners != n]).min(axis=1, initial=np.inf)
-            own[side] += (gaps > 2 * cells.reach) / size**2  # or another segment goes on
-        edges.append(own)
-    return joined(edges)
+    for n, numbers in enumerate(cells.split(np.arange(cells.size))):
+        segment, grid = cells.segments[n], cells.grids[n]
+        sides = {"start": numbers[:, 0], "end": numbers[:, -1], "bottom": numbers[-1]}
+        if segment.corner[2] > _BURIED * segment.width:
+            sides["top"] = numbers[0]
+        for side, own in sides.items():
+            gaps = cdist(cells.positions[own], cells.positions[owners != n])
+            size = grid.lengths[0] if side in ("start", "end") else grid.widths[0]
+            yield Edge(n, side, own[gaps.min(axis=1, initial=np.inf) > 2 * cells.reach], size)
 
 
 class Belief(NamedTuple):

@@ -1,8 +1,8 @@
 """Slip, rake, rise time and speed of each subfault, after Ji, Wald and Helmberger (2002)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -94,6 +94,9 @@ class Subfaults(SourceModel):
             "smoothing": rough * (1 if self.prior else np.sqrt(self.smoothing)),
             "moment": np.column_stack([np.sqrt(self.moment_weight * moment), excess]),
         }
+
+    def with_prior(self, prior: Prior | None) -> Self:
+        return replace(self, prior=prior)
 
     def smooth_fields(self) -> Fields:
         lower, spans = self.ranges.lower, self.ranges.upper - self.ranges.lower

@@ -12,13 +12,14 @@ from parinv.job.schemas.slip import SlipRecords
 from parinv.job.sections import Event
 from parinv.observations.stations import Station
 from parinv.observations.synthetic import noisy_records
-from parinv.observations.windows import Windows
+from parinv.observations.windows import SAMPLES_A_PERIOD, Windows
 from parinv.parallel.session import Session
 from parinv.propagators.base import Prediction
 from parinv.results.files import Measured
 from parinv.results.output import Output
 from parinv.results.summary import GroupFit
 from parinv.terms.base import DataTerm, explained
+from parinv.terms.screening import screen
 from parinv.trust.subject import Group, like_series
 
 
@@ -83,9 +84,18 @@ class Records(DataTerm):
                 for code, lag, share in rows
             ]
             out.summary.setdefault("stations", []).extend(fit["stations"])
+            self._screen(out, windows, found)
             out.add("records", self.number, {"lag": Measured(self.lags, "s")})
         warn_of_lags(out, self.stations, self.lags, self.windows.max_lag_s)
         return fit
+
+    def _screen(self, out: Output, windows: Windows, found: Array) -> None:
+        shifts = int(np.ceil(max(self.windows.max_lag_s / windows.dt, SAMPLES_A_PERIOD / 2)))
+        for n, doubt in screen(windows.records, found, windows.fitted, shifts):
+            out.session.warn(
+                f"{self.stations[n]}, in records {self.number}: {doubt}, or leave it out."
+            )
+            out.summary["stations"][n - len(self.stations)].setdefault("doubts", []).append(doubt)
 
 
 def warn_of_lags(out: Output, stations: list[str], lags: Array, limit: float) -> None:

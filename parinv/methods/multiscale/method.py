@@ -155,7 +155,8 @@ WORDING = Wording(
     found="Slip and rupture velocity from near-source waveforms",
     predicted="Near-source waveforms",
     captions={
-        **shared("slip", "uncertainty", "left-out", "moment-rate", "stations", "waveforms"),
+        **shared("slip", "seen", "smoothing", "trade-off"),
+        **shared("uncertainty", "left-out", "moment-rate", "stations", "waveforms"),
         **shared("offsets", "scales"),
         "stages": (
             "Stages",

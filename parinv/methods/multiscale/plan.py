@@ -176,7 +176,7 @@ class MultiscalePlan(SlipPlan):
         for n, (stage, phases) in enumerate(stages, 1):
             out.add("stages", n, phases.arrays(stage.source.bounds))
         slips = [s.source.ruptures(own.best.model[None], fault)[0].slip for s, own in stages]
-        slip, speed = answer.rupture(fault)[0], source.spline(answer.model, "speed", fault.grids)
+        speed = source.spline(answer.model, "speed", fault.grids)
 
         def spread(values: list[Array], grids: list[Points]) -> Array:
             """Over the cells, by straight lines."""
@@ -196,7 +196,7 @@ class MultiscalePlan(SlipPlan):
                 for k in ("std", "resolved")
             )
             columns |= {"slip_std_m": np.maximum(std, 0), "resolved": 1 * (resolved > 0.5)}
-        self.write_models(out, slip, float(speed.mean()), columns)
+        self.write_models(out, answer, float(speed.mean()), columns)
         out.arrays["errors"] = {"sigma": errors.sigma, "cut_off": errors.cut_off}
         fields = speed, columns["slip_std_m"], bounds["speed"], bounds["slip"]
         for n, (own, slip_std, speed_std, bound) in enumerate(

@@ -91,7 +91,7 @@ class WaveletPlan(SlipPlan):
         if maps:
             columns |= {"slip_std_m": maps["std"], "resolved": 1 * maps["resolved"]}
         speed = float(np.average(1 / slip.slowness, weights=slip.slip + 1e-12))
-        self.write_models(out, slip, speed, columns)
+        self.write_models(out, answer, speed, columns)
         session, ranges = out.session, self.stages[0].source.ranges
         moments = slip.slip * ranges.moments
         if moments.sum() < 1e-4 * ranges.upper[:, SLIP] @ ranges.moments:
@@ -226,7 +226,8 @@ WORDING = Wording(
     found="Finite-fault slip from waveforms or offsets",
     predicted="Waveforms or offsets",
     captions={
-        **shared("slip", "uncertainty", "left-out", "moment-rate"),
+        **shared("slip", "seen", "smoothing", "trade-off"),
+        **shared("uncertainty", "left-out", "moment-rate"),
         "rise-time": (
             "Rise time and rupture velocity",
             "How long each part slipped, and the front's mean speed on its way there. Parts with "
