@@ -3,7 +3,7 @@
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,7 +21,6 @@ from parinv.results.summary import Summary
 from parinv.search.ga import ADMISSION_ROUNDS, Admit
 from parinv.search.islands import evolve
 from parinv.search.polish import polish
-from parinv.search.problem import Outcome
 
 P = TypeVar("P", bound=Plan)
 
@@ -72,48 +71,37 @@ def invert(session: Session, plan: Plan, islands: int) -> Answer:
     """Every rank calls this. The master's refined models and choice of stage hold for all."""
     weighed, trials = plan.weighed(session)
     results: list[Phases] = []
-    scores, ladders, makers = [], list[list[Fit]](), []
+    scores, fits = list[float](), list[Fit]()
     for n, stage in enumerate(weighed.stages):
         start = (None, None) if n else weighed.start()
         if stage.reach:
             before, cells = weighed.stages[n - 1].source, plan.links[0].propagator.cells
             refine = partial(before.refined, results[-1].best.model, stage.source, cells)
             start = session.comm.on_master(refine), None
-        make, ladder = partial(weighed.problem, stage.source), list[Fit]()
         if plan.belief:
-            weighing = Weighing(weighed, stage.source, plan.belief, stage.search.polish_iterations)
-            last = chosen(ladders[-1]) if n else weighing.pilot(session, stage.name)
-            phases, ladder = _search_and_weigh(session, stage, weighing, last, islands, *start)
-            make = partial(weighing.problem_of, chosen(ladder))
+            weighing = Weighing(weighed, stage)
+            last = fits[-1] if fits else weighing.pilot(session)
+            unpolished = replace(stage, polish_name=None)
+            found = _search(session, unpolished, weighing.problem_of(last), islands, *start)
+            fits.append(weighing.polished(session, found.searched.model, last))
+            results.append(weighing.phases(found.searched, fits[-1]))
         else:
             with session.aside() if stage.aside else nullcontext():
-                phases = _search(session, stage, make(), islands, *start)
-        results.append(phases)
-        ladders.append(ladder)
-        makers.append(make)
-        scores.append(plan.score(session, stage, phases.best))
+                problem = weighed.problem(stage.source)
+                results.append(_search(session, stage, problem, islands, *start))
+        unknowns = fits[-1].unknowns if fits else len(results[-1].best.model)
+        scores.append(plan.score(session, stage, results[-1].best, unknowns))
     selected = session.comm.broadcast(int(np.argmin(scores)))
-    return Answer(
-        plan, islands, results, scores, selected, makers[selected](), trials, ladders[selected]
-    )
-
-
-def _search_and_weigh(
-    session: Session, stage: Stage, weighing: Weighing, last: Fit, islands: int, *start: Any
-) -> tuple[Phases, list[Fit]]:
-    """A search under the weights of `last`. The ladder of smoothings takes the polish's place."""
-    problem, reported = weighing.problem_of(last), weighing.plan.reported
-    found = _search(session, replace(stage, polish_name=None), problem, islands, *start).searched
-    if not stage.polish_name:
-        found = replace(found, misfit=reported(problem, found.model))
-        return Phases(found, None), [last._replace(model=found.model)]
-    starts = [found.model] + [last.model] * (not stage.reach)
-    ladder = weighing.ladder(session, f"{stage.name} weights", starts, last)
-    best, problem = chosen(ladder), weighing.problem_of(chosen(ladder))
-    before, after = (reported(problem, each) for each in (found.model, best.model))
-    work = sum(each.evaluations for each in [*ladder, *[last] * (not stage.reach)])
-    polished = Outcome(best.model, after, int(work), np.array([after]))
-    return Phases(replace(found, misfit=before), polished), ladder
+    stage, ladder = weighed.stages[selected], []
+    if plan.belief:
+        weighing = Weighing(weighed, stage)
+        ladder = weighing.ladder(session, fits[selected])
+        best = chosen(ladder)._replace(evaluations=sum(each.evaluations for each in ladder))
+        results[selected] = weighing.phases(results[selected].searched, best)
+        problem = weighing.problem_of(best)
+    elif selected < len(scores) - 1:
+        problem = weighed.problem(stage.source)
+    return Answer(plan, islands, results, scores, selected, problem, trials, ladder)
 
 
 def _search(

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from parinv.arrays import Array
+from parinv.inversion.chance import chance_ratio
 from parinv.inversion.plan import Answer, Plan
 from parinv.inversion.problem import Problem, synthesize, through
 from parinv.inversion.weighing import chosen
@@ -43,6 +44,8 @@ def assess_answer(stores: Stores, answer: Answer, links: list[Link], solve: Solv
     """Every rank calls this. The terms of `links` are settled for the answer."""
     plan, source, session = answer.plan, answer.problem.source, stores.session
     judge, phases = Judge(plan, source), answer.phases
+    with session.computing():
+        chance = chance_ratio(session, answer)
     uniform = judge.products(source.uniform())
     subject = Subject(
         judge.stations,
@@ -52,6 +55,7 @@ def assess_answer(stores: Stores, answer: Answer, links: list[Link], solve: Solv
         source.look,
         (phases.searched, phases.polished if plan.judges_polish else None),
         source.pinned(answer.model),
+        chance,
     )
     runs = plan.error_runs(session.first_ranks)[0]
     return assess(session, subject, runs, lambda: _trials(stores, answer, links, judge, solve))

@@ -132,8 +132,8 @@ class Plan:
         """The misfit of a model under chosen weights, as results give it."""
         return float(problem.misfits(model[None])[0])
 
-    def score(self, session: Session, stage: Stage, best: Outcome) -> float:
-        """The stage with the least is the answer."""
+    def score(self, session: Session, stage: Stage, best: Outcome, unknowns: float) -> float:
+        """The stage with the least is the answer. Priors leave fewer `unknowns` than it has."""
         session.progress.say(f"{stage.name.capitalize()}: misfit {best.misfit:.4g}.")
         return best.misfit
 

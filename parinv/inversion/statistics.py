@@ -17,7 +17,7 @@ def fitness(misfit: float, e_max: float) -> float:
     return (e_max - misfit) / e_max
 
 
-def aicc(misfit: float, samples: float, parameters: int) -> float:
+def aicc(misfit: float, samples: float, parameters: float) -> float:
     """Infinite where there are too few samples for the parameters."""
     if samples - parameters - 2 <= 0:
         return np.inf

@@ -11,23 +11,24 @@ w = n / E. The smoothing multiplies the precision of slip, and is tried on a lad
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
-from scipy.linalg import cho_solve
+from scipy.linalg import block_diag, cho_solve
 from scipy.special import xlogy
 
 from parinv.arrays import Array
 from parinv.errors import Stopped
-from parinv.inversion.plan import Plan
+from parinv.inversion.plan import Plan, Stage
 from parinv.inversion.problem import Problem
+from parinv.inversion.search import Phases
 from parinv.parallel import stop
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.comm import Comm
 from parinv.parallel.farm import farm
 from parinv.parallel.session import Session
 from parinv.search.polish import damped_trials, normal_equations, polish_cost
-from parinv.search.problem import LinearisedProblem, Scorer
+from parinv.search.problem import LinearisedProblem, Outcome, Scorer
 from parinv.sources.priors import Belief, Fields, Prior, SmoothSource, physical_prior
 from parinv.terms.base import Link
 
@@ -52,6 +53,7 @@ class Fit(NamedTuple):
     weights: Array
     information: Array
     seen: Array  # the share of the prior's variance of slip that the data remove
+    unknowns: float  # how many the data determine
     evaluations: int
 
 
@@ -62,12 +64,22 @@ def chosen(ladder: list[Fit]) -> Fit:
 
 @dataclass(frozen=True)
 class Weighing:
-    """Of one source model of a plan. Every rank calls `pilot` and `ladder`."""
+    """Of one stage of a plan that has a belief. Every rank calls what takes a session."""
 
     plan: Plan
-    source: SmoothSource
-    belief: Belief
-    iterations: int
+    stage: Stage
+
+    @property
+    def source(self) -> SmoothSource:
+        return cast(SmoothSource, self.stage.source)
+
+    @property
+    def belief(self) -> Belief:
+        return cast(Belief, self.plan.belief)
+
+    @property
+    def iterations(self) -> int:
+        return self.stage.search.polish_iterations
 
     @cached_property
     def fields(self) -> Fields:
@@ -83,7 +95,7 @@ class Weighing:
         return [each for each in self.plan.links if each.term.stations]
 
     @property
-    def _units(self) -> Array:
+    def units(self) -> Array:
         return np.array([link.term.unit for link in self._links])
 
     @property
@@ -112,7 +124,7 @@ class Weighing:
     def misfits(self, model: Array) -> Array:
         found = self._plain.predictions(model[None], self._plain.links)
         misfits = np.array([link.term.misfits(own)[0] for link, own in found])
-        return misfits + _LEAST_MISFIT * self._units
+        return misfits + _LEAST_MISFIT * self.units
 
     def information(self, model: Array) -> Array:
         """Times the job's own weights. A group of which nothing is kept has none."""
@@ -120,27 +132,28 @@ class Weighing:
         stated = [link.weight * bool(np.any(link.term.weights)) for link in self._links]
         return np.array([link.term.information(own) for link, own in found]) * stated
 
-    def fit(self, model: Array, smoothing: float, information: Array) -> Fit:
-        """By Gauss-Newton steps on one rank. The weights follow the misfits."""
+    def fit(self, model: Array, smoothing: float, information: Array, moves: bool = True) -> Fit:
+        """By Gauss-Newton steps on one rank, if it `moves`. The weights follow the misfits."""
         prior, spent, work = self.prior(smoothing), np.zeros(len(information)), 0
-        free = np.concatenate(prior.places)
+        free, least = np.concatenate(prior.places), _LEAST_GAIN if moves else np.inf
         for _ in range(-(-max(self.iterations, _LEAST_STEPS) // _STEPS_A_WEIGHT)):
             unspent = np.maximum(information - spent, _LEAST_UNSPENT * information)
             weights = unspent / self.misfits(model)
             problem, total = self.problem(prior, weights), weights.sum()
-            model, gain, steps, normal = _descend(problem, model, _LEAST_GAIN / total)
+            model, gain, steps, normal = _descend(problem, model, least / total)
             work += steps * polish_cost(problem.bounds)
             root = np.linalg.cholesky(total * _in_units(problem, normal, free))
             covariance = cho_solve((root, True), np.eye(len(free)))
             spent = self._spent(model, weights, free, covariance)
-            if gain * total < _LEAST_GAIN:
+            if gain * total < least:
                 break
         misfits, roughness = self.misfits(model), float(np.sum(prior.rows(model[None]) ** 2))
         occam = np.log(root.diagonal()).sum() - sum(np.log(e.diagonal()).sum() for e in prior.roots)
         own = np.sum(weights * misfits - xlogy(information, weights)) + roughness
-        alone = np.sum(information - xlogy(information, information / self._units))
+        alone = np.sum(information - xlogy(information, information / self.units))
         evidence, seen = (alone - own) / 2 - occam, self._seen(prior, covariance)
-        return Fit(model, smoothing, evidence, misfits, weights, information, seen, work)
+        unknowns = len(free) - np.sum(block_diag(*prior.precisions) * covariance)
+        return Fit(model, smoothing, evidence, misfits, weights, information, seen, unknowns, work)
 
     def _seen(self, prior: Prior, covariance: Array) -> Array:
         count, basis = len(prior.places[0]), self.fields.slip.basis
@@ -162,24 +175,26 @@ class Weighing:
         return spent
 
     def _farm(
-        self, session: Session, name: str, tasks: list[tuple[Array, float]], information: Array
+        self, session: Session, name: str, tasks: list[tuple[Array, float, Array, bool]]
     ) -> list[Fit]:
         def task(number: int) -> Part:
-            return self.fit(*tasks[number], information)._asdict()
+            return self.fit(*tasks[number])._asdict()
 
         session.depends_on(self.iterations)
         cost = _LEAST_STEPS * polish_cost(self.source.bounds)
-        harvest = farm(session, name, len(tasks), task, cost)
+        harvest = farm(session, f"{self.stage.name} {name}", len(tasks), task, cost)
         fields = session.comm.on_master(lambda: [harvest.stack(key) for key in Fit._fields])
         return [Fit(*own) for own in zip(*fields, strict=True)]
 
-    def _best(self, session: Session, name: str, starts: list[Array], smoothing: float) -> Fit:
+    def _best(
+        self, session: Session, name: str, starts: list[Array], smoothing: float, moves: bool = True
+    ) -> Fit:
         information = self.information(starts[0])
-        fits = self._farm(session, name, [(each, smoothing) for each in starts], information)
+        fits = self._farm(session, name, [(e, smoothing, information, moves) for e in starts])
         best = max(fits, key=lambda each: each.evidence)
         return best._replace(evaluations=sum(each.evaluations for each in fits))
 
-    def pilot(self, session: Session, name: str) -> Fit:
+    def pilot(self, session: Session) -> Fit:
         """From the prior's own rupture, at a few speeds."""
         smoothing, bounds = self.belief.smoothing or STEP**FIRST_RUNG, self.source.bounds
         model = self.prior(smoothing).most_likely(bounds.lower)
@@ -188,21 +203,37 @@ class Weighing:
         speeds, starts = np.array(["velocity" in each for each in bounds.names]), []
         for share in _START_SHARES if bounds.span[speeds].any() else _START_SHARES[:1]:
             starts.append(bounds.clip(np.where(speeds, bounds.lower + share * bounds.span, model)))
-        return self._best(session, f"{name} pilot", starts, smoothing)
+        return self._best(session, "pilot", starts, smoothing)
 
-    def ladder(self, session: Session, name: str, starts: list[Array], last: Fit) -> list[Fit]:
-        """From the best of `starts` at the smoothing of `last`, outward until the best rung has a
-        worse one on either side. The least smoothing comes first."""
-        first = self._best(session, name, starts, last.smoothing)
-        fits = {round(np.log(last.smoothing) / np.log(STEP)): first}
-        while not self.belief.smoothing:
+    def polished(self, session: Session, model: Array, last: Fit) -> Fit:
+        """Of a search's model, or of the pilot's where that ends better.
+
+        A stage without a polish only takes the measure of its model.
+        """
+        first = self.stage is self.plan.stages[0]
+        starts = [model, *[last.model] * (first and bool(self.stage.polish_name))]
+        best = self._best(session, "polish", starts, last.smoothing, bool(self.stage.polish_name))
+        return best._replace(evaluations=best.evaluations + first * last.evaluations)
+
+    def ladder(self, session: Session, first: Fit) -> list[Fit]:
+        """Outward until the best rung has a worse one on either side; the least smoothing first."""
+        fits = {round(np.log(first.smoothing) / np.log(STEP)): first}
+        while self.stage.polish_name and not self.belief.smoothing:
             best = max((n for n in fits if abs(n) <= LAST_RUNG), key=lambda n: fits[n].evidence)
             if not (wanted := [n for n in (best - 1, best + 1) if n not in fits]):
                 break
-            tasks = [(fits[best].model, STEP**n) for n in wanted]
-            found = self._farm(session, f"{name} {len(fits)}", tasks, first.information)
-            fits |= zip(wanted, found, strict=True)
+            tasks = [(fits[best].model, STEP**n, first.information, True) for n in wanted]
+            fits |= zip(wanted, self._farm(session, f"smoothing {len(fits)}", tasks), strict=True)
         return [fits[rung] for rung in sorted(fits)]
+
+    def phases(self, searched: Outcome, fit: Fit) -> Phases:
+        """With the misfits of both under the weights of `fit`."""
+        problem = self.problem_of(fit)
+        before, after = (self.plan.reported(problem, each.model) for each in (searched, fit))
+        polished = Outcome(fit.model, after, int(fit.evaluations), np.array([after]))
+        return Phases(
+            replace(searched, misfit=before), polished if self.stage.polish_name else None
+        )
 
 
 def _equations(problem: Problem, model: Array) -> tuple[Array, Array]:

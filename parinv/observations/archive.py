@@ -106,7 +106,8 @@ def read_archive(
 
 def event_time(file: JobFile) -> float | None:
     """POSIX."""
-    time = Event.model_validate(file.content["event"]).time
+    own = {key: value for key, value in file.content["event"].items() if key in Event.model_fields}
+    time = Event.model_validate(own).time
     return time.replace(tzinfo=time.tzinfo or UTC).timestamp() if time else None
 
 

@@ -18,6 +18,7 @@ _EVIDENCE = {
     "variance_reduction": "The share of the data that the answer explains.",
     "left_out_variance_reduction": "The share explained at stations that a search did not see.",
     "trivial_variance_reduction": "The share that a model without detail explains already.",
+    "chance_fit": "How well the wrong stations' records are fitted; 1 is as well as the right.",
     "checkerboard_correlation": "How well a known checkerboard comes back; 1 is perfectly.",
     "resolved_share": "The share of the fault that counts as resolved.",
 }

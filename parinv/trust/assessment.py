@@ -64,6 +64,8 @@ def assess(
             f"tested. Run again with --set errors.runs={verdict.LEAST_RUNS + runs} or more; the "
             "search is not repeated."
         )
+        if reasons := verdict.by_chance(subject):
+            return Assessment(subject, {"verdict": "unresolved", "reasons": reasons, **summary})
         return Assessment(subject, {"verdict": "not assessed", "reasons": [reason], **summary})
 
     answer, scores, maps = subject.answer, verdict.scores(subject, evidence), {}
@@ -96,6 +98,8 @@ def _fits(subject: Subject, evidence: Evidence | None) -> Trust:
             }
 
     found: Trust = {"evidence": explained(np.arange(len(subject.sizes)))}
+    if subject.chance is not None:
+        found["evidence"]["chance_fit"] = subject.chance
     if evidence:
         found |= {"runs": evidence.runs, "failed_runs": evidence.failed}
         codes = enumerate(subject.stations)

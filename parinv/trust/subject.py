@@ -52,6 +52,7 @@ class Subject:
     look: Look
     phases: Sequence[Outcome | None]  # the search, then any polish
     pinned: dict[str, float] = field(default_factory=dict)  # by key: the share at a limit
+    chance: float | None = None  # the share of its fit that wrong records get as well
 
     @property
     def counted(self) -> int:

@@ -14,6 +14,7 @@ LEAST_RUNS = FOLDS
 LEAST_STATIONS = 4
 # Each is "unresolved" below its first value, and "resolved" only from its second.
 AGREEMENT, SKILL, CHECKERBOARD = (0.6, 0.85), (0.0, 0.3), (-np.inf, 0.6)
+_MOST_CHANCE = 2 / 3
 RESOLVED_WIDTH = 0.3  # of the answer's peak: the half-width of a resolved cell's interval
 _SHARED_ERROR = 1.25  # for what all runs get wrong alike, such as the layout of their cells
 _BLUR = 0.4  # a real source is smoother than a checkerboard, and loses this share as much
@@ -53,6 +54,16 @@ def half_widths(answer: Array, evidence: Evidence) -> Array:
     return _reach(evidence.runs) * np.hypot(evidence.maps["deviation"], _BLUR * lost * answer.std())
 
 
+def by_chance(subject: Subject) -> list[str]:
+    """A reason for "unresolved" that needs no error runs, if there is one."""
+    if subject.chance is None or subject.chance < _MOST_CHANCE:
+        return []
+    return [
+        f"Records dealt out to the wrong stations are fitted {min(subject.chance, 1):.0%} as well, so the "
+        f"data add next to nothing to the priors. Check stations, times and the band."
+    ]
+
+
 def judge(subject: Subject, found: Scores) -> tuple[str, list[str]]:
     """The verdict is that of the weakest evidence, whose reason comes first."""
     what, trivial, skill = subject.look.what, subject.look.trivial_name, found.left_out_skill
@@ -62,6 +73,7 @@ def judge(subject: Subject, found: Scores) -> tuple[str, list[str]]:
     findings = [_graded(found.agreement, AGREEMENT, text, words)]
     if np.ptp(subject.answer.field) == 0:
         findings = [(0, f"The {what} is the same everywhere, so it has no pattern to test.")]
+    findings += [(0, text) for text in by_chance(subject)]
     if skill is not None:
         text = f"Stations left out are predicted {{}} by {trivial} "
         text += f"(misfit {1 - skill:.2f} times as large)."

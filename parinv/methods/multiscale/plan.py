@@ -92,8 +92,8 @@ class MultiscalePlan(SlipPlan):
         """Of the data alone, as AICc takes it."""
         return sum(value for name, value in problem.parts(model).items() if name != "smoothing")
 
-    def score(self, session: Session, stage: Stage, best: Outcome) -> float:
-        aicc = statistics.aicc(best.misfit, self.aicc_samples, len(best.model))
+    def score(self, session: Session, stage: Stage, best: Outcome, unknowns: float) -> float:
+        aicc = statistics.aicc(best.misfit, self.aicc_samples, unknowns)
         points = "{} x {} control points".format(*stage.source.counts)
         name = stage.name.capitalize()
         session.progress.say(f"{name}, {points}: misfit {best.misfit:.5g}, AICc {aicc:.1f}.")
@@ -220,7 +220,7 @@ class MultiscalePlan(SlipPlan):
             )
         samples, bests = self.independent_samples, [stage.best for stage in answer.results]
         strict = int(np.argmin([statistics.aicc(b.misfit, samples, len(b.model)) for b in bests]))
-        if strict < answer.selected:
+        if strict < answer.selected and not self.belief:
             session.warn(
                 f"AICc selects stage {answer.selected + 1}, but only about {samples:.0f} of the "
                 f"{self.aicc_samples:.0f} samples are independent. Counting those, it selects "
