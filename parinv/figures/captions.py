@@ -15,8 +15,8 @@ SHARED: Captions = {
     ),
     "trade-off": (
         "The choice of the smoothing",
-        "More smoothing gives a simpler rupture and a worse fit. The strength that makes the data "
-        "likeliest is chosen; a difference under 3 in the logarithm is no clear preference.",
+        "More smoothing gives a simpler rupture and a worse fit. The strongest is chosen whose "
+        "evidence is within 5 of the best in the logarithm, up to the most that real ruptures show.",
     ),
     "smoothing": (
         "Slip with less and more smoothing",

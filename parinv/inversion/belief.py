@@ -9,7 +9,9 @@ from parinv.job.schemas.slip import SlipJob
 from parinv.job.sections import fixed
 from parinv.sources.priors import Belief
 
-_EVENT_DEVIATION, _LEAST_DEVIATION, _WIDEST_RANGE = 0.25, 0.03, 4.0
+_EVENT_DEVIATION, _FIT_DEVIATION = 0.2, 0.05  # of the logarithm of a moment
+_HELD, _WIDEST_RANGE = 0.03, 4.0  # a moment's least deviation; and a range that says nothing of it
+_LEAST_LOUDNESS, _FULL_LOUDNESS = 0.2, 0.95
 _OF_PAPER = ("offsets", "smoothing", "moment")
 
 
@@ -42,10 +44,31 @@ def belief_of(job: SlipJob, area_m2: float) -> Belief | None:
     """A narrow range of `source.moment_nm` counts as two deviations each way of its middle."""
     if job.weights.form != "chosen" or fixed(job.source.slip_m) is not None:
         return None
-    (low, high), moment = job.source.moment_nm or (0, np.inf), None
+    low, high = limits = job.source.moment_nm or (0, np.inf)
     if high <= _WIDEST_RANGE * low:
-        moment = (low + high) / 2, max((high - low) / 4, _LEAST_DEVIATION * high)
-    elif job.event.moment:
-        moment = job.event.moment, _EVENT_DEVIATION * job.event.moment
-    usual = moment[0] if moment else float(np.clip(usual_moment(area_m2), low, high))
-    return Belief(usual, moment, job.weights.strength)
+        moment = (low + high) / 2, max((high - low) / 4, _HELD * high)
+        return Belief(moment[0], moment, job.weights.strength)
+    usual = float(np.clip(usual_moment(area_m2), low, high))
+    return Belief(usual, None, job.weights.strength, job.event.moment, limits)
+
+
+def with_moment(belief: Belief, fitted_nm: float, loudness: float) -> Belief:
+    """From a free fit, whose synthetics have `loudness` times the RMS of the data.
+
+    A wrong medium dims the best fit, as errors in a regressor flatten a line. The fit's moment over
+    its loudness undoes that (the reduced major axis; Ricker 1973). That is in doubt by as much as
+    it changes, and is averaged in the logarithm with the event's moment. A fit that is hardly
+    dimmed keeps its moment free, but for a loose pull toward the event's.
+    """
+    fitted_nm, loudness = max(fitted_nm, 1e-6 * belief.usual), max(loudness, _LEAST_LOUDNESS)
+    if loudness > _FULL_LOUDNESS:
+        event = belief.event
+        loose = (event, _EVENT_DEVIATION * max(event, fitted_nm)) if event else None
+        return belief._replace(usual=fitted_nm, moment=loose)
+    estimates = [(fitted_nm / loudness, _FIT_DEVIATION - np.log(loudness))]
+    if belief.event:
+        estimates.append((belief.event, _EVENT_DEVIATION))
+    moments, deviations = np.transpose(estimates)
+    mean = np.exp(np.average(np.log(moments), weights=deviations**-2))
+    moment = float(np.clip(mean, *belief.limits))
+    return belief._replace(usual=moment, moment=(moment, _HELD * moment))

@@ -24,7 +24,7 @@ def chance_ratio(session: Session, answer: Answer) -> float | None:
 
     Every rank calls this. It is None where there is no doubt, or no such test.
     """
-    plan, stage = answer.plan, answer.plan.stages[answer.selected]
+    plan, stage = replace(answer.plan, belief=answer.belief), answer.plan.stages[answer.selected]
     if not (answer.ladder and stage.polish_name and all(_can_deal(e.term) for e in plan.links)):
         return None
     best = chosen(answer.ladder)
@@ -36,7 +36,9 @@ def chance_ratio(session: Session, answer: Answer) -> float | None:
         rng = random_stream(session.seed, "deals", number)
         links = [replace(link, term=_dealt(link.term, rng)) for link in plan.links]
         own = Weighing(replace(plan, links=links), stage)
-        return {"gain": gain(own, own.fit(best.model, best.smoothing, best.information))}
+        return {
+            "gain": gain(own, own.fit(best.model, best.smoothing, best.information, own.iterations))
+        }
 
     if (found := gain(Weighing(plan, stage), best)) > 1 - _POOR:
         return None

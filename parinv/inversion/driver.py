@@ -72,6 +72,9 @@ def invert(session: Session, plan: Plan, islands: int) -> Answer:
     weighed, trials = plan.weighed(session)
     results: list[Phases] = []
     scores, fits = list[float](), list[Fit]()
+    if plan.belief:
+        belief, last = Weighing(weighed, weighed.stages[0]).pilot(session)
+        weighed = replace(weighed, belief=belief)
     for n, stage in enumerate(weighed.stages):
         start = (None, None) if n else weighed.start()
         if stage.reach:
@@ -80,11 +83,10 @@ def invert(session: Session, plan: Plan, islands: int) -> Answer:
             start = session.comm.on_master(refine), None
         if plan.belief:
             weighing = Weighing(weighed, stage)
-            last = fits[-1] if fits else weighing.pilot(session)
             unpolished = replace(stage, polish_name=None)
             found = _search(session, unpolished, weighing.problem_of(last), islands, *start)
-            fits.append(weighing.polished(session, found.searched.model, last))
-            results.append(weighing.phases(found.searched, fits[-1]))
+            fits.append(last := weighing.polished(session, found.searched.model, last))
+            results.append(weighing.phases(found.searched, last))
         else:
             with session.aside() if stage.aside else nullcontext():
                 problem = weighed.problem(stage.source)
@@ -101,7 +103,7 @@ def invert(session: Session, plan: Plan, islands: int) -> Answer:
         problem = weighing.problem_of(best)
     elif selected < len(scores) - 1:
         problem = weighed.problem(stage.source)
-    return Answer(plan, islands, results, scores, selected, problem, trials, ladder)
+    return Answer(plan, islands, results, scores, selected, problem, trials, ladder, weighed.belief)
 
 
 def _search(

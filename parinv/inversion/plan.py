@@ -65,6 +65,7 @@ class Answer:
     problem: Problem  # of the selected stage, as it was weighted
     trials: dict[str, Outcome]  # that set the weights
     ladder: list[Any]  # of the selected stage, if the data chose its smoothing
+    belief: Belief | None  # with the moment that they gave
     studies: Any = None  # what `Plan.study` found
 
     @property

@@ -14,11 +14,12 @@ from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
-from scipy.linalg import block_diag, cho_solve
+from scipy.linalg import block_diag, lapack
 from scipy.special import xlogy
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.errors import Stopped
+from parinv.inversion.belief import with_moment
 from parinv.inversion.plan import Plan, Stage
 from parinv.inversion.problem import Problem
 from parinv.inversion.search import Phases
@@ -32,11 +33,14 @@ from parinv.search.problem import LinearisedProblem, Outcome, Scorer
 from parinv.sources.priors import Belief, Fields, Prior, SmoothSource, physical_prior
 from parinv.terms.base import Link
 
-STEP, FIRST_RUNG, LAST_RUNG = 3.0, 1, 5  # the smoothing is STEP to the power of a rung
+# The smoothing is STEP to the power of a rung. Slip deviates by its mean over the root of that.
+# No real rupture is much smoother than the top rung's 0.6 of the mean (Mai and Beroza 2002).
+STEP, TOP_RUNG, _BOTTOM_RUNG = 3.0, 1, -7
 _LEAST_MISFIT = 1e-4  # of the data's own size: no medium is known better
 _LEAST_UNSPENT = 0.1  # of a table's information
-_STEPS_A_WEIGHT, _LEAST_STEPS = 3, 9
+_STEPS_A_WEIGHT, _TRIAL_STEPS, _LEAST_STEPS = 3, 6, 9
 _LEAST_GAIN = 0.2  # in minus twice the log-likelihood
+_CLEAR = 5.0  # in the logarithm: very strong evidence, by Kass and Raftery (1995)
 _LENGTHS = (1.7, 1.0, 0.5, 0.2, 0.05)  # of a step
 _DAMPINGS = np.array([1e-9, 1e-5, 1e-3])
 _FIRST_SLIP = 0.3  # of the usual; without any slip, timing has no slope
@@ -58,8 +62,10 @@ class Fit(NamedTuple):
 
 
 def chosen(ladder: list[Fit]) -> Fit:
-    """Its ends are only there to be compared with."""
-    return max(ladder[1:-1] or ladder, key=lambda each: each.evidence)
+    """The smoothest that is not clearly worse than the best. The ends only serve to compare."""
+    inner = ladder[1:-1] or ladder
+    most = max(each.evidence for each in inner)
+    return [each for each in inner if each.evidence > most - _CLEAR][-1]
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,7 @@ class Weighing:
 
     @property
     def iterations(self) -> int:
-        return self.stage.search.polish_iterations
+        return max(self.stage.search.polish_iterations, _LEAST_STEPS)
 
     @cached_property
     def fields(self) -> Fields:
@@ -132,28 +138,34 @@ class Weighing:
         stated = [link.weight * bool(np.any(link.term.weights)) for link in self._links]
         return np.array([link.term.information(own) for link, own in found]) * stated
 
-    def fit(self, model: Array, smoothing: float, information: Array, moves: bool = True) -> Fit:
-        """By Gauss-Newton steps on one rank, if it `moves`. The weights follow the misfits."""
+    def fit(self, model: Array, smoothing: float, information: Array, steps: int) -> Fit:
+        """By so many Gauss-Newton steps at most, on one rank. The weights follow the misfits."""
         prior, spent, work = self.prior(smoothing), np.zeros(len(information)), 0
-        free, least = np.concatenate(prior.places), _LEAST_GAIN if moves else np.inf
-        for _ in range(-(-max(self.iterations, _LEAST_STEPS) // _STEPS_A_WEIGHT)):
+        free, least = np.concatenate(prior.places), _LEAST_GAIN if steps else np.inf
+        for left in range(max(steps, 1), 0, -_STEPS_A_WEIGHT):
             unspent = np.maximum(information - spent, _LEAST_UNSPENT * information)
             weights = unspent / self.misfits(model)
             problem, total = self.problem(prior, weights), weights.sum()
-            model, gain, steps, normal = _descend(problem, model, least / total)
-            work += steps * polish_cost(problem.bounds)
-            root = np.linalg.cholesky(total * _in_units(problem, normal, free))
-            covariance = cho_solve((root, True), np.eye(len(free)))
-            spent = self._spent(model, weights, free, covariance)
-            if gain * total < least:
+            model, gain, taken, normal = _descend(problem, model, least / total)
+            work += taken * polish_cost(problem.bounds)
+            ends = gain * total < least or left <= _STEPS_A_WEIGHT
+            if ends or self._tables:
+                covariance, half_log_det = _inverse(total * _in_units(problem, normal, free))
+            if ends:
                 break
+            if self._tables:
+                spent = self._spent(model, weights, free, covariance)
         misfits, roughness = self.misfits(model), float(np.sum(prior.rows(model[None]) ** 2))
-        occam = np.log(root.diagonal()).sum() - sum(np.log(e.diagonal()).sum() for e in prior.roots)
+        occam = half_log_det - sum(np.log(root.diagonal()).sum() for root in prior.roots)
         own = np.sum(weights * misfits - xlogy(information, weights)) + roughness
         alone = np.sum(information - xlogy(information, information / self.units))
         evidence, seen = (alone - own) / 2 - occam, self._seen(prior, covariance)
         unknowns = len(free) - np.sum(block_diag(*prior.precisions) * covariance)
         return Fit(model, smoothing, evidence, misfits, weights, information, seen, unknowns, work)
+
+    @property
+    def _tables(self) -> list[int]:
+        return [n for n, link in enumerate(self._links) if link.term.kind != "waveforms"]
 
     def _seen(self, prior: Prior, covariance: Array) -> Array:
         count, basis = len(prior.places[0]), self.fields.slip.basis
@@ -167,15 +179,15 @@ class Weighing:
         """How many unknowns each table of few data determines. Without counting those, a table
         that the unknowns can fit exactly would seem to have no noise."""
         spent = np.zeros(len(weights))
-        for n, link in enumerate(self._links):
-            if link.term.kind != "waveforms" and weights[n]:
+        for n in self._tables:
+            if weights[n]:
                 alone = self.problem(None, np.eye(len(weights))[n])
                 normal = _in_units(alone, _equations(alone, model)[0], free)
                 spent[n] = weights[n] * np.sum(normal * covariance)
         return spent
 
     def _farm(
-        self, session: Session, name: str, tasks: list[tuple[Array, float, Array, bool]]
+        self, session: Session, name: str, tasks: list[tuple[Array, float, Array, int]]
     ) -> list[Fit]:
         def task(number: int) -> Part:
             return self.fit(*tasks[number])._asdict()
@@ -187,42 +199,69 @@ class Weighing:
         return [Fit(*own) for own in zip(*fields, strict=True)]
 
     def _best(
-        self, session: Session, name: str, starts: list[Array], smoothing: float, moves: bool = True
+        self, session: Session, name: str, starts: list[Array], smoothing: float, steps: int
     ) -> Fit:
         information = self.information(starts[0])
-        fits = self._farm(session, name, [(e, smoothing, information, moves) for e in starts])
+        fits = self._farm(session, name, [(e, smoothing, information, steps) for e in starts])
         best = max(fits, key=lambda each: each.evidence)
         return best._replace(evaluations=sum(each.evaluations for each in fits))
 
-    def pilot(self, session: Session) -> Fit:
-        """From the prior's own rupture, at a few speeds."""
-        smoothing, bounds = self.belief.smoothing or STEP**FIRST_RUNG, self.source.bounds
+    def pilot(self, session: Session) -> tuple[Belief, Fit]:
+        """From the prior's own rupture, at a few speeds. It settles the belief's moment."""
+        belief, bounds, smoothing = self.belief, self.source.bounds, STEP**TOP_RUNG
         model = self.prior(smoothing).most_likely(bounds.lower)
-        if not self.belief.moment:
+        if not belief.moment:
             model[self.fields.slip.places] += _FIRST_SLIP * self._usual_slip
         speeds, starts = np.array(["velocity" in each for each in bounds.names]), []
         for share in _START_SHARES if bounds.span[speeds].any() else _START_SHARES[:1]:
             starts.append(bounds.clip(np.where(speeds, bounds.lower + share * bounds.span, model)))
-        return self._best(session, "pilot", starts, smoothing)
+        first = self._best(session, "starts", starts, smoothing, _TRIAL_STEPS)
+        if not belief.moment:
+            belief = session.comm.on_master(lambda: with_moment(belief, *self._size(first)))
+            rung = TOP_RUNG + 2 * np.log(belief.usual / self.belief.usual) / np.log(STEP)
+            smoothing = STEP ** np.clip(round(rung), _BOTTOM_RUNG, TOP_RUNG)  # about the same prior
+        held = replace(self, plan=replace(self.plan, belief=belief))
+        fit = held._best(
+            session, "pilot", [first.model], belief.smoothing or smoothing, self.iterations
+        )
+        return belief, fit._replace(evaluations=fit.evaluations + first.evaluations)
+
+    def _size(self, fit: Fit) -> Pair:
+        """Its moment in N m; and its synthetics' RMS over the data's, for waveforms."""
+        found, loudness = self._plain.predictions(fit.model[None], self._plain.links), []
+        for link, own in found:
+            data, _, synthetics = link.term.products(own).sum(axis=1)
+            loudness.append(
+                np.sqrt(synthetics / data) if link.term.kind == "waveforms" and data else 1
+            )
+        slip = self.source.ruptures(fit.model[None], self.fields.cells).slip[0]
+        return slip @ self.fields.moments, np.average(loudness, weights=fit.information)
 
     def polished(self, session: Session, model: Array, last: Fit) -> Fit:
-        """Of a search's model, or of the pilot's where that ends better.
+        """Of a search's model. Without a polish, that is only measured.
 
-        A stage without a polish only takes the measure of its model.
+        The pilot stands unless the search did clearly better, so that chance decides nothing.
         """
-        first = self.stage is self.plan.stages[0]
-        starts = [model, *[last.model] * (first and bool(self.stage.polish_name))]
-        best = self._best(session, "polish", starts, last.smoothing, bool(self.stage.polish_name))
-        return best._replace(evaluations=best.evaluations + first * last.evaluations)
+        first, moves = self.stage is self.plan.stages[0], bool(self.stage.polish_name)
+        information = last.information if first else self.information(model)
+        (fit,) = self._farm(
+            session, "polish", [(model, last.smoothing, information, moves * self.iterations)]
+        )
+        work = fit.evaluations + first * last.evaluations
+        stands = first and moves and fit.evidence < last.evidence + _CLEAR
+        return (last if stands else fit)._replace(evaluations=work)
 
     def ladder(self, session: Session, first: Fit) -> list[Fit]:
-        """Outward until the best rung has a worse one on either side; the least smoothing first."""
+        """Outward until the chosen rung has another on either side; the least smoothing first."""
         fits = {round(np.log(first.smoothing) / np.log(STEP)): first}
         while self.stage.polish_name and not self.belief.smoothing:
-            best = max((n for n in fits if abs(n) <= LAST_RUNG), key=lambda n: fits[n].evidence)
+            allowed = {n: fit.evidence for n, fit in fits.items() if _BOTTOM_RUNG <= n <= TOP_RUNG}
+            best = max(n for n, own in allowed.items() if own > max(allowed.values()) - _CLEAR)
             if not (wanted := [n for n in (best - 1, best + 1) if n not in fits]):
                 break
-            tasks = [(fits[best].model, STEP**n, first.information, True) for n in wanted]
+            tasks = [
+                (fits[best].model, STEP**n, first.information, self.iterations) for n in wanted
+            ]
             fits |= zip(wanted, self._farm(session, f"smoothing {len(fits)}", tasks), strict=True)
         return [fits[rung] for rung in sorted(fits)]
 
@@ -246,6 +285,13 @@ def _in_units(problem: Problem, normal: Array, free: Array) -> Array:
     """From shares of their ranges to the unknowns' own units."""
     spans = problem.bounds.span[free]
     return normal[np.ix_(free, free)] / np.outer(spans, spans)
+
+
+def _inverse(normal: Array) -> tuple[Array, float]:
+    """And half the logarithm of its determinant."""
+    root = np.linalg.cholesky(normal)
+    lower = lapack.dpotri(root, lower=True)[0]
+    return lower + np.tril(lower, -1).T, float(np.log(root.diagonal()).sum())
 
 
 def _descend(problem: Problem, model: Array, least: float) -> tuple[Array, float, int, Array]:

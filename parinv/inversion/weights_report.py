@@ -1,6 +1,7 @@
 """What a run says of the weights that its data chose, and of what those add to the priors."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from parinv.sources.subfaults import Fault
 def write_weights(out: Output, answer: Answer, fault: Fault, medium: Medium) -> Array:
     """On the master. Returns how well the data see each cell of `fault`."""
     plan, ladder, best = answer.plan, answer.ladder, chosen(answer.ladder)
-    weighing = Weighing(plan, plan.stages[answer.selected])
+    weighing = Weighing(replace(plan, belief=answer.belief), plan.stages[answer.selected])
     source, cells, moments = weighing.source, weighing.fields.cells, fault.moments(medium)
 
     def slip_of(model: Array) -> Array:

@@ -155,7 +155,7 @@ def of_results(run: Run) -> list[Table]:
     )
     ladder = table(
         "Smoothings that were tried",
-        "The one with the most evidence is the answer.",
+        "The answer is the strongest, up to 3, whose evidence is within 5 of the best.",
         weights.get("ladder", []),
         ("strength", "log_evidence", "misfit", "roughness", "moment_nm"),
     )

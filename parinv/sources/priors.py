@@ -14,12 +14,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.sources.model import SourceModel
 from parinv.sources.subfaults import Fault
 
 # Lengths are shares of the root of the fault's area, and deviations shares of a field's range.
-_SLIP_LENGTH, _OTHER_LENGTH = 1 / 8, 1 / 4
+_SLIP_LENGTH, _OTHER_LENGTH = 1 / 10, 1 / 4
 _DEVIATION, _MEAN_DEVIATION = 0.15, 0.3
 _BURIED = 0.05  # of its width: a top edge deeper than this does not break the surface
 
@@ -100,7 +100,8 @@ def physical_prior(fields: Fields, slip_m: float, moment: tuple[float, float] | 
     if moment:
         row = (fields.moments if slip.basis is None else fields.moments @ slip.basis) / moment[1]
         precisions[0] = own + np.outer(row, row)
-        centres[0] = slip.centre + np.linalg.solve(precisions[0], row * moment[0] / moment[1])
+        dome = np.linalg.solve(own, row)
+        centres[0] = slip.centre + dome * moment[0] / (moment[1] * row @ dome)
     smooth = _matern(cells, _OTHER_LENGTH * size, False) / _DEVIATION**2
     even = smooth.sum(axis=1)
     smooth -= np.outer(even, even) / (even.sum() + _MEAN_DEVIATION**-2)
@@ -146,3 +147,5 @@ class Belief(NamedTuple):
     usual: float  # the moment that sets the scale of slip
     moment: tuple[float, float] | None  # if it is known: with its deviation
     smoothing: float | None = None  # if the job fixes it
+    event: float | None = None  # the moment of a catalogue
+    limits: Pair = (0.0, np.inf)

@@ -10,6 +10,7 @@ from parinv.arrays import Array
 from parinv.parallel.session import Session, random_stream
 from parinv.propagators.base import Prediction, Propagator
 from parinv.results.output import Output
+from parinv.terms import information
 from parinv.trust.subject import Group, like_values
 
 
@@ -49,7 +50,7 @@ class DataTerm(Protocol):
         For least squares it is the number of independent residuals, which is less than their count
         where neighbours are alike or a few are much larger than the rest.
         """
-        return independent_values(self.residuals(predicted)[0].ravel())
+        return information.of_values(self.residuals(predicted)[0].ravel())
 
     def products(self, predicted: Any) -> Array:
         """Of the first model: see `row_products`."""
@@ -114,14 +115,3 @@ def explained(data: Array, found: Array) -> float | None:
     """The variance reduction. NaN is no datum."""
     energy = np.nansum(data**2)
     return float(1 - np.nansum((data - found) ** 2) / energy) if energy else None
-
-
-def independent_values(residuals: Array, correlated: bool = True) -> float:
-    """The degrees of freedom of their sum of squares (Satterthwaite 1946)."""
-    left = residuals[residuals != 0].astype(float)
-    if not left.size:
-        return float(residuals.size)
-    count = min(3 * np.sum(left**2) ** 2 / np.sum(left**4), left.size)
-    likeness = np.fft.irfft(np.abs(np.fft.rfft(left, 2 * left.size)) ** 2)
-    lags = min(left.size // 20, 200) * correlated
-    return float(count / (1 + 2 * np.sum((likeness[1 : 1 + lags] / likeness[0]) ** 2)))

@@ -19,7 +19,8 @@ from parinv.propagators.base import Prediction
 from parinv.results.files import Measured
 from parinv.results.output import Output
 from parinv.signal.filters import SI_UNITS
-from parinv.terms.base import independent_values, row_products
+from parinv.terms import information
+from parinv.terms.base import row_products
 from parinv.terms.records import Records
 
 TINY = 1e-20
@@ -82,7 +83,7 @@ class ChannelRecords(Records):
         """Wavelets take out the correlation in time, and their misfit is an amplitude."""
         data, found, _ = self._aligned(predicted)
         sampled = self.channels.basis.sampled
-        return (2 - sampled) * independent_values((data - found).ravel(), sampled)
+        return (2 - sampled) * information.of_series((data - found)[0], sampled)
 
     def products(self, predicted: Array) -> Array:
         (data, found, _), lagged = self._aligned(predicted), self.coefficients.lagged

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
@@ -17,9 +16,9 @@ from parinv.propagators.base import Prediction
 from parinv.results.files import Measured
 from parinv.results.output import Output
 from parinv.results.summary import GroupFit
-from parinv.terms.base import DataTerm, explained, independent_values, row_products
+from parinv.terms import information
+from parinv.terms.base import DataTerm, explained, row_products
 
-_MOST_PAIRED = 1000
 _THRESHOLD = 0.05  # of a GNSS offset: a smaller residual counts as none
 _PATCHES = 3  # each way: neighbours in an interferogram are too alike to be left out singly
 
@@ -73,18 +72,10 @@ class OffsetsTerm(DataTerm):
         return np.where(np.abs(left) < self.thresholds, 0, left)
 
     def information(self, predicted: Array) -> float:
-        """Less the likeness of neighbours' residuals, which an interferogram has from the air."""
         left, places = super().residuals(predicted)[0], self.sites.receivers[:, :2]
-        count = independent_values(left, correlated=False)
-        if self.sites.kind == "gnss" or not left.any():
-            return count
-        step = -(-len(left) // _MOST_PAIRED)
-        left, places = left[::step], places[self._present[:, 0]][::step]
-        bins = np.digitize(apart := pdist(places), np.quantile(apart, np.geomspace(0.002, 0.5, 15)))
-        products = np.outer(left, left)[np.triu_indices(len(left), 1)] / np.mean(left**2)
-        pairs = np.maximum(np.bincount(bins), 1)
-        likeness = np.minimum.accumulate(np.clip(np.bincount(bins, products) / pairs, 0, 1))
-        return float(count / (1 + 2 * step * pairs @ likeness**2 / len(left)))
+        if self.sites.kind == "gnss":
+            return information.of_values(left)
+        return information.of_scene(left, places[self._present[:, 0]])
 
     def products(self, predicted: Array) -> Array:
         sums = row_products(*map(self.weighted, (self.observed, self.expected(predicted[0]))))

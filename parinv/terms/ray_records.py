@@ -18,6 +18,7 @@ from parinv.results.files import Measured, window_arrays
 from parinv.results.output import Output
 from parinv.signal import alignment
 from parinv.signal.filters import SI_UNITS
+from parinv.terms import information
 from parinv.terms.base import row_products
 from parinv.terms.records import Records
 
@@ -86,6 +87,9 @@ class RayRecords(Records):
             return residuals / np.float32(np.sqrt(self._energy))
         whole = np.maximum(loudness * self._unit, 1e-30)[:, None]
         return residuals * np.sqrt(np.abs(found) / whole)
+
+    def information(self, predicted: Predicted) -> float:
+        return information.of_series(self.residuals(predicted)[0].reshape(-1, self.windows.samples))
 
     def products(self, predicted: Predicted) -> Array:
         weights = self.weights[..., None] / (1.0 if self.pooled else np.sqrt(self._energy))

@@ -12,15 +12,27 @@ from parinv.inversion.swept import misfit
 from parinv.inversion.swept.misfit import Constraints, Statics, Waves
 from parinv.inversion.swept.packing import WaveTerm
 from parinv.propagators.subfault_sum import respond
-from parinv.sources.subfault_model import FIELDS, MOMENT_STIFFNESS, RAKE, RISE, SLIP, SPEED, Ranges
+from parinv.sources.subfault_model import (
+    FIELDS,
+    MOMENT_STIFFNESS,
+    RAKE,
+    RISE,
+    SLIP,
+    SPEED,
+    Subfaults,
+)
 from parinv.terms.channel_records import TINY
 
 _DIFFERENCE_STEP = 1e-3  # of a range
+# A level of few coefficients can be fitted exactly, where its curvature has no end. For the
+# evidence, its RMS counts as at least this share of all channels' mean.
+_ROUNDING = 0.5
 _LEAST_RESIDUAL = 0.3  # of a level's RMS: smaller ones would have a parabola too steep to leave
 
 
-def of_waves(term: WaveTerm, ranges: Ranges, fields: Array, found: Array) -> tuple[Array, Array]:
-    slopes, curves = _by_coefficient(term.waves, found.astype(float))
+def of_waves(term: WaveTerm, source: Subfaults, fields: Array, found: Array) -> tuple[Array, Array]:
+    ranges, rounding = source.ranges, _ROUNDING * bool(source.prior)
+    slopes, curves = _by_coefficient(term.waves, found.astype(float), rounding)
     used = np.flatnonzero(curves)
     jacobian = np.zeros((*fields.shape, len(used)))
     pair, spans = aligned_zeros(2, *found.shape), ranges.upper - ranges.lower
@@ -41,13 +53,15 @@ def of_waves(term: WaveTerm, ranges: Ranges, fields: Array, found: Array) -> tup
     return jacobian @ jacobian.T, gradient
 
 
-def _by_coefficient(waves: Waves, found: Array) -> tuple[Array, Array]:
+def _by_coefficient(waves: Waves, found: Array, rounding: float) -> tuple[Array, Array]:
     slopes, curves = np.zeros((2, *found.shape))
     for level, (_, first, count) in enumerate(waves.levels):
         rows = slice(first, first + count)
         o, y = waves.observed[rows].astype(float), found[rows]
         squares, power = np.sum((y - o) ** 2, axis=0), np.sum(o**2 + y**2, axis=0) + TINY
         rms = np.sqrt(squares / count) + TINY
+        if (heard := waves.amplitude[level] > 0).any():
+            rms = np.maximum(rms, rounding * np.mean(rms[heard]))
         amplitude, shape = waves.amplitude[level] / (2 * count), waves.shape[level] / power
         left = y - o
         slopes[rows] = amplitude * (np.sign(left) + left / rms)

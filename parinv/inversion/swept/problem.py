@@ -144,7 +144,7 @@ class SweptProblem(Problem):
         fields, size = self.source.fields(model), self.source.ranges.lower.size
         normal, gradient = np.zeros((len(model), len(model))), np.zeros(len(model))
         for curve, slope in (
-            curvature.of_waves(self.term, self.source.ranges, fields, self._work[0]),
+            curvature.of_waves(self.term, self.source, fields, self._work[0]),
             curvature.of_slip(self.statics, self.constraints, fields, self._offsets),
         ):
             normal[:size, :size] += curve
