@@ -13,7 +13,7 @@ class StationFit(TypedDict, total=False):
     group: Key[int, "Its group of records, from 1."]
     lag_s: Key[float, "Positive where the record is late."]
     variance_reduction: Maybe
-    doubts: Key[list[str], "Where its record seems reversed, turned or wrongly scaled."]
+    doubt: Key[str, "Where its record seems reversed, turned or wrongly scaled."]
     small_events: Key[list[str], "The one that stands for each segment."]
 
 

@@ -12,7 +12,7 @@ from parinv.job.schemas.slip import SlipRecords
 from parinv.job.sections import Event
 from parinv.observations.stations import Station
 from parinv.observations.synthetic import noisy_records
-from parinv.observations.windows import SAMPLES_A_PERIOD, Windows
+from parinv.observations.windows import Windows
 from parinv.parallel.session import Session
 from parinv.propagators.base import Prediction
 from parinv.results.files import Measured
@@ -90,12 +90,12 @@ class Records(DataTerm):
         return fit
 
     def _screen(self, out: Output, windows: Windows, found: Array) -> None:
-        shifts = int(np.ceil(max(self.windows.max_lag_s / windows.dt, SAMPLES_A_PERIOD / 2)))
-        for n, doubt in screen(windows.records, found, windows.fitted, shifts):
+        places = np.array([self.network[n].receiver[:2] for n in windows.stations])
+        for n, doubt in screen(windows, found, places, self.windows.max_lag_s).items():
             out.session.warn(
                 f"{self.stations[n]}, in records {self.number}: {doubt}, or leave it out."
             )
-            out.summary["stations"][n - len(self.stations)].setdefault("doubts", []).append(doubt)
+            out.summary["stations"][n - len(self.stations)]["doubt"] = doubt
 
 
 def warn_of_lags(out: Output, stations: list[str], lags: Array, limit: float) -> None:
