@@ -22,7 +22,7 @@ import parinv
 from parinv.job.schemas.intensity import SourceSection as IntensitySource
 from parinv.parallel import launch, stop
 from parinv.report import answer, tables
-from parinv.results.summary import Recovery, Summary
+from parinv.results.summary import Recovery, Summary, Weights
 from parinv.runs import redraw, status
 
 DOCS = ROOT / "docs"
@@ -195,4 +195,5 @@ def test_the_job_reference_is_fresh():
 
 def test_the_report_and_the_status_ask_only_for_keys_of_the_summary():
     own = {*get_type_hints(Summary), *get_type_hints(Recovery), *IntensitySource.model_fields}
+    own |= get_type_hints(Weights).keys()
     assert {*answer._FACTS, *tables._LISTS, *redraw._TELLING, *dict(status._HEADLINE)} <= own

@@ -217,7 +217,8 @@ def everything(job):
 
 def test_two_segments_of_control_points_take_all_data_at_once(everything):
     folder, found = everything
-    assert set(found["misfit_terms"]) == {"waveforms", "offsets"} and found["trust"]["runs"] == 4
+    assert set(found["misfit_terms"]) == {"waveforms", "offsets", "smoothing"}
+    assert found["trust"]["runs"] == 4
     assert [len(found[key]) for key in ("records", "offsets", "segments")] == [3, 1, 2]
     assert found["recovery"]["moment_ratio"] == pytest.approx(1, abs=0.2)
     result = library.open_result(folder)

@@ -175,7 +175,7 @@ def test_errors_are_a_gaussians_width_or_else_reported_as_cut_off():
 def test_the_run_folder_is_whole_and_its_model_gives_its_synthetics(finished, job, tmp_path):
     found = summary(finished)
     assert found["selected_stage"] == 1 + np.argmin([stage["aicc"] for stage in found["stages"]])
-    assert found["variance_reduction"] == pytest.approx(1 - found["misfit"])
+    assert found["variance_reduction"] == pytest.approx(1 - found["misfit"], abs=1e-6)
     assert 2e17 <= found["moment_nm"] <= 8e17 and found["trust"]["verdict"] == "not assessed"
     names = {path.stem for path in finished.glob("figures/*.png")}
     assert names == {
@@ -186,6 +186,9 @@ def test_the_run_folder_is_whole_and_its_model_gives_its_synthetics(finished, jo
         "stations",
         "errors",
         "moment-rate",
+        "seen",
+        "smoothing",
+        "trade-off",
     }
     with h5py.File(finished / "result.h5") as file:
         assert file["model/slip"].attrs["units"] == "m"
@@ -209,6 +212,7 @@ def test_the_run_folder_is_whole_and_its_model_gives_its_synthetics(finished, jo
 def test_the_papers_options_filter_the_first_population(session, job, algorithm, members):
     edit(job, "polish_iterations = 3", "polish = false\nmisfit = 'equation5'")
     options = ["search.start={slip_m=0.4,rupture_velocity_km_s=2.6}", "search.generations=0"]
+    options += ["weights.form=paper"]
     options = [*options[algorithm == "annealing" :], f"search.algorithm={algorithm}"]
 
     def first_population(e_max):

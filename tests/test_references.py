@@ -171,4 +171,5 @@ def test_a_published_fault_gives_all_its_segments():
     job = expanded("wavelet", SHARED / "data/srcmod", event=entry, segments=[entry], media=[entry])
     assert len(job["segments"]) == 5 and len(job["media"][0]["layers"]) == 4
     assert sum(along * down for along, down in (s["subfaults"] for s in job["segments"])) == 310
+    assert job["event"].pop("moment_nm") == 3.44e19
     assert job["event"] == {"latitude": 34.598, "longitude": 135.044, "depth_km": 16.37}

@@ -145,7 +145,7 @@ def test_the_page_keeps_to_its_size(folder, monkeypatch):
 def test_a_stopped_run_shows_progress_and_a_failing_page_loses_nothing(
     job, tmp_path, stop_after, monkeypatch
 ):
-    stop_after(8)
+    stop_after(20)
     with pytest.raises(Stopped):
         execute(job, run := tmp_path / "run")
     before = {path: path.read_bytes() for path in run.rglob("*") if path.is_file()}

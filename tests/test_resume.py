@@ -53,10 +53,14 @@ def test_a_run_stopped_at_every_pause_ends_like_an_unbroken_one(
     with pytest.raises(Stopped):
         execute(job, folder)
     shutil.rmtree(job.parent)  # the folder alone must do
+    count, before = 2, None
     while not (folder / "summary.json").exists():
         assert "stopped with a checkpoint" in "\n".join(status.describe(folder))
-        phases.add(json.loads((folder / "status.json").read_text())["phase"])
-        stop_after(2)
+        now = json.loads((folder / "status.json").read_text())
+        phases.add(now["phase"])
+        count += before == (now["phase"], now["step"])  # a finished farm asks once, too
+        before = now["phase"], now["step"]
+        stop_after(count)
         try:
             resume(folder)
         except Stopped:

@@ -16,7 +16,7 @@ SHARED: Captions = {
     "trade-off": (
         "The choice of the smoothing",
         "More smoothing gives a simpler rupture and a worse fit. The strongest is chosen whose "
-        "evidence is within 5 of the best in the logarithm, up to the most that real ruptures show.",
+        "evidence is within 5 of the best in the logarithm, up to what real ruptures show.",
     ),
     "smoothing": (
         "Slip with less and more smoothing",

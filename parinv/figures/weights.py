@@ -13,8 +13,13 @@ from parinv.sources.subfaults import Fault
 def draw_trade_off(path: Path, rungs: list[dict[str, Any]], chosen: int) -> None:
     """Each rung has a `strength`, `roughness`, `misfit` and `log_evidence`."""
     panels = (
-        ("roughness", "misfit", "Roughness of slip", "Misfit (no slip scores 1)"),
-        ("strength", "log_evidence", "Strength of the smoothing", "Logarithm of the evidence"),
+        ("roughness", "misfit", "Roughness of slip (relative)", "Misfit (no slip scores 1)"),
+        (
+            "strength",
+            "log_evidence",
+            "Smoothing (weights.strength)",
+            "Evidence (natural logarithm)",
+        ),
     )
     with page.figure(path, 9, 3.8) as figure:
         for axes, (x, y, across, up) in zip(figure.subplots(1, 2), panels, strict=True):
@@ -35,7 +40,7 @@ def draw_seen(path: Path, whole: Fault, unaided: Array, slip: Array, seen: Array
     panels = (
         ("The priors alone", unaided, (0, most), "magma_r", "Slip (m)"),
         ("What the data added", slip - unaided, (-most, most), "RdBu_r", "Slip (m)"),
-        ("What the data see", seen, (0, 1), "viridis", "Share of the variance"),
+        ("What the data see", seen, (0, 1), "viridis", "Seen (share of variance)"),
     )
     with fault.segment_rows(path, whole.segments, len(panels)) as (figure, rows):
         for row, (title, field, limits, colours, unit) in zip(rows, panels, strict=True):

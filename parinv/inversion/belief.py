@@ -24,7 +24,10 @@ def complete(job: Any, request: Request) -> Any:
     weights, stated = job.weights, job.weights.model_fields_set
     usual = type(weights)()
     own = "weights" in job.model_fields_set and not stated & {"form", "strength"}
-    form = weights.form or ("paper" if own else "chosen")
+    usual_misfit = getattr(job.search, "misfit", None)
+    # Equation 5 is no likelihood: a synthetic can lower it by being silent.
+    own |= any((each.misfit or usual_misfit) == "equation5" for each in job.records)
+    form = weights.form or ("paper" if own and "strength" not in stated else "chosen")
     for key in _OF_PAPER if form == "chosen" else ("strength",):
         if getattr(weights, key, None) != getattr(usual, key, None):
             other = "paper" if form == "chosen" else "chosen"

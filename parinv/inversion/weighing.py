@@ -9,6 +9,7 @@ at the best model (Laplace's approximation; MacKay 1992, Neural Computation 4). 
 w = n / E. The smoothing multiplies the precision of slip, and is tried on a ladder of steps of 3.
 """
 
+import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, cast
@@ -36,6 +37,8 @@ from parinv.terms.base import Link
 # The smoothing is STEP to the power of a rung. Slip deviates by its mean over the root of that.
 # No real rupture is much smoother than the top rung's 0.6 of the mean (Mai and Beroza 2002).
 STEP, TOP_RUNG, _BOTTOM_RUNG = 3.0, 1, -7
+_WEAK_RUNGS = (-2, -5)
+_PATIENCE_S = 1.0  # a quick fit is finished despite a stop
 _LEAST_MISFIT = 1e-4  # of the data's own size: no medium is known better
 _LEAST_UNSPENT = 0.1  # of a table's information
 _STEPS_A_WEIGHT, _TRIAL_STEPS, _LEAST_STEPS = 3, 6, 9
@@ -217,6 +220,7 @@ class Weighing:
             starts.append(bounds.clip(np.where(speeds, bounds.lower + share * bounds.span, model)))
         first = self._best(session, "starts", starts, smoothing, _TRIAL_STEPS)
         if not belief.moment:
+            first = self._unhindered(session, first)
             belief = session.comm.on_master(lambda: with_moment(belief, *self._size(first)))
             rung = TOP_RUNG + 2 * np.log(belief.usual / self.belief.usual) / np.log(STEP)
             smoothing = STEP ** np.clip(round(rung), _BOTTOM_RUNG, TOP_RUNG)  # about the same prior
@@ -225,6 +229,14 @@ class Weighing:
             session, "pilot", [first.model], belief.smoothing or smoothing, self.iterations
         )
         return belief, fit._replace(evaluations=fit.evaluations + first.evaluations)
+
+    def _unhindered(self, session: Session, first: Fit) -> Fit:
+        """Slip far above the usual passes for noise under the first prior. A weak one finds it."""
+        tasks = [(first.model, STEP**n, first.information, _TRIAL_STEPS) for n in _WEAK_RUNGS]
+        fits = [first, *self._farm(session, "weak priors", tasks)]
+        most = max(each.evidence for each in fits)
+        best = next(each for each in fits if each.evidence > most - _CLEAR)
+        return best._replace(evaluations=sum(each.evaluations for each in fits))
 
     def _size(self, fit: Fit) -> Pair:
         """Its moment in N m; and its synthetics' RMS over the data's, for waveforms."""
@@ -300,8 +312,9 @@ def _descend(problem: Problem, model: Array, least: float) -> tuple[Array, float
     # A prior already damps the steps, and each further solution is dear where unknowns are many.
     dampings = _DAMPINGS[: 1 if isinstance(problem, LinearisedProblem) else None]
     best = first = float(score(model[None])[0])
+    began = time.monotonic()
     for step in range(1, _STEPS_A_WEIGHT + 1):
-        if stop.requested():
+        if time.monotonic() > began + _PATIENCE_S and stop.requested():
             raise Stopped("The task was abandoned.")
         normal, gradient = _equations(problem, model)
         trials = damped_trials(problem.bounds, model, normal, gradient, dampings, _LENGTHS)

@@ -95,7 +95,7 @@ class SmoothSource(SourceModel, Protocol):
 def physical_prior(fields: Fields, slip_m: float, moment: tuple[float, float] | None) -> Prior:
     """`slip_m` is the deviation of slip, and `moment` the moment in N m with its deviation."""
     cells, size, slip = fields.cells, np.sqrt(fields.cells.areas.sum()), fields.slip
-    own = _on_unknowns(_matern(cells, _SLIP_LENGTH * size, True), slip) / slip_m**2
+    own = _marginal(_matern(cells, _SLIP_LENGTH * size, True), slip) / slip_m**2
     centres, precisions = [slip.centre], [own]
     if moment:
         row = (fields.moments if slip.basis is None else fields.moments @ slip.basis) / moment[1]
@@ -112,6 +112,15 @@ def physical_prior(fields: Fields, slip_m: float, moment: tuple[float, float] | 
 
 def _on_unknowns(precision: Array, field: Field) -> Array:
     return precision if field.basis is None else field.basis.T @ precision @ field.basis
+
+
+def _marginal(precision: Array, field: Field) -> Array:
+    """Of the field's nearest spline. Holding the detail that a few control points lack at zero, as
+    `_on_unknowns` does, would leave slip no room between the edges."""
+    if field.basis is None:
+        return precision
+    nearest = np.linalg.pinv(field.basis)
+    return np.linalg.inv(nearest @ np.linalg.solve(precision, nearest.T))
 
 
 def _matern(cells: Fault, length: float, held: bool) -> Array:

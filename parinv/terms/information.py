@@ -11,6 +11,7 @@ from scipy.spatial.distance import pdist
 from parinv.arrays import Array
 
 _MOST_LAGS, _MOST_PAIRED = 200, 1000
+_LEAST_VALUES = 20  # one large residual among so few does not show that the rest tell nothing
 _LEAST_PATCHES = 36  # residuals that are alike over a whole scene are the source's, not the air's
 
 
@@ -19,7 +20,7 @@ def of_values(residuals: Array) -> float:
     left = residuals[residuals != 0].astype(float)
     if not left.size:
         return float(residuals.size)
-    return float(min(3 * np.sum(left**2) ** 2 / np.sum(left**4), left.size))
+    return float(min(max(3 * np.sum(left**2) ** 2 / np.sum(left**4), _LEAST_VALUES), left.size))
 
 
 def of_series(residuals: Array, in_time: bool = True) -> float:

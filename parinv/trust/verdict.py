@@ -59,8 +59,8 @@ def by_chance(subject: Subject) -> list[str]:
     if subject.chance is None or subject.chance < _MOST_CHANCE:
         return []
     return [
-        f"Records dealt out to the wrong stations are fitted {min(subject.chance, 1):.0%} as well, so the "
-        f"data add next to nothing to the priors. Check stations, times and the band."
+        f"Records dealt out to the wrong stations are fitted {min(subject.chance, 1):.0%} as well, "
+        "so the data add next to nothing to the priors. Check stations, times and the band."
     ]
 
 
