@@ -33,20 +33,21 @@ def chance_ratio(session: Session, answer: Answer) -> float | None:
         return 1 - float(np.average(fit.misfits / own.units, weights=best.information))
 
     def task(number: int) -> Part:
+        """Deal 0 is the right one. All start alike, since a search would favour that one."""
         rng = random_stream(session.seed, "deals", number)
-        links = [replace(link, term=_dealt(link.term, rng)) for link in plan.links]
+        links = [replace(e, term=_dealt(e.term, rng)) for e in plan.links] if number else plan.links
         own = Weighing(replace(plan, links=links), stage)
-        return {
-            "gain": gain(own, own.fit(best.model, best.smoothing, best.information, own.iterations))
-        }
+        start = own.source.bounds.clip(
+            own.prior(best.smoothing).most_likely(own.source.bounds.lower)
+        )
+        return {"gain": gain(own, own.fit(start, best.smoothing, best.information, own.iterations))}
 
-    if (found := gain(Weighing(plan, stage), best)) > 1 - _POOR:
+    if gain(Weighing(plan, stage), best) > 1 - _POOR:
         return None
     with session.aside():
-        harvest = farm(session, "wrong stations", _DEALS, task)
-    return session.comm.on_master(
-        lambda: harvest.stack("gain").mean() / found if found > 0 else 1.0
-    )
+        harvest = farm(session, "wrong stations", 1 + _DEALS, task)
+    right, *wrong = session.comm.on_master(lambda: harvest.stack("gain"))
+    return float(np.mean(wrong) / right) if right > 0 else 1.0
 
 
 def _can_deal(term: DataTerm) -> bool:

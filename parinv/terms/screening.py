@@ -12,7 +12,8 @@ _LEAST_TURN, _REVERSED, _SAME_TURN = 45.0, 150.0, 30.0  # degrees
 # The correlation that a mended record must reach, and what it must gain.
 _OF_SYNTHETIC, _OF_LONG_PERIODS, _OF_NEIGHBOUR = (0.55, 0.3), (0.7, 0.4), (0.4, 0.25)
 _LONG = 3.0  # the long periods end at this many times the band's shortest
-_NEIGHBOURS, _WAVE_SPEED, _ALIKE = 4, 3000.0, 0.7
+_NEIGHBOURS, _WAVE_SPEED = 4, 3000.0
+_RELATED, _ALIKE = 0.5, 0.7  # the correlations of two stations' synthetics, and of their records
 _MEND = "Check its sign and azimuth"
 
 
@@ -31,9 +32,10 @@ def screen(windows: Windows, found: Array, places: Array, max_lag_s: float) -> d
     for n, paired in enumerate(windows.fitted[:, :2].all(axis=1)):
         apart = np.linalg.norm(places - places[n], axis=1)
         near = np.argsort(apart, kind="stable")[: _NEIGHBOURS + 1]
-        near = near[(near != n) & (apart[near] < _WAVE_SPEED / top_hz)]
-        doubt = _against_neighbours(long, n, near, shifts + SAMPLES_A_PERIOD // 2) if paired else ""
-        doubt = doubt or _against_synthetic(both[:, n], shifts, _OF_SYNTHETIC, paired)
+        near = near[(near != n) & (apart[near] < _WAVE_SPEED / top_hz / 2)]
+        doubt, vouched = _against_neighbours(long, n, near[: _NEIGHBOURS * paired], shifts)
+        if not (doubt or vouched):
+            doubt = _against_synthetic(both[:, n], shifts, _OF_SYNTHETIC, paired)
         if doubt := doubt or _against_synthetic(long[:, n], shifts, _OF_LONG_PERIODS, False):
             doubts.setdefault(n, f"{doubt}. {_MEND}")
     return doubts
@@ -95,15 +97,16 @@ def _against_synthetic(both: Array, shifts: int, needs: Pair, paired: bool) -> s
     return ""
 
 
-def _against_neighbours(both: Array, station: int, near: Array, shifts: int) -> str:
+def _against_neighbours(both: Array, station: int, near: Array, shifts: int) -> tuple[str, bool]:
     """Two that should move as it does must agree on its turn, and outnumber those that see none.
 
-    This needs no good fit, which a wrong record may itself have spoilt.
+    This needs no good fit, which a wrong record may itself have spoilt. Also returns whether any
+    neighbour vouches for it.
     """
-    turns, content = [], 0
+    turns, content, shifts = [], 0, shifts + SAMPLES_A_PERIOD // 2
     for other in near:
         own, predicted = (_likeness(e[station, :2], e[other, :2], shifts) for e in both)
-        if np.trace(predicted).max() > _ALIKE:
+        if np.trace(predicted).max() > _RELATED:
             turn = _best_turn(own)
             if abs(np.angle(turn, deg=True)) > _LEAST_TURN and _is_clear(
                 abs(turn), own, _OF_NEIGHBOUR
@@ -115,5 +118,5 @@ def _against_neighbours(both: Array, station: int, near: Array, shifts: int) -> 
         len(turns) > max(content, 1)
         and np.abs(np.angle(np.divide(turns, mean), deg=True)).max() < _SAME_TURN
     ):
-        return f"{_turned(mean)}, against {len(turns)} neighbours"
-    return ""
+        return f"{_turned(mean)}, against {len(turns)} neighbours", False
+    return "", bool(content)
