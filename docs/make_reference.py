@@ -56,6 +56,7 @@ EXPLAINED = {
     "offsets": "offsets.md#keys",
     "search": "search.md",
     "errors": "trust.md",
+    "posterior": "posterior.md",
     "synthetic": "job.md#synthetic",
     "grid": "job.md#grid",
     "multiscale": "job.md#multiscale-jobs",

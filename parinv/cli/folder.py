@@ -9,7 +9,7 @@ import typer
 from parinv.cli.options import RunFolder
 from parinv.parallel.comm import world
 
-_FORMATS = "fsp, srf, cmtsolution, quakeml, shakemap, geojson, openquake, at2 or mseed."
+_FORMATS = "fsp, srf, cmtsolution, quakeml, shakemap, geojson, openquake, at2, mseed or arviz."
 _OUTPUT = "A file, or a folder for at2 and mseed. By default, in DIR/exports."
 
 

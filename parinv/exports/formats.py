@@ -6,6 +6,7 @@ from pathlib import Path
 
 from parinv.errors import InputError, suggest
 from parinv.exports.accelerograms import INDEX, export_at2, export_mseed
+from parinv.exports.arviz import export_arviz
 from parinv.exports.earthquake import Earthquake, earthquake_of
 from parinv.exports.geojson import export_geojson, export_shakemap
 from parinv.exports.openquake import export_openquake
@@ -25,6 +26,7 @@ _FORMATS = {
     "openquake": ("gmfs.csv", "an ensemble's ground motions"),
     "at2": ("at2", "an ensemble's accelerograms"),
     "mseed": ("mseed", "an ensemble's accelerograms"),
+    "arviz": ("posterior.nc", "a posterior"),
 }
 _FOLDERS = ("at2", "mseed")
 _SPELLINGS = {
@@ -35,6 +37,7 @@ _SPELLINGS = {
     "openquake": ("oq", "gmf", "gmfs", "gmfcsv", "openquakegmf", "openquakecsv"),
     "at2": ("peer", "nga", "peernga", "peerat2"),
     "mseed": ("miniseed", "ms", "mseed2", "miniseed2"),
+    "arviz": ("inferencedata", "netcdf", "nc", "posterior"),
 }
 
 
@@ -76,6 +79,8 @@ def _writers(run: Run, quake: Earthquake | None) -> dict[str, Writer]:
     writers: dict[str, Writer] = {"geojson": lambda path: export_geojson(path, run, quake)}
     if run.has_motions:
         writers["openquake"] = lambda path: export_openquake(path, run)
+    if "posterior" in run.summary:
+        writers["arviz"] = lambda path: export_arviz(path, run)
     if quake is None:
         return writers
     if run.has_motions:

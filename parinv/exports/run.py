@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import h5py
+
 from parinv import files
 from parinv.errors import InputError
 from parinv.results.files import FORMAT_VERSION
@@ -30,6 +32,13 @@ class Run:
     def has_motions(self) -> bool:
         """Whether it holds peak motions and spectra at sites, as an ensemble does."""
         return "statistics/pga" in self.arrays
+
+    def samples(self) -> dict[str, Any]:
+        """The datasets of a posterior's samples, by name; none if it has no posterior."""
+        group, names = self.arrays.get("posterior/samples", {}), list[str]()
+        if group:
+            group.visit(names.append)
+        return {name: group[name] for name in names if isinstance(group[name], h5py.Dataset)}
 
 
 @contextmanager

@@ -27,6 +27,16 @@ SHARED: Captions = {
         "The answer beside their mean, spread and percentiles. A patch that is still there in "
         "the 5th percentile is robust. Hatched parts are not resolved: do not interpret them.",
     ),
+    "marginals": (
+        "Marginals and trade-offs",
+        "Each quantity's posterior, with its median and 90 % interval. Below, the regions that "
+        "hold 50 and 90 % of each pair: a slanted one means that the two trade off.",
+    ),
+    "chains": (
+        "Convergence of the posterior",
+        "Each chain's median, with its 50 and 90 % intervals, over the grey interval of all "
+        "samples. Chains that differ have not converged.",
+    ),
     "left-out": (
         "Stations left out",
         "Lower is better. Red diamonds are from inversions that did not see the station. If the "

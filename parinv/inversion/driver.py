@@ -1,4 +1,4 @@
-"""The order of phases, for every inversion: stores, weights, stages, error runs and results."""
+"""The order of phases, for every inversion: stores, weights, stages, posterior, error runs."""
 
 from contextlib import nullcontext
 from dataclasses import replace
@@ -45,6 +45,7 @@ def run(session: Session, plan: Plan) -> Summary:
         answer = invert(session, plan, islands)
         answer = replace(answer, studies=plan.study(session, answer))
     session.save()
+    answer = _with_posterior(session, answer)
     terms = answer.problem.settled(answer.model)
     links = [replace(link, term=term) for link, term in zip(plan.links, terms, strict=True)]
     found = synthesize(session, "synthetics", links, answer.rupture, final=True)
@@ -52,6 +53,18 @@ def run(session: Session, plan: Plan) -> Summary:
     tested = answer, assess_answer(stores, answer, links, solve)
     writer = partial(write, session, plan, links, found, answer.rupture, tested)
     return session.comm.on_master(writer)
+
+
+def _with_posterior(session: Session, answer: Answer) -> Answer:
+    """No other phase depends on it, so it can be added to a finished run, or enlarged."""
+    section = getattr(answer.plan.job, "posterior", None)
+    if not (section and section.samples):
+        return answer
+    with session.aside(), session.computing():
+        session.depends_on(section.model_dump_json(exclude={"samples"}))
+        answer = replace(answer, posterior=answer.plan.posterior(session, answer))
+    session.save()
+    return answer
 
 
 def with_synthetic_data(plan: P, stores: Stores) -> P:

@@ -15,6 +15,7 @@ from parinv.job.sections import SearchSection
 from parinv.parallel.session import Session
 from parinv.propagators.base import Propagator, Stores
 from parinv.results.output import Output
+from parinv.results.posterior import Posterior
 from parinv.search.ga import Admit
 from parinv.search.islands import planned_steps
 from parinv.search.polish import polish_cost
@@ -66,6 +67,7 @@ class Answer:
     trials: dict[str, Outcome]  # that set the weights
     ladder: list[Any]  # of the selected stage, if the data chose its smoothing
     studies: Any = None  # what `Plan.study` found
+    posterior: Posterior | None = None
 
     @property
     def phases(self) -> Phases:
@@ -139,6 +141,10 @@ class Plan:
 
     def study(self, session: Session, answer: Answer) -> Any:
         """The paper's own analysis of an answer. Every rank calls this."""
+
+    def posterior(self, session: Session, answer: Answer) -> Posterior | None:
+        """Every rank calls this, if the job has `posterior.samples` above 0."""
+        return None
 
     def work(self, islands: int) -> int:
         """The models of one inversion."""

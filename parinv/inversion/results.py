@@ -10,6 +10,7 @@ from parinv.parallel.session import Session
 from parinv.propagators.base import Prediction
 from parinv.results.files import write_result
 from parinv.results.output import Output
+from parinv.results.posterior import write_posterior
 from parinv.results.summary import Summary
 from parinv.search.problem import Outcome
 from parinv.sources.model import Given
@@ -59,6 +60,8 @@ def _write_answer(out: Output, answer: Answer, assessment: Assessment) -> None:
     }
     out.arrays["search"] = phases.arrays(problem.bounds)
     assessment.write(out)
+    if answer.posterior:
+        write_posterior(out, answer.posterior)
     plan.write_answer(out, answer, assessment)
     shown = [phases] if plan.stages[0].aside else answer.results  # the best trial, or every stage
     courses = [(each.searched, each.polished) for each in shown]

@@ -72,6 +72,7 @@ Slip = Annotated[NonNegative, Field(le=200)]
 Count = Annotated[Whole, Field(ge=1, le=1000)]
 Runs = Annotated[Whole, Field(ge=0, le=100_000)]
 Population = Annotated[Whole, Field(ge=4, le=100_000)]
+Samples = Annotated[Whole, Field(ge=0, le=100_000)]
 Generations = Annotated[Whole, Field(ge=0, le=10_000_000)]
 Quantity = Literal["displacement", "velocity", "acceleration"]
 Patterns = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_as_list)]
@@ -257,6 +258,10 @@ class ErrorsSection(Section):
     islands: Annotated[Whole, Field(ge=1, le=1000)] = 1
     velocity_spread: Annotated[NonNegative, Field(le=0.2)] = 0.0
     media: Annotated[Whole, Field(ge=1, le=100)] = 4
+
+
+class PosteriorSection(Section):
+    samples: Samples = 0  # 0 is no posterior
 
 
 class OffsetsSection(Section):

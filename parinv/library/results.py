@@ -41,6 +41,17 @@ class Result:
                 return np.asarray(stored.asstr()[()], str)
             return np.asarray(stored[()])
 
+    def samples(self) -> dict[str, Array]:
+        """The posterior's equally weighted samples by name, each as [sample, ...]."""
+        with open_run(self.folder) as run:
+            found = {name: stored[()] for name, stored in run.samples().items()}
+        if not found:
+            raise InputError(
+                f"{self.folder} has no posterior. To add one to an inversion, run it again with "
+                "--set posterior.samples=N."
+            )
+        return found
+
     def table(self, name: str = "model") -> dict[str, Array]:
         """The columns of one of the folder's CSV files, such as "model" or "sites"."""
         path = self.folder / f"{name}.csv"

@@ -89,7 +89,7 @@ def preset(
         forward=driver.forward,
         run=driver.run,
         wording=wording,
-        budgets=("search.generations", "errors.runs", *budgets),
+        budgets=("search.generations", "errors.runs", "posterior.samples", *budgets),
     )
 
 

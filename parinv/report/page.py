@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup, escape
 
-from parinv.report import answer, pictures, provenance, tables
+from parinv.report import answer, pictures, posterior, provenance, tables
 from parinv.report.run import Run
 
 MOST_BYTES = 9_500_000
@@ -44,7 +44,7 @@ def render(run: Run) -> bytes:
         "notice": answer.synthetic_notice(run),
         "facts": answer.facts(run),
         "verdict": answer.verdict(run),
-        "trust_tables": tables.of_trust(run),
+        "trust_tables": posterior.tables(run) + tables.of_trust(run),
         "tables": tables.of_results(run),
         "warnings": run.summary.get("warnings", []),
         "most_rows": tables.MOST_ROWS,

@@ -41,6 +41,8 @@ _NAMES = {
     "seen_share": "Share of the slip that the data see",
     "prior_correlation": "Correlation with the priors alone",
     "log_evidence": "Logarithm of the evidence",
+    "log_evidence_error": "Its error",
+    "r_hat": "R-hat",
     "best": "Answer",
     "std": "Standard deviation",
 }

@@ -91,6 +91,19 @@ class Trust(TypedDict, total=False):
     stations: Key[list[dict[str, Any]], "How each is predicted when it is left out."]
 
 
+class PosteriorSummary(TypedDict, total=False):
+    """The distribution of sources that the data allow."""
+
+    method: Key[str, "How it was sampled."]
+    samples: int
+    chains: Key[int, "Or independent groups of samples."]
+    converged: bool
+    reason: Key[str, "Why it counts as converged, or does not."]
+    diagnostics: Key[dict[str, Maybe], "Such as the worst `r_hat` and `effective_samples`."]
+    log_evidence: Key[Maybe, "Natural, where the sampler gives one."]
+    percentiles: Key[dict[str, list[float]], "The 5th, 50th and 95th of each scalar."]
+
+
 class Summary(Averages, total=False):
     """The main figures of a run."""
 
@@ -123,6 +136,7 @@ class Summary(Averages, total=False):
     known_source: Key[Averages | dict[str, float], "Its averages, or its keys of `[source]`."]
     recovery: Recovery
     trust: Trust
+    posterior: PosteriorSummary
     # Slip on a fault
     weights: Weights
     subfaults: Key[list[list[int]], "Along strike and down dip, on each segment."]
