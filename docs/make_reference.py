@@ -63,6 +63,8 @@ EXPLAINED = {
     "multiscale.records": "mixing.md#keys-of-records",
     "multiscale.weights": "mixing.md#how-they-add-up",
     "ensemble.broadband": "broadband.md#constants",
+    "intensity.posterior": "posterior.md#keys-for-intensities",
+    "intensity.posterior.coefficients": "posterior.md#the-law",
     "intensity.synthetic": "commands.md#testing-resolution",
 }
 PLAIN = {float: "number", int: "integer", str: "text", bool: "boolean", datetime: "date and time"}

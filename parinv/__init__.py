@@ -19,6 +19,7 @@ __all__ = [
     "Propagator",
     "Result",
     "Ruptures",
+    "Samples",
     "Setting",
     "SourceModel",
     "Stopped",
@@ -28,12 +29,14 @@ __all__ = [
     "minimize",
     "open_result",
     "run",
+    "sample",
 ]
 
 if TYPE_CHECKING:
     from parinv.library.jobs import forward, load_job, run
     from parinv.library.parts import DataTerm, Link, Propagator, Ruptures, Setting, SourceModel
     from parinv.library.results import Result, open_result
+    from parinv.library.sampling import Samples, sample
     from parinv.library.search import Minimum, minimize
 else:
     # Every command passes through this file, so these load only when they are first used.
@@ -41,6 +44,7 @@ else:
         **dict.fromkeys(("forward", "load_job", "run"), "jobs"),
         **dict.fromkeys(("Result", "open_result"), "results"),
         **dict.fromkeys(("Minimum", "minimize"), "search"),
+        **dict.fromkeys(("Samples", "sample"), "sampling"),
         **dict.fromkeys(
             ("DataTerm", "Link", "Propagator", "Ruptures", "Setting", "SourceModel"), "parts"
         ),

@@ -1,7 +1,6 @@
 """The user's own misfit function on the islands."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -12,20 +11,14 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from parinv.arrays import Array
-from parinv.errors import InputError
 from parinv.inversion.search import configure
 from parinv.job.load import JobFile
-from parinv.job.sections import FIXED_OR_RANGE, NonNegative, Number, SearchSection, Section, Whole
-from parinv.library.ranks import all_ranks
-from parinv.parallel.claim import Claim
-from parinv.parallel.session import Session, random_stream
-from parinv.runs.own_problem import register_problem
-from parinv.runs.study import make_folder
+from parinv.job.sections import SearchSection, Whole
+from parinv.library.own_problem import Arguments, checked_call, own_session
+from parinv.parallel.session import Session
 from parinv.search.islands import evolve
 from parinv.search.polish import polish
-from parinv.search.problem import Bounds, Scorer, random_models
-
-_PROBES = 3
+from parinv.search.problem import Bounds, Scorer
 
 
 @dataclass(frozen=True)
@@ -46,14 +39,20 @@ class _Search(SearchSection):
     islands: Annotated[Whole, Field(ge=1, le=100_000)] = 4
 
 
-class _Arguments(Section):
-    bounds: Annotated[
-        dict[str, Annotated[tuple[Number, Number], *FIXED_OR_RANGE]], Field(min_length=1)
-    ]
-    seed: Annotated[Whole, Field(ge=0)]
-    batch: Annotated[Whole, Field(ge=1)]
-    every_s: NonNegative
+class _Arguments(Arguments):
     search: _Search
+    has_residuals: bool = Field(exclude=True)
+
+    @property
+    def iterations(self) -> int:
+        return self.search.polish_iterations if self.has_residuals and self.search.polish else 0
+
+    def settings(self) -> dict[str, Any]:
+        """No polish counts as a budget of 0, so one can be added."""
+        settings = super().settings()
+        del settings["search"]["polish"]
+        settings["search"]["polish_iterations"] = self.iterations
+        return settings
 
 
 @dataclass(frozen=True)
@@ -63,21 +62,10 @@ class _OwnProblem:
     functions: Mapping[str, Any]
 
     def misfits(self, models: Array) -> Array:
-        return self._call("misfit", models, 1)
+        return checked_call("misfit", self.functions["misfit"], 1, models)
 
     def residuals(self, models: Array) -> Array:
-        return self._call("residuals", models, 2)
-
-    def _call(self, name: str, models: Array, axes: int) -> Array:
-        # Copies both ways: the function may write into its argument, or reuse its result.
-        values = np.array(self.functions[name](models.copy()), float)
-        if values.ndim != axes or len(values) != len(models):
-            raise InputError(
-                f"{name} returned the shape {values.shape} for models of the shape "
-                f"{models.shape}. It must return one {'number' if axes == 1 else 'row'} for each "
-                "row of models[model, parameter]."
-            )
-        return values
+        return checked_call("residuals", self.functions["residuals"], 2, models)
 
 
 def minimize(
@@ -98,38 +86,17 @@ def minimize(
     turns the polish on. `search` has the keys of a job's `[search]`. Every rank calls this.
     """
     given = {"bounds": dict(bounds), "seed": seed, "batch": batch, "every_s": every_s}
-    content = {**given, "search": dict(search or {})}
+    content = {**given, "search": dict(search or {}), "has_residuals": residuals is not None}
     arguments = JobFile(Path("minimize"), content).validate(_Arguments)
-    lower, upper = np.array(list(arguments.bounds.values())).T
     functions = {"misfit": misfit, "residuals": residuals}
-    problem = _OwnProblem(Bounds(tuple(bounds), lower, upper), arguments.batch, functions)
-    polishing = residuals is not None and arguments.search.polish
-    iterations = arguments.search.polish_iterations if polishing else 0
-    path = Path(folder)
-    with all_ranks() as comm, ExitStack() as cleanup:
-        probes = Scorer(problem, comm)(random_models(problem, _PROBES, random_stream(0, "probes")))
-
-        def enter() -> None:
-            make_folder(path)
-            cleanup.callback(Claim(path).release)
-            register_problem(path, _settings(arguments, iterations), probes)
-
-        comm.on_master(enter)
-        session = Session(comm, path, arguments.seed, arguments.every_s)
-        return _search(session, problem, arguments.search, iterations)
-
-
-def _settings(arguments: _Arguments, iterations: int) -> dict[str, Any]:
-    """All that decides the result. No polish counts as a budget of 0, so one can be added."""
-    settings = arguments.model_dump(mode="json", exclude={"every_s": True, "search": {"polish"}})
-    settings["search"]["polish_iterations"] = iterations
-    return {**settings, "the order of bounds": list(arguments.bounds)}
+    problem = _OwnProblem(arguments.box(), arguments.batch, functions)
+    with own_session(folder, arguments, lambda comm, some: Scorer(problem, comm)(some)) as session:
+        return _search(session, problem, arguments.search, arguments.iterations)
 
 
 def _search(session: Session, problem: _OwnProblem, search: _Search, iterations: int) -> Minimum:
     names = problem.bounds.names
     algorithm, exchange = configure(search, len(names))
-    session.recover()
     best = found = evolve(
         session, "search", problem, algorithm, search.islands, search.generations, exchange
     )
@@ -137,7 +104,6 @@ def _search(session: Session, problem: _OwnProblem, search: _Search, iterations:
     if iterations and np.isfinite(found.misfit):
         best = polish(session, "polish", problem, found, iterations)
         evaluations += best.evaluations
-    session.save()
 
     def named(model: Array) -> dict[str, float]:
         return dict(zip(names, model.tolist(), strict=True))

@@ -1,7 +1,7 @@
 """The top of the page: what was found, and what kind of finding it is."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from parinv.report import wording
 from parinv.report.run import Run
@@ -69,6 +69,8 @@ def facts(run: Run) -> list[Fact]:
         **summary.get("source", {}),
         **summary.get("best", {}),
     }
+    if "mw" in summary.get("posterior", {}):
+        return _line_facts(summary["posterior"]) + _recovery_facts(run, "KF search: ")
     if stage := summary.get("selected_stage"):
         known = {**summary["stages"][stage - 1], **known}
     found = []
@@ -80,11 +82,33 @@ def facts(run: Run) -> list[Fact]:
             low, high = (wording.number(key, interval.get(end)) for end in ("low", "high"))
             note = f"90 %: {low} to {high}"
         found.append(Fact(wording.name(key), wording.amount(key, known[key]), note))
-    return found + [
-        Fact(wording.name(key), wording.amount(key, value))
-        for key, value in summary.get("recovery", {}).items()
+    return found + _recovery_facts(run)
+
+
+def _recovery_facts(run: Run, prefix: str = "") -> list[Fact]:
+    return [
+        Fact(prefix + wording.name(key), wording.amount(key, value))
+        for key, value in run.summary.get("recovery", {}).items()
         if value is not None
     ]
+
+
+def _line_facts(posterior: dict[str, Any]) -> list[Fact]:
+    """A posterior of a line source stands in place of the best source."""
+    found = []
+    for key, (low, middle, high) in (
+        ("magnitude", posterior["mw"]),
+        ("length_km", posterior["length_km"]),
+    ):
+        note = f"90 %: {wording.number(key, low)} to {wording.number(key, high)}"
+        found.append(Fact(wording.name(key), wording.amount(key, middle), note))
+    place = f"{posterior['latitude']:.2f}°, {posterior['longitude']:.2f}°"
+    found.insert(1, Fact("Centre", place, f"90 %: within {posterior['radius_km']:.0f} km"))
+    if "strike" not in posterior["undetermined"]:
+        note = f"90 %: within {posterior['strike_half_width']:.0f}°"
+        found.insert(2, Fact("Strike", f"{posterior['strike']:.0f}°, or 180° more", note))
+    found += [Fact(wording.name(key), "undetermined") for key in posterior["undetermined"]]
+    return [*found, Fact("Sites", wording.number("sites", posterior["sites"]))]
 
 
 def verdict(run: Run) -> Verdict:

@@ -187,7 +187,8 @@ def _source(run: Run) -> Table:
         own = {"value": value, "error": errors.get(key), "known": known.get(key)}
         rows.append({"_key": key, "parameter": wording.heading(key), **own})
     note = "An error is two standard deviations of the error runs." * bool(errors)
-    return table("The source", note, rows, ("parameter", "value", "error", "known"))
+    title = "The KF search's best source" if "posterior" in summary else "The source"
+    return table(title, note, rows, ("parameter", "value", "error", "known"))
 
 
 def _stations(run: Run) -> Iterator[Row]:

@@ -66,6 +66,8 @@ def write_posterior(out: Output, posterior: Posterior) -> None:
     }
     trust = out.summary["trust"]
     if posterior.verdict:
+        if trust.get("runs"):
+            trust["error_runs_verdict"] = trust["verdict"]
         trust["verdict"], trust["reasons"] = posterior.verdict[0], list(posterior.verdict[1])
     if not convergence.converged:
         doubt = (

@@ -84,6 +84,7 @@ class Trust(TypedDict, total=False):
 
     verdict: str
     reasons: list[str]
+    error_runs_verdict: Key[str, "Theirs, where `verdict` is the posterior's."]
     evidence: dict[str, Maybe]
     intervals: Key[dict[str, dict[str, Maybe]], "Of 90 %, by quantity."]
     runs: Key[int, "The error runs that ended well."]
@@ -102,6 +103,17 @@ class PosteriorSummary(TypedDict, total=False):
     diagnostics: Key[dict[str, Maybe], "Such as the worst `r_hat` and `effective_samples`."]
     log_evidence: Key[Maybe, "Natural, where the sampler gives one."]
     percentiles: Key[dict[str, list[float]], "The 5th, 50th and 95th of each scalar."]
+    # Intensities
+    mw: Key[list[float], "Of intensities, like all below: those percentiles of the magnitude."]
+    latitude: Key[float, "Of the median centre of the source."]
+    longitude: float
+    radius_km: Key[float, "About that place, which holds 90 % of the centres."]
+    strike: Key[float, "The circular mean, from 0 to 180."]
+    strike_half_width: Key[float, "That holds 90 %; 90 where the strike is undetermined."]
+    length_km: Key[list[float], "The three percentiles."]
+    undetermined: Key[list[str], "The keys of `[source]` of which it says nothing."]
+    sites: Key[int, "That it rests on."]
+    law: Key[dict[str, Any], "Its `name`, its coefficients as used, and an event's sigmas."]
 
 
 class Summary(Averages, total=False):

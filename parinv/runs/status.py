@@ -90,5 +90,9 @@ def headline(summary: Mapping[str, Any]) -> str:
     parts = [
         form.format(found[key], **found) for key, form in _HEADLINE if found.get(key) is not None
     ]
+    if "mw" in (posterior := summary.get("posterior", {})):
+        low, middle, high = posterior["mw"]
+        place = "within {radius_km:.0f} km of {latitude:.2f}, {longitude:.2f}".format(**posterior)
+        parts[0] = f"Mw {middle:.1f} (90 %: {low:.1f} to {high:.1f}) {place}; by KF, {parts[0]}"
     verdict = f"Verdict: {summary['trust']['verdict']}. " if "trust" in summary else ""
     return (f"Done: {', '.join(parts)}. " if parts else "Done. ") + verdict

@@ -10,6 +10,7 @@ from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.mechanism import Mechanism, auxiliary_plane, moment_tensor, plane_angle
 from parinv.search.problem import Bounds
+from parinv.sources.line_prior import usual_length_km
 from parinv.sources.measures import at_limits
 from parinv.sources.model import Look, SourceModel
 
@@ -37,7 +38,7 @@ def length_km(sources: Mapping[str, Any]) -> Any:
     """Of one source or many: the given length, or Wells and Coppersmith's (1994)."""
     if "length_km" in sources:
         return sources["length_km"]
-    return 10 ** (-2.44 + 0.59 * paper_magnitude(sources["moment_nm"]))
+    return usual_length_km(paper_magnitude(sources["moment_nm"]))
 
 
 def width_km(moment_nm: Array | float) -> Array:

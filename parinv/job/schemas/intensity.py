@@ -17,7 +17,9 @@ from parinv.job.sections import (
     Number,
     Population,
     Positive,
+    PosteriorSection,
     Runs,
+    Samples,
     SearchSection,
     Section,
     Share,
@@ -38,6 +40,7 @@ ShearSpeed = Annotated[Number, Field(ge=0.5, le=10)]
 Mach = Annotated[Number, Field(ge=0.1, le=0.999)]
 Moment = Annotated[Number, Field(ge=1e10, le=1e23)]
 Length = Annotated[Positive, Field(le=2000)]
+Magnitude = Annotated[Number, Field(ge=1, le=10)]
 Around = Annotated[tuple[Angle, Angle], *FIXED_OR_RANGE, BeforeValidator(_around)]
 
 
@@ -106,6 +109,44 @@ class IntensityErrors(Section):
     drop_fraction: Annotated[Positive, Field(le=0.9)] = 0.1
 
 
+class LawCoefficients(Section):
+    """Those of `earth.intensity_laws.Law`."""
+
+    constant: Number
+    magnitude: Number
+    log_distance: Number
+    magnitude_squared: Number = 0.0
+    magnitude_log_distance: Number = 0.0
+    distance: Number = 0.0
+    far: Number = 0.0
+    far_km: Positive = 50.0
+    near_km: Annotated[Positive, Field(le=200)] = 1.0
+    saturation_km: Annotated[NonNegative, Field(le=200)] = 0.0
+    magnitudes: Annotated[tuple[Magnitude, Magnitude], *FIXED_OR_RANGE] = (4.0, 8.0)
+
+
+class IntensityPosterior(PosteriorSection):
+    samples: Samples = 4000
+    law: Literal["allen-2012", "atkinson-wald-2007"] = "allen-2012"
+    coefficients: LawCoefficients | None = None
+    calibration: Annotated[str, Field(min_length=1)] | None = None
+    max_distance_km: Annotated[Positive, Field(le=1000)] | None = None
+    magnitude_mean: Magnitude = 6.2
+    magnitude_sigma: Annotated[Number, Field(ge=0.05, le=100)] = 1.0
+    event_sigma: Annotated[NonNegative, Field(le=5)] = 0.7
+    decay_sigma: Annotated[NonNegative, Field(le=2)] = 0.25
+    regional_sigma: Annotated[NonNegative, Field(le=5)] = 0.45
+    site_sigma: Annotated[Number, Field(ge=0.05, le=5)] = 0.45
+    sigma_spread: Share = 0.3
+    correlation_km: Annotated[Number, Field(ge=0.1, le=1000)] = 20.0
+
+    @model_validator(mode="after")
+    def _one_law(self) -> Self:
+        if self.coefficients and self.law != "allen-2012":
+            raise ValueError("give either law or coefficients, not both")
+        return self
+
+
 class ReferenceSection(Section):
     strike: Angle
     dip: Dip
@@ -130,6 +171,7 @@ class IntensityJob(Job):
     regression: RegressionSection = RegressionSection()
     search: IntensitySearch = IntensitySearch()
     errors: IntensityErrors = IntensityErrors()
+    posterior: IntensityPosterior = IntensityPosterior()
     reference: ReferenceSection | None = None
     scenario: ScenarioSection | None = None
     synthetic: IntensitySynthetic | None = None

@@ -28,7 +28,7 @@ _LABELS = {"moment_nm": "Moment (N m)", "depth_km": "Depth (km)"}  # the rest ar
 _MOST_BALLS, _BALL = 12, (-1.1, 1.1)
 
 
-def _data_name(setup: Setup) -> str:
+def data_name(setup: Setup) -> str:
     return "Synthetic data" if setup.known else "Observed"
 
 
@@ -46,7 +46,7 @@ def _frame(axes: Any, setup: Setup, places: Array, title: str) -> None:
         axes.plot(*places.T, ".", c="black", ms=2.5 if len(places) < 400 else 1)
 
 
-def _degrees(values: Array) -> tuple[Array, dict[str, Any]]:
+def degree_colours(values: Array) -> tuple[Array, dict[str, Any]]:
     """The limits between whole degrees, and their colours."""
     from matplotlib import colormaps
     from matplotlib.colors import BoundaryNorm, ListedColormap
@@ -57,7 +57,7 @@ def _degrees(values: Array) -> tuple[Array, dict[str, Any]]:
     return limits, {"cmap": ListedColormap(colours), "norm": BoundaryNorm(limits, len(colours))}
 
 
-def _degree_bar(figure: Any, image: Any, axes: Any, limits: Array) -> None:
+def degree_bar(figure: Any, image: Any, axes: Any, limits: Array) -> None:
     degrees = (limits[:-1] + 0.5).astype(int)
     bar = figure.colorbar(image, ax=axes, label="Intensity")
     bar.set_ticks(degrees, labels=[_ROMAN[degree - 1] for degree in degrees])
@@ -82,14 +82,14 @@ def draw_setup(setup: Setup, path: Path) -> None:
     with page.figure(path, 7, 6.2, layout="compressed") as figure:
         axes = figure.subplots()
         if survey := setup.survey:
-            limits, style = _degrees(setup.observed)
+            limits, style = degree_colours(setup.observed)
             outlines = voronoi_cells(places, _box(places))
             cells = PolyCollection(outlines, array=setup.observed, ec="0.6", lw=0.2, **style)
-            _degree_bar(figure, axes.add_collection(cells), axes, limits)
+            degree_bar(figure, axes.add_collection(cells), axes, limits)
             if (outlying := survey.outlying[survey.used]).any():
                 ring = {"mfc": "none", "mec": page.BLUE, "mew": 1.5, "ms": 9}
                 axes.plot(*places[outlying].T, "o", label="Outlier", **ring)
-        title = f"{_data_name(setup)} at {len(places)} sites" if setup.survey else "Sites"
+        title = f"{data_name(setup)} at {len(places)} sites" if setup.survey else "Sites"
         _frame(axes, setup, places, title)
         axes.plot(0, 0, label="Centre of the job", **STAR)
         page.legend(figure, 2)
@@ -116,17 +116,17 @@ def _draw_source(axes: Any, setup: Setup, source: Source) -> None:
 
 def draw_isoseismals(path: Path, setup: Setup, source: Source, predicted: Array) -> None:
     count = len(setup.observed) or len(predicted)
-    panels = {_data_name(setup): setup.observed} if setup.survey else {}
+    panels = {data_name(setup): setup.observed} if setup.survey else {}
     panels["Predicted"] = predicted[:count]
     places = setup.places_km()[:count]
-    limits, style = _degrees(np.concatenate([*panels.values()]))
+    limits, style = degree_colours(np.concatenate([*panels.values()]))
     with page.figure(path, 1.4 + 5 * len(panels), 5.6, layout="compressed") as figure:
         all_axes = figure.subplots(1, len(panels), squeeze=False)[0]
         for axes, (title, values) in zip(all_axes, panels.items(), strict=True):
             image = _contours(axes, places, values, limits, **style)
             _frame(axes, setup, places, title)
         _draw_source(all_axes[-1], setup, source)
-        _degree_bar(figure, image, all_axes, limits)
+        degree_bar(figure, image, all_axes, limits)
         page.legend(figure, 3)
 
 
@@ -145,7 +145,7 @@ def draw_residuals(
         figure.colorbar(image, ax=left, label="Predicted less observed (degrees)")
         order = np.argsort(distance)
         right.plot(
-            distance, setup.observed, "o", mfc="none", mec="black", ms=5, label=_data_name(setup)
+            distance, setup.observed, "o", mfc="none", mec="black", ms=5, label=data_name(setup)
         )
         right.plot(distance, predicted, "+", c=page.RED, ms=5, label="The source")
         right.plot(distance[order], decay(places)[order], c=page.BLUE, label="Plain decay")
@@ -181,8 +181,8 @@ def draw_scenario(path: Path, setup: Setup, statistics: dict[str, Array], source
     with page.figure(path, 11, 9) as figure:
         upper, lower = figure.subplots(2, 2)
         for axes, (title, values) in zip(upper, degrees.items(), strict=True):
-            limits, style = _degrees(np.concatenate([*degrees.values()]))
-            _degree_bar(figure, _contours(axes, places, values, limits, **style), axes, limits)
+            limits, style = degree_colours(np.concatenate([*degrees.values()]))
+            degree_bar(figure, _contours(axes, places, values, limits, **style), axes, limits)
             _frame(axes, setup, places, title)
         for axes, (title, (values, label)) in zip(lower, spreads.items(), strict=True):
             image = _contours(axes, places, values, 10, cmap="viridis_r")

@@ -14,6 +14,9 @@ from parinv.job.request import Estimate, Request
 from parinv.job.schemas.intensity import IntensityJob
 from parinv.methods.base import preset
 from parinv.methods.intensity import figures, results
+from parinv.methods.intensity.posterior import LinePosterior, sample_posterior
+from parinv.methods.intensity.posterior_fit import write_fit
+from parinv.methods.intensity.posterior_setup import PosteriorSetup, prepare_posterior
 from parinv.methods.intensity.prepare import Setup, prepare
 from parinv.methods.intensity.repeats import repeat_counts, repeats, scenario
 from parinv.methods.intensity.wording import WORDING
@@ -34,6 +37,7 @@ MOST_RUNS = 12  # the paper's own runs give the errors, so these need only reach
 @dataclass(frozen=True, kw_only=True)
 class IntensityPlan(Plan):
     setup: Setup
+    sampled: PosteriorSetup | None = None
 
     def describe(self) -> list[str]:
         job, setup, frame = self.job, self.setup, self.setup.frame
@@ -61,6 +65,7 @@ class IntensityPlan(Plan):
             *lines,
             f"Search: {len(setup.space.names)} unknowns, {self.work(job.search.islands or 1):,} "
             f"models; repeated {sum(repeat_counts(self.job).values())} times for errors.",
+            *([self.sampled.describe()] if self.sampled else []),
         ]
 
     def draw_setup(self, path: Path) -> None:
@@ -91,11 +96,19 @@ class IntensityPlan(Plan):
     def study(self, session: Session, answer: Answer) -> dict[str, Harvest]:
         return repeats(session, self.setup, answer)
 
+    def posterior(self, session: Session, answer: Answer) -> LinePosterior | None:
+        return sample_posterior(session, self.setup, self.sampled) if self.sampled else None
+
     def write_source(self, out: Output, source: Given) -> None:
         results.write_source(out, self.setup, first_source(source(None)))
 
     def write_answer(self, out: Output, answer: Answer, assessment: Assessment) -> None:
         results.write_answer(out, self.setup, answer)
+        if self.sampled and isinstance(answer.posterior, LinePosterior):
+            write_fit(out, self.setup, self.sampled, answer.posterior)
+            trust = out.summary["trust"]
+            if tested := trust.get("error_runs_verdict"):
+                trust["reasons"].append(f"By its error runs alone, the KF mechanism is {tested}.")
 
 
 def plan_of(job: IntensityJob, request: Request) -> IntensityPlan:
@@ -107,7 +120,16 @@ def plan_of(job: IntensityJob, request: Request) -> IntensityPlan:
     elif sites.size:
         term = Intensities(setup.codes[: sites.size], setup.observed, sites)
         links = [Link(setup.model(sites), term)]
-    return IntensityPlan(job=job, stages=stages, links=links, known=known, setup=setup)
+    wanted = links and job.posterior.samples and not job.scenario
+    sampled = prepare_posterior(setup, request) if wanted else None
+    return IntensityPlan(
+        job=job, stages=stages, links=links, known=known, setup=setup, sampled=sampled
+    )
+
+
+def upgrade(job: dict[str, Any]) -> dict[str, Any]:
+    """A run from before `[posterior]` has none."""
+    return {**job, "posterior": job.get("posterior", {"samples": 0})}
 
 
 def _compile(session: Session, setup: Setup) -> None:
@@ -137,4 +159,6 @@ METHOD = replace(
     ),
     forward=forward,
     run=run,
+    upgrade=upgrade,
+    inherited=("posterior.samples",),
 )

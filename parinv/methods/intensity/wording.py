@@ -17,10 +17,18 @@ WORDING = Wording(
         ],
     ),
     captions={
+        "line-source": (
+            "The sources that the intensities allow",
+            "Left, lines drawn from the posterior over the nearer sites. Right, intensity with "
+            "distance: about nine sites in ten should lie in the grey band. Dip, rake and depth "
+            "are no part of this model.",
+        ),
+        **shared("marginals", "chains"),
         "isoseismals": (
             "Isoseismals",
-            "Intensity interpolated between the sites, which are dots. Compare shapes only where "
-            "there are sites. The ball shows the nodal planes, the fault's thicker.",
+            "Intensity interpolated between the sites, which are dots; the prediction is KF's. "
+            "Compare shapes only where there are sites. The ball shows the nodal planes, the "
+            "fault's thicker.",
         ),
         "scenario": (
             "Intensity over all sources",
