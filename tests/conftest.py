@@ -41,6 +41,7 @@ settings.load_profile("seeded")
 FIRST = """
     ensemble wavenumber library multiscale broadband_jobs wavelet_inversion ranks mixes intensity
     envelope wavelet trust wavelet_real released_runs exports commands resume report
+    intensity_posterior sampler
 """.split()  # noqa: SIM905
 
 

@@ -49,6 +49,7 @@ KNOWN = dict(
 BRIEF = (
     "search.population=40",
     "search.generations=25",
+    "posterior.samples=0",
     "errors={runs=3,drop_runs=2,randomization='both'}",
 )
 

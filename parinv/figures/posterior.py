@@ -56,7 +56,7 @@ def draw_corner(path: Path, scalars: dict[str, Array]) -> None:
                     marks = np.percentile(values, (5, 50, 95))
                     axes.vlines(marks, 0, heights.max(), "black", [":", "-", ":"], lw=0.8)
                     axes.set_yticks([])
-                    axes.set_title(name, fontsize=9)
+                    axes.set_title(name if row < count - 1 else "", fontsize=9)
                 else:
                     box = limits[other], limits[name]
                     counts = np.histogram2d(across, values, _BINS, box)[0]

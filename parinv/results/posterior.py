@@ -1,5 +1,6 @@
 """Any inversion's posterior, and its one writer."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -46,6 +47,13 @@ class Posterior:
         }
 
 
+def _label(name: str, units: str) -> str:
+    """Without the ending that repeats the unit."""
+    ending = "_" + re.sub("[^a-z0-9_]", "", units.lower().replace("/", "_"))
+    words = name.removesuffix(ending).replace("_", " ").capitalize()
+    return f"{words} ({units})" if units else words
+
+
 def write_posterior(out: Output, posterior: Posterior) -> None:
     """Into the summary, result.h5 and two figures. `out` has its `trust` already."""
     convergence, scalars = posterior.convergence, posterior.scalars()
@@ -77,6 +85,6 @@ def write_posterior(out: Output, posterior: Posterior) -> None:
         if posterior.verdict:
             trust["verdict"], trust["reasons"] = "not assessed", [doubt, *trust["reasons"]]
     names = [name for name in posterior.drawn or scalars if np.ptp(scalars[name]) > 0]
-    if shown := {name: scalars[name] for name in names[:MOST_DRAWN]}:
+    if shown := {_label(k, posterior.draws[k].units): scalars[k] for k in names[:MOST_DRAWN]}:
         figures.draw_corner(out.figure("marginals"), shown)
         figures.draw_chains(out.figure("chains"), shown, posterior.chains, convergence)

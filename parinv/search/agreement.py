@@ -7,7 +7,6 @@ from scipy.special import ndtri
 
 from parinv.arrays import Array, Names
 
-MOST_R_HAT = 1.05
 LEAST_EFFECTIVE = 100
 
 
@@ -61,6 +60,11 @@ def _normal_scores(values: Array) -> Array:
     return ndtri((ranks - 0.375) / (len(values) + 0.25))[places]
 
 
+def most_r_hat(chains: Array) -> float:
+    """The usual 1.01, and what chance adds where the chains are short."""
+    return 1.01 + len(np.unique(chains)) / len(chains)
+
+
 def judge_chains(
     names: Names, samples: Array, chains: Array, periods: Array | None = None
 ) -> Convergence:
@@ -71,10 +75,10 @@ def judge_chains(
     found = {"r_hat": float(r_hat.max()), "effective_samples": float(effective.min())}
     if np.isnan(r_hat).any():
         return Convergence(False, "There are too few chains or samples to compare.", found)
-    if r_hat.max() > MOST_R_HAT:
+    if r_hat.max() > (most := most_r_hat(chains)):
         reason = (
             f"The chains disagree on {names[int(r_hat.argmax())]}: R-hat is {r_hat.max():.3f}, "
-            f"above {MOST_R_HAT}."
+            f"above {most:.3f}."
         )
         return Convergence(False, reason, found)
     if effective.min() < LEAST_EFFECTIVE:

@@ -5,7 +5,7 @@ a Crank-Nicolson step within one of its parts (Cotter and others 2013). Both lea
 only the target's departure from q refuses a move, however many axes there are.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +17,8 @@ from parinv.search.mixture import Mixture, fit_mixture, from_members, log_sum, s
 
 STEPS = np.array([1.0, 0.7, 0.45, 0.25, 0.1, 0.03])  # of a part's size; 1 is a fresh draw
 _FREEDOMS = (4.0, 8.0, 20.0, 60.0, 300.0)
+_EVEN_SHARE = 0.25  # of fresh draws, that goes to all parts alike
+_MOST_LOST, _FAR = 2, 6.0  # parts that are remembered, and from how many deviations away
 _EDGE = 1e-15
 
 
@@ -38,6 +40,10 @@ class Chart(NamedTuple):
         inside = np.asarray(((points > _EDGE) & (points < 1 - _EDGE)).all(axis=1))
         points += self.cuts
         return np.where(points >= 1, points - 1, points), inside
+
+    def slopes(self, places: Array) -> Array:
+        """Of the cube's coordinates by the chart's."""
+        return np.where(self.stretched, np.exp(-(places**2) / 2) / np.sqrt(2 * np.pi), 1.0)
 
     def log_volumes(self, places: Array) -> Array:
         """Of the cube, for each unit of the chart's volume."""
@@ -70,17 +76,42 @@ class Proposal:
 
     @classmethod
     def fitted(
-        cls, points: Array, weights: Array, periodic: Array, before: "Proposal | None"
-    ) -> Self:
-        """To `points[point, axis]` of the cube, with `weights` that sum to their effective count."""
+        cls, points: Array, weights: Array, periodic: Array, before: "Proposal | None", scale: float
+    ) -> "Proposal":
+        """To distinct `points[point, axis]` of the cube, whose `weights` sum to their worth.
+
+        The target is expected to be `scale` times as wide as when `before` was fitted.
+        """
         chart = _best_chart(points, weights, periodic)
         places = chart.from_cube(points)
         mixture = fit_mixture(places, weights)
-        if before and len(mixture.shares) == len(before.mixture.shares) == 1:
+        if before and len(mixture.shares) == 1:
             mixture = steadied(mixture, places, weights, before.mixture)
         distances = squares(mixture.whitened(places))
         options = (cls(chart, mixture, each) for each in _FREEDOMS)
-        return max(options, key=lambda each: weights @ each.log_densities(places, distances))
+        found: Proposal = max(options, key=lambda q: weights @ q.log_densities(places, distances))
+        shares = mixture.shares
+        if before and (lost := found._lost_parts(before, scale)):
+            mixture = Mixture(*map(np.concatenate, zip(mixture, lost, strict=True)))
+            shares = np.append(shares, np.zeros(len(lost.shares)))
+        # A mode fills no faster than it is proposed, so a small one gets more than its share.
+        shares = (1 - _EVEN_SHARE) * shares + _EVEN_SHARE / len(shares)
+        return replace(found, mixture=mixture._replace(shares=shares))
+
+    def _lost_parts(self, before: "Proposal", scale: float) -> Mixture | None:
+        """Those far from all of these. A narrow mode may be empty for a time, and then prevail."""
+        old, size = before.mixture, len(self.chart.cuts)
+        points, inside = before.chart.to_cube(old.means)
+        means = self.chart.from_cube(points)
+        far = self.distances(means).min(axis=0) > size + _FAR * np.sqrt(2 * size)
+        if not len(lost := np.flatnonzero(far & inside)[:_MOST_LOST]):
+            return None
+        ratios = scale * before.chart.slopes(old.means[lost]) / self.chart.slopes(means[lost])
+        factors, inverses = (
+            old.factors[lost] * ratios[..., None],
+            old.inverses[lost] / ratios[:, None],
+        )
+        return Mixture(old.shares[lost], means[lost], factors, inverses)
 
     def as_part(self, prefix: str) -> Part:
         fields = self.chart._asdict() | self.mixture._asdict() | {"freedom": self.freedom}

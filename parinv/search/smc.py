@@ -140,9 +140,9 @@ class _Sampler:
         if cloud.power < 1:
             self._temper(cloud)
         elif len(cloud.rounds):
-            cloud.keep_round(self.target.periods > 0)
+            cloud.keep_round()
         else:
-            cloud.ends_leg = True
+            cloud.ends_leg = cloud.has_settled(self.target.periods > 0)
 
     def _ratios(self, cloud: Cloud, group: int) -> Ratios:
         rng = random_stream(self.session.seed, self.name, 3, int(cloud.leg), group)
@@ -157,14 +157,14 @@ class _Sampler:
         if cloud.leg == PRIOR:
             cloud.leg, cloud.power = LIKELIHOOD, 0.0
         else:
-            cloud.keep_round(self.target.periods > 0)
+            cloud.keep_round()
 
     def _decided(self, cloud: Cloud, decide: Callable[[Cloud], None]) -> Cloud:
         """The master's cloud after `decide`; for the others, without what only it needs."""
 
         def on_master() -> Cloud:
             decide(cloud)
-            return replace(cloud, kept=np.empty(0), start=np.empty(0))
+            return replace(cloud, kept=np.empty(0), start=np.empty(0), unsettled=np.empty(0))
 
         shared = self.session.comm.on_master(on_master)
         return cloud if self.session.comm.is_master else shared

@@ -14,6 +14,7 @@ from scipy.special import logsumexp
 from parinv.arrays import Array
 from parinv.errors import InputError
 from parinv.parallel.checkpoint import Part
+from parinv.search.agreement import agreement, most_r_hat
 from parinv.search.particles import LIKELIHOOD, Moved, Moves
 from parinv.search.proposal import STEPS, Proposal
 
@@ -22,7 +23,9 @@ MOST_STAGES = 2000
 _KEPT_SHARE = 0.5  # the effective share of the particles that a stage's weights leave
 _DECORRELATED = 0.4, 0.25  # what moves leave of a correlation: in a stage, and at the last
 _LONGEST_BURST = 10  # moves between two looks at the particles, and so between two pauses
-_REFITS = 2  # rounds of samples after which the proposals are fitted anew
+_MOST_WEIGHT = 4.0  # of one point in a fit
+_LEAST_MOVES = 3
+_MOST_WARM_UPS, _CHANCE = 12, 2.5  # and the standard errors by which a settled mean may change
 
 
 @dataclass
@@ -41,11 +44,13 @@ class Cloud:
     group_evidences: Array = field(default_factory=lambda: np.zeros(GROUPS))
     # [leg, value or error]: ln of the integral of the density at that leg's end, by a bridge.
     integrals: Array = field(default_factory=lambda: np.zeros((2, 2)))
-    ends_leg: bool = False  # whether the moves have just mixed at a power of 1
+    warm_ups: int = 0
+    unsettled: Array = field(default_factory=lambda: np.empty(0))  # before the last of those
+    ends_leg: bool = False  # whether the particles have just settled at a power of 1
     jumps: Array = field(default_factory=lambda: np.ones((2, len(STEPS))))
     start: Array = field(default_factory=lambda: np.empty(0))  # `traits` before these moves
     moves: int = 0  # since then
-    burst: int = 2  # the moves to make next
+    burst: int = 1  # the moves to make next
     worst_correlation: float = 0.0
     kept: Array = field(default_factory=lambda: np.empty(0))  # [round, particle, parameter]
     # The evaluations and the worst correlation at the end of each round.
@@ -98,18 +103,39 @@ class Cloud:
         each = np.divide(np.sum(before * now, axis=0), sizes, out=level, where=sizes > 0)
         correlation, aim = float(each.max()), _DECORRELATED[int(self.power == 1)]
         needed = self.moves * np.log(aim) / np.log(np.clip(correlation, 1e-3, 0.999))
-        if mixed := correlation <= aim or self.moves >= most_moves:
+        enough = correlation <= aim and self.moves >= _LEAST_MOVES
+        if mixed := enough or self.moves >= most_moves:
             self.worst_correlation = max(self.worst_correlation, correlation)
             self.moves = 0
-        wanted = np.ceil(needed - self.moves)
+        wanted = np.ceil(max(needed, _LEAST_MOVES) - self.moves)
         self.burst = int(np.clip(wanted, 1, min(_LONGEST_BURST, most_moves - self.moves)))
         return mixed
 
-    def keep_round(self, periodic: Array) -> None:
+    def has_settled(self, periodic: Array) -> bool:
+        """At a power of 1: whether the last moves changed nothing, and the groups agree.
+
+        Until then, new proposals tell each half of the other's modes.
+        """
+        groups = np.arange(len(self.points)) % GROUPS
+        r_hat = max(agreement(each, groups)[0] for each in self.traits().T)
+        now = np.column_stack([self.points, self.logs[:, self.leg]])
+        still = False
+        if self.warm_ups:
+            changes = now - self.unsettled
+            limits = _CHANCE * changes.std(axis=0) / np.sqrt(len(now))
+            still = bool(np.all(np.abs(changes.mean(axis=0)) <= limits))
+        self.unsettled = now
+        if self.warm_ups >= _MOST_WARM_UPS or (still and r_hat <= most_r_hat(groups)):
+            self.warm_ups = 0
+            return True
+        self.warm_ups += 1
+        self._fit(np.zeros(len(self.points)), periodic)
+        self.start = self.traits()
+        return False
+
+    def keep_round(self) -> None:
         self.kept = np.concatenate([self.kept.reshape(-1, *self.points.shape), self.points[None]])
         self.rounds = np.vstack([self.rounds, (self.evaluations, self.worst_correlation)])
-        if len(self.rounds) <= _REFITS:
-            self._fit(np.zeros(len(self.points)), periodic)
         self.start = self.traits()
 
     def temper(self, periodic: Array, rng: np.random.Generator) -> None:
@@ -135,7 +161,7 @@ class Cloud:
             self.log_evidence += float(logsumexp(log_weights) - np.log(len(logs)))
             own = logsumexp(by_group, axis=0) - np.log(len(by_group))
             self.group_evidences = self.group_evidences + own
-        self._fit(log_weights, periodic)
+        self._fit(log_weights, periodic, np.sqrt(1 - rise / self.power) or 1.0)
         parents = np.empty(len(logs), int)
         for group in range(GROUPS):
             members = _living(log_weights, group, GROUPS)
@@ -146,14 +172,16 @@ class Cloud:
         self.points, self.logs = self.points[parents], self.logs[parents]
         self.start = self.traits()
 
-    def _fit(self, log_weights: Array, periodic: Array) -> None:
+    def _fit(self, log_weights: Array, periodic: Array, scale: float = 1.0) -> None:
         earlier: list[Proposal | None] = [*self.proposals] or [None, None]
         self.proposals = []
         for half, before in enumerate(earlier):
             others = _living(log_weights, 1 - half, 2)
-            weights = np.exp(log_weights[others] - log_weights[others].max())
-            weights *= weights.sum() / np.sum(weights**2)
-            fitted = Proposal.fitted(self.points[others], weights, periodic, before)
+            # Copies that have not moved apart are one point, or they would pass for a sharp mode.
+            _, first, copies = np.unique(self.points[others, 0], True, True)
+            weights = np.bincount(copies, np.exp(log_weights[others] - log_weights[others].max()))
+            weights = np.minimum(weights * weights.sum() / np.sum(weights**2), _MOST_WEIGHT)
+            fitted = Proposal.fitted(self.points[others[first]], weights, periodic, before, scale)
             self.proposals.append(Proposal.from_part(fitted.as_part(""), ""))  # laid out as saved
 
 

@@ -40,16 +40,16 @@ def sample_posterior(session: Session, setup: Setup, own: PosteriorSetup) -> Lin
     latitudes, longitudes = own.frame.to_geographic(1e3 * real.north_km, 1e3 * real.east_km)
     middle = wrapped(own.frame.longitude)
     draws = {
-        "magnitude": Draws(real.magnitude),
+        "magnitude": Draws(real.magnitude, "Mw"),
         "latitude": Draws(latitudes, "degree"),
         "longitude": Draws(middle + (longitudes - middle + 180) % 360 - 180, "degree"),
         "strike": Draws(real.strike % 180, "degree", 180),
         "length_km": Draws(real.length_km, "km"),
         "top_km": Draws(real.top_km, "km"),
-        "event_term": Draws(_event_terms(own, found.samples, deviates[3])),
-        "decay": Draws(decays),
-        "regional_sigma": Draws(levels[0]),
-        "site_sigma": Draws(levels[1]),
+        "event_term": Draws(_event_terms(own, found.samples, deviates[3]), "intensity"),
+        "decay": Draws(decays, "intensity"),
+        "regional_sigma": Draws(levels[0], "intensity"),
+        "site_sigma": Draws(levels[1], "intensity"),
     }
     summary = _summary(setup, own, real)
     warnings = doubts(own, summary, likelihood.unknowns(found.samples))

@@ -5,6 +5,7 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import magnitude
+from parinv.job.schemas.intensity import SourceSection
 from parinv.methods.intensity.posterior_setup import PosteriorSetup
 from parinv.methods.intensity.prepare import Setup
 from parinv.results.summary import PosteriorSummary
@@ -13,10 +14,7 @@ from parinv.results.summary import PosteriorSummary
 MAGNITUDE, RADIUS_KM, STRIKE = (1.0, 1.3), (25.0, 50.0), (45.0, 70.0)
 UNDETERMINED_STRIKE = STRIKE[1]
 _GRADES = ("undetermined", "only roughly determined", "determined")
-_EDGE, _PILED = (
-    0.05,
-    0.2,
-)  # a share of a range at one end, and of the samples that is too many there
+_EDGE, _PILED = 0.1, 0.3  # the share of a range at one end, and too many samples there
 _KEYS = {"magnitude": "moment_nm", "east_km": "longitude", "north_km": "latitude"}
 _MOST_OUTSIDE = 0.25  # of the samples, outside the law's magnitudes
 
@@ -54,10 +52,12 @@ def judge(setup: Setup, found: PosteriorSummary, warnings: list[str]) -> tuple[s
         grades[2]
     )
     reasons = [
-        f"The magnitude is {size}: Mw {middle:.1f}, and from {low:.1f} to {high:.1f} with 90 %.",
-        f"The place is {place}: within {found['radius_km']:.0f} km with 90 %.",
+        f"The magnitude is {size}: Mw {middle:.1f} (90 %: {low:.1f} to {high:.1f}).",
+        f"The place is {place} (90 %: within {found['radius_km']:.0f} km).",
         f"The strike is {strike}{angle}.",
     ]
+    if setup.job.source.moment_nm != SourceSection().moment_nm:
+        reasons[0] += " The job's range of moments binds it."
     if high == low:
         reasons[0] = f"The magnitude is the job's: Mw {middle:.1f}."
     if np.ptp(setup.job.source.strike) == 0:
