@@ -121,6 +121,7 @@ def test_a_known_line_comes_back_and_leads_the_report(finished):
 def test_it_is_added_enlarged_and_resumed_to_the_same_bytes(job, few_particles, stop_after):
     whole, folder = job.with_name("whole"), job.with_name("run")
     law = "posterior.law='atkinson-wald-2007'"
+    write_survey(job.with_name("felt.csv"), count=20)
     execute(job, whole, law, "posterior.samples=600")
     without = execute(job, folder, "posterior.samples=0")
     assert "posterior" not in without and without["trust"]["verdict"] == "not assessed"

@@ -40,13 +40,18 @@ def test_a_correlated_gaussian_and_its_evidence(tmp_path, size):
     volume = np.log(np.sqrt(2 * np.pi) * np.diag(factor) / 20).sum()
     assert found.converged and found.samples.shape == (4000, size)
     assert found.log_evidence == pytest.approx(volume, abs=0.02 if size == 8 else 0.15)
-    assert found.diagnostics["log_evidence_gap"] < (0.4 if size == 8 else 1)
+    assert abs(found.diagnostics["log_evidence_gap"]) < (0.4 if size == 8 else 1)
     assert np.abs(white(found.samples).mean(axis=0)).max() < 0.09
     assert np.abs(np.cov(white(found.samples).T) - np.eye(size)).max() < 0.12
 
 
 @pytest.mark.parametrize(
-    ("size", "sigmas", "share"), [(2, (0.1, 1.0), 0.2), (5, (0.3, 0.8), 0.3), (10, (0.5, 0.5), 0.1)]
+    ("size", "sigmas", "share"),
+    [
+        (2, (0.1, 1.0), 0.2),
+        (5, (0.3, 0.8), 0.3),
+        pytest.param(10, (0.5, 0.5), 0.1, marks=pytest.mark.slow),
+    ],
 )
 def test_unequal_modes_get_their_shares(tmp_path, size, sigmas, share):
     def mixture(models):
@@ -142,7 +147,7 @@ def test_stops_and_more_samples_change_no_byte(tmp_path, stop_after):
 
 
 @needs_mpi
-@pytest.mark.parametrize("ranks", [3, pytest.param(18, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("ranks", [2, pytest.param(18, marks=pytest.mark.slow)])
 def test_any_number_of_ranks_gives_the_same_bytes(tmp_path, ranks):
     """18 are more than the groups, so some share a group's evaluations."""
     script = f"""

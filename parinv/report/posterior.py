@@ -9,7 +9,7 @@ _MEANINGS = {
     "effective_samples": "How many independent samples they are worth, at worst.",
     "log_evidence": "The natural logarithm of the data's probability under the model.",
     "log_evidence_error": "Its standard error, from the scatter of the chains.",
-    "log_evidence_gap": "Between its two estimates, by tempering and by bridge sampling.",
+    "log_evidence_gap": "Its estimate by bridge sampling, less that by tempering.",
     "move_correlation": "Of particles before and after the moves of a stage, at worst.",
     "stages": "Of tempering, from the prior to the posterior.",
     "evaluations": "Of the likelihood.",

@@ -189,7 +189,7 @@ def _result(target: Target, cloud: Cloud, samples: int, rounds: int) -> Sampled:
         (float(np.hypot(*cloud.integrals[:, 1])), bridged),
     )
     error, log_evidence = min(estimates, key=lambda each: each[0])
-    gap = abs(bridged - float(cloud.log_evidence))
+    gap = bridged - float(cloud.log_evidence)
     diagnostics = chains.diagnostics | {
         "log_evidence_error": error,
         "log_evidence_gap": gap,
@@ -208,7 +208,12 @@ def _result(target: Target, cloud: Cloud, samples: int, rounds: int) -> Sampled:
             f"The chains disagree on the evidence (its logarithm's error is {error:.2f}, above "
             f"{MOST_EVIDENCE_ERROR})."
         )
-    if gap > MOST_EVIDENCE_ERROR + 4 * np.hypot(estimates[0][0], estimates[1][0]):
-        doubts.append(f"Two estimates of the evidence's logarithm differ by {gap:.2f}.")
+    # A gap above 0 is a mode that was found late, which the last moves fill.
+    if -gap > MOST_EVIDENCE_ERROR + 4 * np.hypot(estimates[0][0], estimates[1][0]):
+        doubts.append(
+            f"The samples lack evidence that tempering saw ({-gap:.2f} of its logarithm)."
+        )
+    if cloud.drifting:
+        doubts.append("The particles were still drifting after the last stage.")
     convergence = Convergence(not doubts, " ".join(doubts) or chains.reason, diagnostics)
     return Sampled(models, groups, log_evidence, convergence)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields
 from typing import Self
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtri
 
 from parinv.arrays import Array
 from parinv.errors import InputError
@@ -45,6 +45,7 @@ class Cloud:
     # [leg, value or error]: ln of the integral of the density at that leg's end, by a bridge.
     integrals: Array = field(default_factory=lambda: np.zeros((2, 2)))
     warm_ups: int = 0
+    drifting: bool = False  # whether the last of them changed the means
     unsettled: Array = field(default_factory=lambda: np.empty(0))  # before the last of those
     ends_leg: bool = False  # whether the particles have just settled at a power of 1
     jumps: Array = field(default_factory=lambda: np.ones((2, len(STEPS))))
@@ -122,9 +123,10 @@ class Cloud:
         still = False
         if self.warm_ups:
             changes = now - self.unsettled
-            limits = _CHANCE * changes.std(axis=0) / np.sqrt(len(now))
+            chance = max(_CHANCE, -ndtri(0.05 / now.shape[1]))
+            limits = chance * changes.std(axis=0) / np.sqrt(len(now))
             still = bool(np.all(np.abs(changes.mean(axis=0)) <= limits))
-        self.unsettled = now
+        self.unsettled, self.drifting = now, not still
         if self.warm_ups >= _MOST_WARM_UPS or (still and r_hat <= most_r_hat(groups)):
             self.warm_ups = 0
             return True
