@@ -66,6 +66,7 @@ class Answer:
     problem: Problem  # of the selected stage, as it was weighted
     trials: dict[str, Outcome]  # that set the weights
     ladder: list[Any]  # of the selected stage, if the data chose its smoothing
+    belief: Belief | None  # with the moment that they gave
     studies: Any = None  # what `Plan.study` found
     posterior: Posterior | None = None
 
@@ -134,8 +135,8 @@ class Plan:
         """The misfit of a model under chosen weights, as results give it."""
         return float(problem.misfits(model[None])[0])
 
-    def score(self, session: Session, stage: Stage, best: Outcome) -> float:
-        """The stage with the least is the answer."""
+    def score(self, session: Session, stage: Stage, best: Outcome, unknowns: float) -> float:
+        """The stage with the least is the answer. Priors leave fewer `unknowns` than it has."""
         session.progress.say(f"{stage.name.capitalize()}: misfit {best.misfit:.4g}.")
         return best.misfit
 

@@ -14,12 +14,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Pair
 from parinv.sources.model import SourceModel
 from parinv.sources.subfaults import Fault
 
 # Lengths are shares of the root of the fault's area, and deviations shares of a field's range.
-_SLIP_LENGTH, _OTHER_LENGTH = 1 / 8, 1 / 4
+_SLIP_LENGTH, _OTHER_LENGTH = 1 / 10, 1 / 4
 _DEVIATION, _MEAN_DEVIATION = 0.15, 0.3
 _BURIED = 0.05  # of its width: a top edge deeper than this does not break the surface
 
@@ -95,12 +95,13 @@ class SmoothSource(SourceModel, Protocol):
 def physical_prior(fields: Fields, slip_m: float, moment: tuple[float, float] | None) -> Prior:
     """`slip_m` is the deviation of slip, and `moment` the moment in N m with its deviation."""
     cells, size, slip = fields.cells, np.sqrt(fields.cells.areas.sum()), fields.slip
-    own = _on_unknowns(_matern(cells, _SLIP_LENGTH * size, True), slip) / slip_m**2
+    own = _marginal(_matern(cells, _SLIP_LENGTH * size, True), slip) / slip_m**2
     centres, precisions = [slip.centre], [own]
     if moment:
         row = (fields.moments if slip.basis is None else fields.moments @ slip.basis) / moment[1]
         precisions[0] = own + np.outer(row, row)
-        centres[0] = slip.centre + np.linalg.solve(precisions[0], row * moment[0] / moment[1])
+        dome = np.linalg.solve(own, row)
+        centres[0] = slip.centre + dome * moment[0] / (moment[1] * row @ dome)
     smooth = _matern(cells, _OTHER_LENGTH * size, False) / _DEVIATION**2
     even = smooth.sum(axis=1)
     smooth -= np.outer(even, even) / (even.sum() + _MEAN_DEVIATION**-2)
@@ -111,6 +112,15 @@ def physical_prior(fields: Fields, slip_m: float, moment: tuple[float, float] | 
 
 def _on_unknowns(precision: Array, field: Field) -> Array:
     return precision if field.basis is None else field.basis.T @ precision @ field.basis
+
+
+def _marginal(precision: Array, field: Field) -> Array:
+    """Of the field's nearest spline. Holding the detail that a few control points lack at zero, as
+    `_on_unknowns` does, would leave slip no room between the edges."""
+    if field.basis is None:
+        return precision
+    nearest = np.linalg.pinv(field.basis)
+    return np.linalg.inv(nearest @ np.linalg.solve(precision, nearest.T))
 
 
 def _matern(cells: Fault, length: float, held: bool) -> Array:
@@ -146,3 +156,5 @@ class Belief(NamedTuple):
     usual: float  # the moment that sets the scale of slip
     moment: tuple[float, float] | None  # if it is known: with its deviation
     smoothing: float | None = None  # if the job fixes it
+    event: float | None = None  # the moment of a catalogue
+    limits: Pair = (0.0, np.inf)
