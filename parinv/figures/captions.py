@@ -32,6 +32,11 @@ SHARED: Captions = {
         "Each quantity's posterior, with its median and 90 % interval. Below, the regions that "
         "hold 50 and 90 % of each pair: a slanted one means that the two trade off.",
     ),
+    "bands": (
+        "Fits with their bands",
+        "The data are black. The red band holds 90 % of the samples' predictions, and the grey one "
+        "90 % of what could be observed, with the errors of the data and of the model.",
+    ),
     "chains": (
         "Convergence of the posterior",
         "Each chain's median, with its 50 and 90 % intervals, over the grey interval of all "

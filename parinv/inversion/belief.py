@@ -74,4 +74,5 @@ def with_moment(belief: Belief, fitted_nm: float, loudness: float) -> Belief:
     moments, deviations = np.transpose(estimates)
     mean = np.exp(np.average(np.log(moments), weights=deviations**-2))
     moment = float(np.clip(mean, *belief.limits))
-    return belief._replace(usual=moment, moment=(moment, _HELD * moment))
+    doubt = float(np.sum(deviations**-2) ** -0.5)
+    return belief._replace(usual=moment, moment=(moment, _HELD * moment), doubt=doubt)

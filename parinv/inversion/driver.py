@@ -1,5 +1,6 @@
 """The order of phases, for every inversion: stores, weights, stages, posterior, error runs."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -11,12 +12,14 @@ from parinv.arrays import Array
 from parinv.inversion.judge import assess_answer
 from parinv.inversion.plan import Answer, Plan, Stage
 from parinv.inversion.problem import Problem, synthesize, through
+from parinv.inversion.reinversions import reinvert
 from parinv.inversion.results import write
 from parinv.inversion.search import Phases, configure
 from parinv.inversion.weighing import Fit, Weighing, chosen
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.session import Session
 from parinv.propagators.base import Stores
+from parinv.results.posterior import Posterior
 from parinv.results.summary import Summary
 from parinv.search.ga import ADMISSION_ROUNDS, Admit
 from parinv.search.islands import evolve
@@ -44,24 +47,26 @@ def run(session: Session, plan: Plan) -> Summary:
         answer = invert(session, plan, islands)
         answer = replace(answer, studies=plan.study(session, answer))
     session.save()
-    answer = _with_posterior(session, answer)
     terms = answer.problem.settled(answer.model)
     links = [replace(link, term=term) for link, term in zip(plan.links, terms, strict=True)]
     found = synthesize(session, "synthetics", links, answer.rupture, final=True)
     solve = partial(invert, islands=plan.error_runs(session.first_ranks)[1])
+    answer = _with_posterior(session, answer, partial(reinvert, stores, answer, links, solve))
     tested = answer, assess_answer(stores, answer, links, solve)
     writer = partial(write, session, plan, links, found, answer.rupture, tested)
     return session.comm.on_master(writer)
 
 
-def _with_posterior(session: Session, answer: Answer) -> Answer:
+def _with_posterior(
+    session: Session, answer: Answer, usual: Callable[[], Posterior | None]
+) -> Answer:
     """No other phase depends on it, so it can be added to a finished run, or enlarged."""
     section = getattr(answer.plan.job, "posterior", None)
     if not (section and section.samples):
         return answer
     with session.aside(), session.computing():
         session.depends_on(section.model_dump_json(exclude={"samples"}))
-        answer = replace(answer, posterior=answer.plan.posterior(session, answer))
+        answer = replace(answer, posterior=answer.plan.posterior(session, answer, usual))
     session.save()
     return answer
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -58,7 +59,8 @@ def assess_answer(stores: Stores, answer: Answer, links: list[Link], solve: Solv
         chance,
     )
     runs = plan.error_runs(session.first_ranks)[0]
-    return assess(session, subject, runs, lambda: _trials(stores, answer, links, judge, solve))
+    trials = partial(_trials, stores, answer, links, judge, solve)
+    return assess(session, subject, runs, trials, answer.posterior)
 
 
 def _trials(

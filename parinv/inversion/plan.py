@@ -1,6 +1,6 @@
 """An inversion put together from parts. A method is a subclass that makes its paper's choices."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -10,6 +10,7 @@ import numpy as np
 from parinv.arrays import Array, Names
 from parinv.inversion.problem import Problem, propagator_for
 from parinv.inversion.search import Phases, configure
+from parinv.inversion.variants import Change, Variant
 from parinv.job.request import IDLE_RANK_BYTES, Estimate
 from parinv.job.sections import SearchSection
 from parinv.parallel.session import Session
@@ -92,6 +93,7 @@ class Plan:
     links: list[Link]
     known: Known | None = None
     media: list[list[Propagator]] = field(default_factory=list)  # those of error runs
+    variants: list[Variant] = field(default_factory=list)  # those of a posterior
     belief: Belief | None = None  # if it has physical priors, and the data choose its weights
     judges_polish: ClassVar[bool] = True  # whether a polish shows that a search has converged
 
@@ -143,9 +145,19 @@ class Plan:
     def study(self, session: Session, answer: Answer) -> Any:
         """The paper's own analysis of an answer. Every rank calls this."""
 
-    def posterior(self, session: Session, answer: Answer) -> Posterior | None:
+    def posterior(
+        self, session: Session, answer: Answer, reinvert: Callable[[], Posterior | None]
+    ) -> Posterior | None:
         """Every rank calls this, if the job has `posterior.samples` above 0."""
+        return reinvert()
+
+    def likely(self, answer: Answer) -> Belief | None:
+        """What gives the answer physical priors, if its source model can take them."""
         return None
+
+    def measures_under(self, change: Change, answer: Answer) -> dict[str, float]:
+        """Those of the answer's `portrait` that another medium or plane would alter."""
+        return {}
 
     def work(self, islands: int) -> int:
         """The models of one inversion."""

@@ -15,9 +15,13 @@ from parinv.earth.medium import Medium
 from parinv.figures import slip as figures
 from parinv.formats.fsp import SlipFile, write_fsp
 from parinv.formats.model import write_model
+from parinv.inversion.belief import usual_moment
 from parinv.inversion.plan import Answer, Plan
 from parinv.inversion.slip_doubts import edge_doubts, moment_doubts, window_doubts
+from parinv.inversion.spread import linearised, onto
+from parinv.inversion.variants import Change
 from parinv.inversion.weights_report import write_weights
+from parinv.job.sections import fixed
 from parinv.observations.offsets import Offsets
 from parinv.observations.stations import Station
 from parinv.observations.windows import COMPONENTS
@@ -29,13 +33,16 @@ from parinv.results.output import Output
 from parinv.results.summary import Averages, Summary
 from parinv.sources.cells import Ruptures
 from parinv.sources.known import checker_side, recovery
-from parinv.sources.measures import averages, moment_rate
+from parinv.sources.measures import averages, measures, moment_rate
 from parinv.sources.model import Given
 from parinv.sources.points import regular_points
+from parinv.sources.priors import Belief
 from parinv.sources.subfaults import Fault
 from parinv.terms.channel_records import ChannelRecords
 from parinv.terms.records import Records
+from parinv.trust.assessment import Assessment
 
+_MOST_LIKELY = 8500  # unknowns, whose curvature a rank can hold
 _RATE_CELLS = 1000  # about; a moment rate needs no more
 
 
@@ -108,6 +115,34 @@ class SlipPlan(Plan):
 
     def draw_setup(self, path: Path) -> None:
         figures.draw_setup(path, self.fault.segments, self.frame, self.stations, self.offsets)
+
+    def likely(self, answer: Answer) -> Belief | None:
+        source = answer.problem.source
+        if fixed(self.job.source.slip_m) is not None or len(answer.model) > _MOST_LIKELY:
+            return None
+        moment = source.portrait(answer.model)[1]["moment_nm"]
+        return Belief(moment or usual_moment(self.fault.areas.sum()), None)
+
+    def measures_under(self, change: Change, answer: Answer) -> dict[str, float]:
+        source = answer.problem.source
+        cells = change.fault(source.look.cells)
+        moments = source.portrait(answer.model)[0] * cells.moments(change.medium(self.medium))
+        return measures(cells, moments, None, 0.0)
+
+    def slip_errors(self, out: Output, answer: Answer, tested: Assessment) -> dict[str, Array]:
+        """Columns of model.csv, from the best evidence that there is."""
+        cells, maps = answer.problem.source.look.cells, tested.maps
+        if maps:
+            out.summary["slip_std_from"] = "posterior" if answer.posterior else "error runs"
+            error, resolved = (onto(maps[k], cells, self.fault) for k in ("error", "resolved"))
+            return {"slip_std_m": np.maximum(error, 0), "resolved": 1 * (resolved > 0.5)}
+        # A paper's form of subfaults may be too large for a curvature.
+        if (answer.ladder or self.fault.of_points) and (
+            own := linearised(answer, self.fault)
+        ) is not None:
+            out.summary["slip_std_from"] = "curvature"
+            return {"slip_std_m": own}
+        return {}
 
     def _averages(self, medium: Medium, slip: Ruptures) -> Averages:
         whole, *segments = averages(self.fault, medium, slip, bool(self.records))

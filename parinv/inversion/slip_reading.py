@@ -18,6 +18,7 @@ from parinv.greens.ray import FARTHEST_KM
 from parinv.inversion import limits
 from parinv.inversion.belief import belief_of
 from parinv.inversion.plan import Known
+from parinv.inversion.variants import Change, Variant, changes
 from parinv.job.geometry import build_media, build_segments, speed_doubts, synthetic_medium
 from parinv.job.request import TERMS, Request
 from parinv.job.schemas.slip import SlipJob
@@ -178,22 +179,27 @@ class Reading:
         fault: Fault,
         timing: Limits,
         given: Given | None,
-        rays: Callable[[list[Station], Given | None], RayMaker] | None = None,
+        rays: Callable[[list[Station], Given | None, Change | None], RayMaker] | None = None,
     ) -> dict[str, Any]:
         """The fields of a `SlipPlan` that hold its data. `fault` has the propagators' subfaults."""
-        job, request = self.job, self.request
+        job, request, subfaults = self.job, self.request, fault
         spectral = {n: group for n, group in enumerate(self.groups) if n not in self.summed}
         fitted = {
             n: choose_channels(request.file, n, self.sections[n], group, self.stations)
             for n, group in (spectral.items() if self.inverts else ())
         }
 
-        def links(medium: Medium) -> list[Link]:
+        def links(medium: Medium, fault: Fault = fault) -> list[Link]:
             return list(request.terms(Setting(self.frame, fault, medium))) if request.terms else []
 
         def propagators(
-            medium: Medium, stations: list[Station], source: Given | None, searched: bool = False
+            medium: Medium,
+            stations: list[Station],
+            source: Given | None,
+            searched: bool = False,
+            change: Change | None = None,
         ) -> list[Propagator]:
+            fault = change.fault(subfaults) if change else subfaults
             rupture = source(fault)[0] if source and spectral else None
             place = stations, fault, self.depth, pace_of(fault, timing, self.inverts, rupture)
             parts: list[Part] = []
@@ -204,11 +210,11 @@ class Reading:
             limits.check_size(request, shared, self.offsets if self.inverts else [])
             own: dict[int, Propagator] = {}
             if rays and self.summed:
-                summed = rays(stations, source)
+                summed = rays(stations, source, change)
                 own = {n: summed(self.groups[n]) for n in self.summed}
             own |= {n: Waveforms(shared, n, group, timing.boxcar) for n, group in spectral.items()}
             statics = [Static(fault, medium, each.receivers) for each in self.offsets]
-            added = [link.propagator for link in links(medium)]
+            added = [link.propagator for link in links(medium, fault)]
             return [*(own[n] for n in sorted(own)), *statics, *added]
 
         own = propagators(self.medium, self.stations, None if self.inverts else given, self.inverts)
@@ -216,6 +222,13 @@ class Reading:
             given, propagators(*self.known_media(), given) if self.inverts else own
         )
         media = perturbed_media(job.seed, job.errors, self.medium, self.stations)
+        sampled = self.inverts and job.posterior and job.posterior.samples
+        variants = [
+            Variant(
+                e, propagators(e.medium(self.medium), e.stations(self.stations), None, False, e)
+            )
+            for e in (changes(job.posterior, self.segments) if job.posterior and sampled else ())
+        ]
         extra = [(link.term, link.weight) for link in links(self.medium)]
         _register(request, extra)
         terms = [*self._terms(fitted), *extra]
@@ -224,6 +237,7 @@ class Reading:
             "links": [Link(propagator, *term) for propagator, term in zip(own, terms, strict=True)],
             "known": known,
             "media": [propagators(*each, None) for each in media if self.inverts],
+            "variants": variants,
             "frame": self.frame,
             "medium": self.medium,
             "stations": self.stations,

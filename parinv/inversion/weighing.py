@@ -99,31 +99,31 @@ class Weighing:
         return Problem(self.source, self.plan.links)
 
     @cached_property
-    def _links(self) -> list[Link]:
+    def links(self) -> list[Link]:
         """Those that the plain problem keeps."""
         return [each for each in self.plan.links if each.term.stations]
 
     @property
     def units(self) -> Array:
-        return np.array([link.term.unit for link in self._links])
+        return np.array([link.term.unit for link in self.links])
 
     @property
-    def _usual_slip(self) -> float:
+    def usual_slip(self) -> float:
         return float(self.belief.usual / self.fields.moments.sum())
 
     def prior(self, smoothing: float) -> Prior:
-        deviation = self._usual_slip / np.sqrt(smoothing)
+        deviation = self.usual_slip / np.sqrt(smoothing)
         return physical_prior(self.fields, deviation, self.belief.moment)
 
     def roughness(self, model: Array) -> float:
         """The root of the prior's term for slip, at a smoothing of 1 and without a moment."""
-        prior = physical_prior(self.fields._replace(others=[]), self._usual_slip, None)
+        prior = physical_prior(self.fields._replace(others=[]), self.usual_slip, None)
         return float(np.linalg.norm(prior.rows(model[None])))
 
     def problem(self, prior: Prior | None, weights: Array) -> Problem:
         """Divided by the sum of the weights, so that the data's misfit is a weighted mean."""
         total = float(weights.sum())
-        pairs = zip(self._links, weights / total, strict=True)
+        pairs = zip(self.links, weights / total, strict=True)
         source = self.source.with_prior(prior and prior.scaled(1 / total))
         return self.plan.problem(source, [replace(link, weight=own) for link, own in pairs])
 
@@ -135,10 +135,17 @@ class Weighing:
         misfits = np.array([link.term.misfits(own)[0] for link, own in found])
         return misfits + _LEAST_MISFIT * self.units
 
+    def stiffness(self, model: Array) -> Array:
+        """In proportion to each link's curvature along the size of the synthetics."""
+        found = self._plain.predictions(model[None], self._plain.links)
+        data, _, synthetics = np.transpose([e.term.products(own).sum(axis=1) for e, own in found])
+        powers = np.array([link.term.power for link in self.links])
+        return synthetics / np.where(data > 0, data, 1) * self.misfits(model) ** (powers - 2)
+
     def information(self, model: Array) -> Array:
         """Times the job's own weights. A group of which nothing is kept has none."""
         found = self._plain.predictions(model[None], self._plain.links)
-        stated = [link.weight * bool(np.any(link.term.weights)) for link in self._links]
+        stated = [link.weight * bool(np.any(link.term.weights)) for link in self.links]
         return np.array([link.term.information(own) for link, own in found]) * stated
 
     def fit(self, model: Array, smoothing: float, information: Array, steps: int) -> Fit:
@@ -149,7 +156,7 @@ class Weighing:
             unspent = np.maximum(information - spent, _LEAST_UNSPENT * information)
             weights = unspent / self.misfits(model)
             problem, total = self.problem(prior, weights), weights.sum()
-            model, gain, taken, normal = _descend(problem, model, least / total)
+            model, gain, taken, normal, _ = descend(problem, model, least / total)
             work += taken * polish_cost(problem.bounds)
             ends = gain * total < least or left <= _STEPS_A_WEIGHT
             if ends or self._tables:
@@ -168,7 +175,7 @@ class Weighing:
 
     @property
     def _tables(self) -> list[int]:
-        return [n for n, link in enumerate(self._links) if link.term.kind != "waveforms"]
+        return [n for n, link in enumerate(self.links) if link.term.kind != "waveforms"]
 
     def _seen(self, prior: Prior, covariance: Array) -> Array:
         count, basis = len(prior.places[0]), self.fields.slip.basis
@@ -201,7 +208,7 @@ class Weighing:
         fields = session.comm.on_master(lambda: [harvest.stack(key) for key in Fit._fields])
         return [Fit(*own) for own in zip(*fields, strict=True)]
 
-    def _best(
+    def best(
         self, session: Session, name: str, starts: list[Array], smoothing: float, steps: int
     ) -> Fit:
         information = self.information(starts[0])
@@ -214,18 +221,18 @@ class Weighing:
         belief, bounds, smoothing = self.belief, self.source.bounds, STEP**TOP_RUNG
         model = self.prior(smoothing).most_likely(bounds.lower)
         if not belief.moment:
-            model[self.fields.slip.places] += _FIRST_SLIP * self._usual_slip
+            model[self.fields.slip.places] += _FIRST_SLIP * self.usual_slip
         speeds, starts = np.array(["velocity" in each for each in bounds.names]), []
         for share in _START_SHARES if bounds.span[speeds].any() else _START_SHARES[:1]:
             starts.append(bounds.clip(np.where(speeds, bounds.lower + share * bounds.span, model)))
-        first = self._best(session, "starts", starts, smoothing, _TRIAL_STEPS)
+        first = self.best(session, "starts", starts, smoothing, _TRIAL_STEPS)
         if not belief.moment:
             first = self._unhindered(session, first)
             belief = session.comm.on_master(lambda: with_moment(belief, *self._size(first)))
             rung = TOP_RUNG + 2 * np.log(belief.usual / self.belief.usual) / np.log(STEP)
             smoothing = STEP ** np.clip(round(rung), _BOTTOM_RUNG, TOP_RUNG)  # about the same prior
         held = replace(self, plan=replace(self.plan, belief=belief))
-        fit = held._best(
+        fit = held.best(
             session, "pilot", [first.model], belief.smoothing or smoothing, self.iterations
         )
         return belief, fit._replace(evaluations=fit.evaluations + first.evaluations)
@@ -306,8 +313,9 @@ def _inverse(normal: Array) -> tuple[Array, float]:
     return lower + np.tril(lower, -1).T, float(np.log(root.diagonal()).sum())
 
 
-def _descend(problem: Problem, model: Array, least: float) -> tuple[Array, float, int, Array]:
-    """A few steps, while each gains `least`: their model, gain and number, and the curvature."""
+def descend(problem: Problem, model: Array, least: float) -> tuple[Array, float, int, Array, bool]:
+    """A few steps, while each gains `least`: their model, gain and number, the curvature, and
+    whether they came to rest."""
     model, score = problem.bounds.clip(problem.completed(model)), Scorer(problem, Comm())
     # A prior already damps the steps, and each further solution is dear where unknowns are many.
     dampings = _DAMPINGS[: 1 if isinstance(problem, LinearisedProblem) else None]
@@ -320,6 +328,6 @@ def _descend(problem: Problem, model: Array, least: float) -> tuple[Array, float
         trials = damped_trials(problem.bounds, model, normal, gradient, dampings, _LENGTHS)
         misfits = score(trials)
         if best - misfits.min() < least:
-            return model, first - best, step, normal
+            return model, first - best, step, normal, True
         model, best = trials[misfits.argmin()], float(misfits.min())
-    return model, first - best, _STEPS_A_WEIGHT, normal
+    return model, first - best, _STEPS_A_WEIGHT, normal, False

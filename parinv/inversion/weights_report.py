@@ -11,12 +11,11 @@ from parinv.earth.medium import Medium
 from parinv.figures import weights as figures
 from parinv.figures.slip import draw_fields
 from parinv.inversion.plan import Answer
+from parinv.inversion.spread import onto
 from parinv.inversion.weighing import Weighing, chosen
 from parinv.results.files import Measured
 from parinv.results.output import Output
-from parinv.sources.cells import joined
 from parinv.sources.model import correlation
-from parinv.sources.rupture import resample
 from parinv.sources.subfaults import Fault
 
 
@@ -55,8 +54,7 @@ def write_weights(out: Output, answer: Answer, fault: Fault, medium: Medium) -> 
         ],
         "ladder": rungs,
     }
-    parts = zip(cells.split(best.seen), cells.grids, fault.grids, strict=True)
-    seen = np.clip(joined(resample(*each, degree=1) for each in parts), 0, 1)
+    seen = np.clip(onto(best.seen, cells, fault), 0, 1)
     for n, fields in enumerate(zip(fault.split(seen), fault.split(unaided), strict=True), 1):
         out.add("priors", n, {"seen": fields[0], "slip": Measured(fields[1], "m")})
     figures.draw_seen(out.figure("seen"), fault, unaided, slip, seen)

@@ -264,6 +264,11 @@ class PosteriorSection(Section):
     samples: Samples = 0  # 0 is no posterior
 
 
+class Reinversions(PosteriorSection):
+    samples: Samples = 200
+    velocity_spread: Annotated[NonNegative, Field(le=0.2)] = 0.04
+
+
 class OffsetsSection(Section):
     file: str
     kind: Kind = "gnss"

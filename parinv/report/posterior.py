@@ -11,6 +11,7 @@ _MEANINGS = {
     "log_evidence_error": "Its standard error, from the scatter of the chains.",
     "log_evidence_gap": "Its estimate by bridge sampling, less that by tempering.",
     "move_correlation": "Of particles before and after the moves of a stage, at worst.",
+    "unsettled_share": "Of the re-inversions, which were still improving at their last step.",
     "stages": "Of tempering, from the prior to the posterior.",
     "evaluations": "Of the likelihood.",
 }

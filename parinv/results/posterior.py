@@ -7,6 +7,8 @@ import numpy as np
 
 from parinv.arrays import Array, Names
 from parinv.figures import posterior as figures
+from parinv.figures.bands import draw_band
+from parinv.figures.waveforms import data_label
 from parinv.results.files import Measured
 from parinv.results.output import Output
 from parinv.results.summary import PosteriorSummary
@@ -25,6 +27,19 @@ class Draws:
     period: float = 0.0  # of an angle
 
 
+@dataclass(frozen=True)
+class Band:
+    """A group of data with the mean of its predictions, and two standard deviations about that."""
+
+    kind: str
+    stations: list[str]  # by row
+    step_s: float  # along the last axis, of series
+    observed: Array
+    mean: Array
+    of_source: Array
+    with_errors: Array
+
+
 @dataclass(frozen=True, kw_only=True)
 class Posterior:
     """What `Plan.posterior` found. Only the master's is written."""
@@ -37,6 +52,8 @@ class Posterior:
     summary: PosteriorSummary = field(default_factory=PosteriorSummary)  # the plan's own keys
     drawn: Names = ()  # the scalars of the figures; by default the first that vary
     verdict: tuple[str, list[str]] | None = None  # with its reasons; it replaces the error runs'
+    fields: Array | None = None  # [sample, cell], of a source that is a map
+    bands: list[Band] = field(default_factory=list)
 
     def scalars(self) -> dict[str, Array]:
         """An angle's lie about their circular mean, so that their percentiles make sense."""
@@ -72,6 +89,11 @@ def write_posterior(out: Output, posterior: Posterior) -> None:
         "chain": posterior.chains,
         "samples": {name: Measured(v.values, v.units) for name, v in posterior.draws.items()},
     }
+    for n, band in enumerate(posterior.bands, 1):
+        arrays = {k: getattr(band, k) for k in ("stations", "observed", "mean")}
+        arrays |= {"std": band.of_source, "std_with_errors": band.with_errors}
+        out.arrays["posterior"].setdefault("fits", {})[str(n)] = arrays
+        draw_band(out.figure("bands"), data_label(out.synthetic), **vars(band))
     trust = out.summary["trust"]
     if posterior.verdict:
         if trust.get("runs"):
@@ -82,7 +104,7 @@ def write_posterior(out: Output, posterior: Posterior) -> None:
             f"The posterior has not converged, so its intervals may be wrong. {convergence.reason}"
         )
         out.session.warn(doubt)
-        if posterior.verdict:
+        if posterior.verdict or (posterior.fields is not None and not trust.get("runs")):
             trust["verdict"], trust["reasons"] = "not assessed", [doubt, *trust["reasons"]]
     names = [name for name in posterior.drawn or scalars if np.ptp(scalars[name]) > 0]
     if shown := {_label(k, posterior.draws[k].units): scalars[k] for k in names[:MOST_DRAWN]}:

@@ -151,6 +151,7 @@ class Summary(Averages, total=False):
     posterior: PosteriorSummary
     # Slip on a fault
     weights: Weights
+    slip_std_from: Key[str, "What `slip_std_m` rests on: the posterior, error runs or curvature."]
     subfaults: Key[list[list[int]], "Along strike and down dip, on each segment."]
     point_sources: Key[list[int], "Of each store of subfaults' waveforms."]
     cell_km: Key[list[float], "Along strike and down dip, on the first segment."]

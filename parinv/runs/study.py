@@ -215,8 +215,9 @@ def match_folder(study: Study, folder: Path) -> list[str] | None:
         if old.job["method"] == new.job["method"]:  # fill in keys that are newer than the run
             job = old.job_file(folder).validate(study.method.schema)
             old = replace(old, job=job.model_dump(mode="json"))
-            if old.job.get("posterior", {}).get("samples") == 0:  # its other keys decided nothing
-                old.job["posterior"] = {**new.job["posterior"], "samples": 0}
+            wanted = new.job.get("posterior")
+            if not (old.job.get("posterior") or {}).get("samples"):  # its keys decided nothing
+                old.job["posterior"] = wanted and {**wanted, "samples": 0}
         breaking, raised, lowered = compare(old, new, study.method.budgets)
     # `resume --set` may take back a budget that has not been met, such as a mistyped one.
     if lowered and not breaking and not (study.resumed and not (folder / "summary.json").exists()):

@@ -12,6 +12,12 @@ from parinv.sources.points import regular_points
 from parinv.sources.subfaults import Fault
 
 _POINTS = 4  # each way in a subfault, over which the front's passage is spread
+UNITS = {
+    "moment_nm": "N m",
+    **{f"centroid_{axis}_km": "km" for axis in ("north", "east", "depth")},
+    "duration_s": "s",
+    "rupture_velocity_km_s": "km/s",
+}
 
 
 def averages(fault: Fault, medium: Medium, slip: Ruptures, timed: bool) -> list[Any]:

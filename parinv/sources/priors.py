@@ -11,10 +11,12 @@ from functools import cached_property
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from parinv.arrays import Array, Pair
+from parinv.earth.fault import Segment
 from parinv.sources.model import SourceModel
 from parinv.sources.subfaults import Fault
 
@@ -77,6 +79,13 @@ class Prior:
             normal[np.ix_(at, at)] += self.weight * precision
             gradient[at] += self.weight * precision @ (model[at] - centre)
 
+    def drawn(self, rng: np.random.Generator) -> "Prior":
+        """The same about a random draw of itself."""
+        steps = (solve_triangular(r.T, rng.standard_normal(len(r))) for r in self.roots)
+        prior = replace(self, centres=[a + b for a, b in zip(self.centres, steps, strict=True)])
+        vars(prior)["roots"] = self.roots
+        return prior
+
     def most_likely(self, model: Array) -> Array:
         """`model`, with the prior's own rupture."""
         model = model.copy()
@@ -110,6 +119,18 @@ def physical_prior(fields: Fields, slip_m: float, moment: tuple[float, float] | 
     return Prior([each.places for each in (slip, *fields.others)], centres, precisions)
 
 
+def lacking_detail(fields: Fields) -> Array:
+    """What makes, of normal deviates, the slip on each cell that the unknowns cannot describe.
+
+    It is [cell, deviate], for a deviation of slip of 1.
+    """
+    if (basis := fields.slip.basis) is None:
+        return np.zeros((fields.cells.size, 0))
+    precision = _matern(fields.cells, _SLIP_LENGTH * np.sqrt(fields.cells.areas.sum()), True)
+    whole = np.linalg.inv(np.linalg.cholesky(precision).T)
+    return whole - basis @ (np.linalg.pinv(basis) @ whole)
+
+
 def _on_unknowns(precision: Array, field: Field) -> Array:
     return precision if field.basis is None else field.basis.T @ precision @ field.basis
 
@@ -136,13 +157,17 @@ def _matern(cells: Fault, length: float, held: bool) -> Array:
     return (operator.T @ (operator * cells.areas[:, None])).toarray() / (4 * np.pi * length**2)
 
 
+def is_buried(segment: Segment) -> bool:
+    return segment.corner[2] > _BURIED * segment.width
+
+
 def buried_edges(cells: Fault) -> Iterator[Edge]:
     """Where the fault ends under the ground, and no other segment goes on."""
     owners = np.repeat(np.arange(len(cells.grids)), np.diff(cells.starts))
     for n, numbers in enumerate(cells.split(np.arange(cells.size))):
         segment, grid = cells.segments[n], cells.grids[n]
         sides = {"start": numbers[:, 0], "end": numbers[:, -1], "bottom": numbers[-1]}
-        if segment.corner[2] > _BURIED * segment.width:
+        if is_buried(segment):
             sides["top"] = numbers[0]
         for side, own in sides.items():
             gaps = cdist(cells.positions[own], cells.positions[owners != n])
@@ -158,3 +183,4 @@ class Belief(NamedTuple):
     smoothing: float | None = None  # if the job fixes it
     event: float | None = None  # the moment of a catalogue
     limits: Pair = (0.0, np.inf)
+    doubt: float = 0.0  # the deviation of the logarithm of a moment that is held at an estimate

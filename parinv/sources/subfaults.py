@@ -40,6 +40,14 @@ class Fault(Cells):
         fault._cut(grids)
         return fault
 
+    def moved(self, segments: list[Segment]) -> "Fault":
+        """The same cells, on planes of the same sizes elsewhere."""
+        fault = copy(self)
+        fault.segments = segments
+        fault._entries = _entries(segments, self.first)
+        fault._cut(self.grids)
+        return fault
+
     @property
     def reach(self) -> float:
         """From the largest subfault's centre to its corner."""

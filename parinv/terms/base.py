@@ -26,6 +26,8 @@ class DataTerm(Protocol):
     weights: Any = 1.0  # what multiplies it, such as one over its standard deviation
     kind: str = "other data"  # terms of one kind are weighed together
     unit: float = 1.0  # the misfit's own size
+    power: int = 2  # of the residuals' size, to which the misfit is in proportion
+    places: Any = None  # [row, axis], if errors are alike at rows that are close
     mass: Any = None  # where terms share one sum: its part in that, for the last predictions
 
     def expected(self, predicted: Any) -> Array:
@@ -79,6 +81,14 @@ class DataTerm(Protocol):
     def noise(self, group: Group, rng: np.random.Generator) -> Array:
         """A draw of noise like the answer's residuals."""
         return like_values(group, rng)
+
+    def change(self, own: Array, other: Array) -> Array:
+        """The error that it makes to predict `own` for `other`. Any multiple is an error too."""
+        return other - own
+
+    def as_likelihood(self) -> Self:
+        """Without what a paper's form has and a likelihood cannot."""
+        return self
 
     def synthetic(self, session: Session, values: Array, noise: float) -> Self:
         """With a known source's values as its data, and noise of that share of their RMS."""

@@ -38,7 +38,7 @@ class ChannelRecords(Records):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.weights = self.channels.weights
+        self.weights, self.power = self.channels.weights, 1 + self.channels.basis.sampled
 
     @cached_property
     def coefficients(self) -> Coefficients:
@@ -95,6 +95,10 @@ class ChannelRecords(Records):
 
     def sampling(self, final: bool = False) -> Windows:
         return without_margins(self.windows, 0 * self.lags) if final else super().sampling()
+
+    def as_likelihood(self) -> Self:
+        misfit = "l2" if self.channels.basis.sampled else self.section.misfit
+        return replace(self, section=self.section.model_copy(update={"misfit": misfit}))
 
     def altered(self, data: Array, kept: Array) -> Self:
         channels = replace(self.channels, weights=self.weights * kept[self.channels.stations, None])

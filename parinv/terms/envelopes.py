@@ -48,6 +48,7 @@ class Envelopes(DataTerm):
     def __post_init__(self) -> None:
         windows, rows = self.windows, np.nonzero(self.windows.fitted)[0]
         self.stations = [self.network[n].code for n in windows.stations[rows]]
+        self.places = np.array([self.network[n].receiver[:2] for n in windows.stations[rows]])
         self.owners, self.hop_s = rows, STRIDE * HOP * windows.dt
         self.margin = margin(windows.max_lag_s, windows.dt)
         if windows.data is not None:

@@ -39,6 +39,7 @@ class OffsetsTerm(DataTerm):
     def __post_init__(self) -> None:
         sites, self._present = self.sites, ~np.isnan(self.sites.values)
         self.observed, self.stations = sites.values - self.ramp, sites.codes
+        self.places = sites.receivers[:, :2]
         given = sites.sigmas[(sites.sigmas > 0) & self._present]
         usual = np.median(given) if given.size else 1.0
         self.weights = self._present / np.where(sites.sigmas > 0, sites.sigmas, usual)
@@ -87,6 +88,9 @@ class OffsetsTerm(DataTerm):
         left = (self.sites.values - self.expected(predicted[0]))[self._present] * weights
         ramp[self._present] = self._ramps @ (self._ramps.T @ left) / weights
         return replace(self, ramp=ramp)
+
+    def as_likelihood(self) -> Self:
+        return replace(self, section=self.section.model_copy(update={"threshold": 0.0}))
 
     def altered(self, data: Array, kept: Array) -> Self:
         sites = replace(self.sites, values=np.where(kept[:, None], data, np.nan))

@@ -99,6 +99,9 @@ class RayRecords(Records):
         lags = self._aligned(predicted)[1][:, 0].astype(float)
         return replace(self, lags_s=lags * self.windows.dt)
 
+    def as_likelihood(self) -> Self:
+        return replace(self, misfit="l2", pooled=False)
+
     def altered(self, data: Array, kept: Array) -> Self:
         return replace(self, windows=replace(self.windows, data=data).at(kept), lags_s=None)
 

@@ -35,6 +35,7 @@ class Records(DataTerm):
 
     def __post_init__(self) -> None:
         self.stations = [self.network[n].code for n in self.windows.stations]
+        self.places = np.array([self.network[n].receiver[:2] for n in self.windows.stations])
         self.observed = np.empty(0) if self.windows.data is None else self.windows.data
 
     @property
@@ -53,6 +54,17 @@ class Records(DataTerm):
 
     def noise(self, group: Group, rng: np.random.Generator) -> Array:
         return like_series(group, rng)
+
+    def change(self, own: Array, other: Array) -> Array:
+        """After each station's best lag. A wave that comes a period late is not a wave that is
+        missing, so the part along `own` is only the change of its size."""
+        other = _aligned(other, own, self.windows.max_lag_s / self.windows.dt)
+        size, cross, others = (
+            np.sum(a * b, axis=(1, 2), keepdims=True)
+            for a, b in ((own, own), (own, other), (other, other))
+        )
+        size = np.where(size > 0, size, np.inf)
+        return other + own * (np.sqrt(others / size) - cross / size - 1)
 
     def synthetic(self, session: Session, values: Array, noise: float) -> Self:
         windows = noisy_records(session, self.number - 1, self.windows, values, self.network, noise)
@@ -90,12 +102,21 @@ class Records(DataTerm):
         return fit
 
     def _screen(self, out: Output, windows: Windows, found: Array) -> None:
-        places = np.array([self.network[n].receiver[:2] for n in windows.stations])
-        for n, doubt in screen(windows, found, places, self.windows.max_lag_s).items():
+        for n, doubt in screen(windows, found, self.places, self.windows.max_lag_s).items():
             out.session.warn(
                 f"{self.stations[n]}, in records {self.number}: {doubt}, or leave it out."
             )
             out.summary["stations"][n - len(self.stations)]["doubt"] = doubt
+
+
+def _aligned(traces: Array, others: Array, most: float) -> Array:
+    """Each station's, shifted by up to so many samples to correlate best with the others."""
+    count = traces.shape[-1]
+    spectra, wanted = np.fft.rfft([traces, others], 2 * count)
+    shifts = np.linspace(-most, most, 2 * int(4 * most) + 1)
+    turns = np.exp(-2j * np.pi * np.outer(shifts, np.fft.rfftfreq(2 * count)))
+    best = (np.sum(spectra * wanted.conj(), axis=1) @ turns.T).real.argmax(axis=1)
+    return np.fft.irfft(spectra * turns[best, None])[..., :count]
 
 
 def warn_of_lags(out: Output, stations: list[str], lags: Array, limit: float) -> None:

@@ -11,7 +11,7 @@ from parinv.trust.subject import Subject
 
 _MAPS = {
     "answer": "The answer",
-    "mean": "Mean of the error runs",
+    "mean": "Mean of the {}",
     "std": "Their standard deviation",
     "p5": "Their 5th percentile",
     "p95": "Their 95th percentile",
@@ -19,12 +19,12 @@ _MAPS = {
 _MOST_LABELS = 60
 
 
-def draw_maps(path: Path, subject: Subject, maps: dict[str, Array]) -> None:
+def draw_maps(path: Path, subject: Subject, maps: dict[str, Array], drawn: str) -> None:
     cells, most = subject.look.cells, max(maps["p95"].max(), maps["answer"].max())
     assert cells is not None
     with fault.segment_rows(path, cells.segments, len(_MAPS)) as (figure, rows):
         for row, (key, name) in zip(rows, _MAPS.items(), strict=True):
-            image = fault.draw_row(row, cells, maps[key], name, (0, most))
+            image = fault.draw_row(row, cells, maps[key], name.format(drawn), (0, most))
         for axes, grid, resolved in zip(
             rows[0], cells.grids, cells.split(maps["resolved"]), strict=True
         ):

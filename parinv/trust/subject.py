@@ -11,6 +11,8 @@ from parinv.search.problem import Outcome
 from parinv.sources.model import Look
 
 Data = list[Array]  # one array a group
+_REACH, _WAVES = 0.2, 64  # of the RMS distance between places
+_ECHO = 0.25  # of a window
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Group:
     observed: Array
     predicted: Array  # by the answer
     noise: Callable[["Group", np.random.Generator], Array]
+    places: Array | None = None  # [row, axis]; with them, noise is alike at rows that are close
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,8 @@ def best_scaled(products: Array) -> Array:
 def like_series(group: Group, rng: np.random.Generator) -> Array:
     """Each residual along the last axis, with its spectrum kept and its phases drawn anew."""
     spectrum = np.fft.rfft(group.observed - group.predicted)
+    if group.places is not None:
+        return _echoes(spectrum, group, rng)
     turns = np.exp(2j * np.pi * rng.random(spectrum.shape))
     turns[..., 0] = np.sign(turns[..., 0].real)  # the mean has a sign, but no phase
     return np.fft.irfft(spectrum * turns, group.observed.shape[-1])
@@ -81,5 +86,32 @@ def like_series(group: Group, rng: np.random.Generator) -> Array:
 
 def like_values(group: Group, rng: np.random.Generator) -> Array:
     """Each residual with a random sign, which is the same for all rows of a station."""
+    if group.places is not None:
+        left = group.observed - group.predicted
+        return left * _shared_deviates(group.places, left[0].size, rng).reshape(left.shape)
     signs = rng.choice([-1, 1], (group.owners.max() + 1, *group.observed.shape[1:]))
     return (group.observed - group.predicted) * signs[group.owners]
+
+
+def _shared_deviates(places: Array, count: int, rng: np.random.Generator) -> Array:
+    """[row, count]: normal fields whose correlation falls as exp(-distance / reach).
+
+    Residuals times these keep their own likeness where they are close: the dependent wild
+    bootstrap of Shao (2010). Each field is a sum of random waves.
+    """
+    reach = _REACH * np.sqrt(2 * places.var(axis=0).sum()) or 1.0
+    waves = rng.standard_normal((places.shape[1], _WAVES)) / np.abs(rng.standard_normal(_WAVES))
+    phases = places @ waves / reach
+    shapes = np.hstack([np.cos(phases), np.sin(phases)]) / np.sqrt(_WAVES)
+    return shapes @ rng.standard_normal((2 * _WAVES, count))
+
+
+def _echoes(spectrum: Array, group: Group, rng: np.random.Generator) -> Array:
+    """Each row's residuals through a short random filter, which leaves them near their times."""
+    assert group.places is not None
+    samples = group.observed.shape[-1]
+    taps = max(round(_ECHO * samples), 1)
+    echoes = np.zeros((len(spectrum), samples))
+    echoes[:, np.arange(taps) - taps // 2] = _shared_deviates(group.places, taps, rng)
+    gains = np.fft.rfft(echoes).reshape(len(spectrum), *[1] * (spectrum.ndim - 2), -1)
+    return np.fft.irfft(spectrum * gains, samples) / np.sqrt(taps)

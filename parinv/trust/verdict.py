@@ -14,6 +14,7 @@ LEAST_RUNS = FOLDS
 LEAST_STATIONS = 4
 # Each is "unresolved" below its first value, and "resolved" only from its second.
 AGREEMENT, SKILL, CHECKERBOARD = (0.6, 0.85), (0.0, 0.3), (-np.inf, 0.6)
+SAMPLED_AGREEMENT = (0.6, 0.8)
 _MOST_CHANCE = 2 / 3
 RESOLVED_WIDTH = 0.3  # of the answer's peak: the half-width of a resolved cell's interval
 _SHARED_ERROR = 1.25  # for what all runs get wrong alike, such as the layout of their cells
@@ -64,6 +65,19 @@ def by_chance(subject: Subject) -> list[str]:
     ]
 
 
+def by_posterior(subject: Subject, agreement: float) -> tuple[str, list[str]]:
+    """If the posterior is right, the truth is as like the answer as its samples are."""
+    what = subject.look.what
+    text = (
+        f"The posterior's samples of the {what} are {{}} the answer (correlation {agreement:.2f})."
+    )
+    findings = [
+        _graded(agreement, SAMPLED_AGREEMENT, text, ("unlike", "only roughly like", "like"))
+    ]
+    findings += [(0, text) for text in by_chance(subject)]
+    return _weakest(findings + _of_search(subject, subject.counted < LEAST_STATIONS))
+
+
 def judge(subject: Subject, found: Scores) -> tuple[str, list[str]]:
     """The verdict is that of the weakest evidence, whose reason comes first."""
     what, trivial, skill = subject.look.what, subject.look.trivial_name, found.left_out_skill
@@ -83,13 +97,24 @@ def judge(subject: Subject, found: Scores) -> tuple[str, list[str]]:
         text = f"A checkerboard under such noise {{}} at these stations (correlation {board:.2f})."
         words = "", "is not recovered", "is recovered"
         findings.append(_graded(board, CHECKERBOARD, text, words))
-    if (count := subject.counted) < LEAST_STATIONS or skill is None:
+    return _weakest(
+        findings + _of_search(subject, subject.counted < LEAST_STATIONS or skill is None)
+    )
+
+
+def _of_search(subject: Subject, has_few: bool) -> list[tuple[int, str]]:
+    count, findings = subject.counted, []
+    if has_few:
         few = f"With {count} station{'s' * (count > 1)}, there is too little to test the answer on."
         findings.append((int(count > 1), few))
     if lacking_budget(subject):
         text = "The search had not converged, so a longer one may find another answer."
         findings.append((1, text))
-    findings.sort(key=lambda finding: finding[0])
+    return findings
+
+
+def _weakest(findings: list[tuple[int, str]]) -> tuple[str, list[str]]:
+    findings = sorted(findings, key=lambda finding: finding[0])
     verdict = ("unresolved", "partly resolved", "resolved")[findings[0][0]]
     return verdict, [text for _, text in findings]
 

@@ -20,7 +20,9 @@ from parinv.job.sections import (
     Positive,
     RawRecords,
     RecordsSection,
+    Reinversions,
     RiseTime,
+    Samples,
     SearchSection,
     Section,
     SegmentSection,
@@ -97,6 +99,10 @@ class EnvelopeSynthetic(SyntheticSection):
     block_km: Annotated[list[Positive], Field(max_length=20)] | None = None
 
 
+class EnvelopePosterior(Reinversions):
+    samples: Samples = 50
+
+
 class EnvelopeJob(Job):
     event: Event
     stations: str | None = None
@@ -108,6 +114,7 @@ class EnvelopeJob(Job):
     source: SourceSection = SourceSection()
     search: EnvelopeSearch = EnvelopeSearch()
     errors: ErrorsSection = ErrorsSection()
+    posterior: EnvelopePosterior | None = None
     synthetic: EnvelopeSynthetic | None = None
 
     @model_validator(mode="before")

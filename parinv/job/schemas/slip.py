@@ -18,6 +18,7 @@ from parinv.job.sections import (
     OffsetsSection,
     Positive,
     RecordsSection,
+    Reinversions,
     RiseTime,
     Section,
     SegmentSection,
@@ -126,6 +127,13 @@ class DataWeights(Section):
     offsets: Positive = 1.0
 
 
+class SlipPosterior(Reinversions):
+    """Standard deviations."""
+
+    angle_spread: Annotated[NonNegative, Field(le=20)] = 4.0
+    position_km: Annotated[NonNegative, Field(le=50)] | None = None
+
+
 class SlipEvent(Event):
     magnitude: Annotated[Number, Field(ge=2, le=10)] | None = None
     moment_nm: Annotated[Number, Field(ge=1e10, le=1e24)] | None = None
@@ -151,6 +159,7 @@ class SlipJob(Job):
     source: SlipRanges = SlipRanges()
     weights: DataWeights = DataWeights()
     errors: ErrorsSection = ErrorsSection()
+    posterior: SlipPosterior | None = None
     synthetic: SyntheticSection | None = None
 
     @model_validator(mode="after")

@@ -10,6 +10,7 @@ from parinv.formats.pattern import read_pattern
 from parinv.greens.empirical import Scaling
 from parinv.greens.ray import FARTHEST_KM
 from parinv.inversion.plan import Known, Stage
+from parinv.inversion.variants import Change, Variant
 from parinv.job.geometry import build_media, build_segments, speed_doubts
 from parinv.job.request import Request
 from parinv.job.schemas.envelope import EnvelopeJob
@@ -93,6 +94,9 @@ def prepare(job: EnvelopeJob, request: Request) -> EnvelopePlan:
     term = Envelopes(job.event, stations, windows, width)
     ranges = (job.source.weight, job.source.delay_s)
 
+    spread = job.posterior.velocity_spread if job.posterior else 0
+    other_speeds = [Change(speeds=-spread)] if spread else []
+
     def plan(own: Layout, names: list[str]) -> EnvelopePlan:
         moment, whole = unit and unit * sums.c * sums.repeats, job.search.algorithm != "sweeps"
         source = Blocks(own, *ranges, windows.dt, speed, rise_time, moment, whole)
@@ -118,6 +122,9 @@ def prepare(job: EnvelopeJob, request: Request) -> EnvelopePlan:
             media=[
                 [_in_medium(empirical, each)]
                 for _, each in perturbed_media(job.seed, job.errors, stations[0].medium, stations)
+            ],
+            variants=[
+                Variant(e, [_in_medium(empirical, e.stations(stations))]) for e in other_speeds
             ],
             frame=frame,
             n=n,

@@ -166,7 +166,7 @@ class EnvelopePlan(Plan):
         }
         extra = {"weight_std": found.weights.std(axis=0, ddof=1)[layout.blocks]} if pairs else {}
         if maps:
-            extra = {"weight_std": maps["std"], "resolved": 1 * maps["resolved"]}
+            extra = {"weight_std": maps["error"], "resolved": 1 * maps["resolved"]}
         path, speed = out.session.folder / "model.csv", self.empirical.speed
         write_pattern(path, layout, self.frame, speed, found[answer.selected], extra)
         figures.draw_trials(out.figure("trials"), layout, found.weights, answer.scores)

@@ -12,7 +12,7 @@ WORDING = Wording(
             "The fault seen from the hanging wall; the star is the hypocentre. A darker block "
             "radiated more in the fitted band. This is not slip, and need not lie where slip does.",
         ),
-        **shared("uncertainty", "left-out"),
+        **shared("uncertainty", "marginals", "bands", "chains", "left-out"),
         "resolution": (
             "Resolution",
             "The known weights beside those found, for ever smaller blocks. Where their "

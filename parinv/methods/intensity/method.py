@@ -96,7 +96,7 @@ class IntensityPlan(Plan):
     def study(self, session: Session, answer: Answer) -> dict[str, Harvest]:
         return repeats(session, self.setup, answer)
 
-    def posterior(self, session: Session, answer: Answer) -> LinePosterior | None:
+    def posterior(self, session: Session, answer: Answer, reinvert: object) -> LinePosterior | None:
         return sample_posterior(session, self.setup, self.sampled) if self.sampled else None
 
     def write_source(self, out: Output, source: Given) -> None:

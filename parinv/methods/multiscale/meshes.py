@@ -7,6 +7,7 @@ import numpy as np
 
 from parinv.inversion.limits import cut_into_subfaults
 from parinv.inversion.slip_reading import RayMaker, Reading
+from parinv.inversion.variants import Change
 from parinv.observations.stations import Station
 from parinv.propagators.ray_grid import Cell, accurate_cell, ray_points
 from parinv.propagators.rays import Rays, Timing
@@ -62,9 +63,10 @@ class Meshes:
         heard = [stations[n] for n in self._heard]
         return ray_points(self._read.request.file, self._read.whole, heard, cells)
 
-    def rays(self, stations: list[Station], known: Given | None) -> RayMaker:
+    def rays(self, stations: list[Station], known: Given | None, change: Change | None) -> RayMaker:
         """A known source has points and rakes of its own."""
         points, rakes = self.points, [np.array(each.rake) for each in self._read.segments]
+        points = change.fault(points) if change else points
         if known and known is not self._given:
             points = self._points(stations, self._cells(stations, known)[0])
         if known:

@@ -156,7 +156,8 @@ WORDING = Wording(
     predicted="Near-source waveforms",
     captions={
         **shared("slip", "seen", "smoothing", "trade-off"),
-        **shared("uncertainty", "left-out", "moment-rate", "stations", "waveforms"),
+        **shared("uncertainty", "marginals", "bands", "chains"),
+        **shared("left-out", "moment-rate", "stations", "waveforms"),
         **shared("offsets", "scales"),
         "stages": (
             "Stages",

@@ -188,14 +188,8 @@ class MultiscalePlan(SlipPlan):
             k: gain * spread(source.split(sigmas[k][0]), source.positions())
             for k, gain in gains.items()
         }
-        columns = {"rupture_velocity_km_s": speed / 1e3, "slip_std_m": bounds["slip"]}
-        if assessment.maps:
-            cells = source.map_cells
-            std, resolved = (
-                spread(cells.split(1.0 * assessment.maps[k]), cells.grids)
-                for k in ("std", "resolved")
-            )
-            columns |= {"slip_std_m": np.maximum(std, 0), "resolved": 1 * (resolved > 0.5)}
+        columns = {"rupture_velocity_km_s": speed / 1e3, "slip_std_m": np.zeros(fault.size)}
+        columns |= self.slip_errors(out, answer, assessment)
         self.write_models(out, answer, float(speed.mean()), columns)
         out.arrays["errors"] = {"sigma": errors.sigma, "cut_off": errors.cut_off}
         fields = speed, columns["slip_std_m"], bounds["speed"], bounds["slip"]

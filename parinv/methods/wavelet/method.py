@@ -85,11 +85,10 @@ class WaveletPlan(SlipPlan):
         out.summary.setdefault("offsets", [])
 
     def write_answer(self, out: Output, answer: Answer, assessment: Assessment) -> None:
-        slip, maps = answer.rupture(self.fault)[0], assessment.maps
+        slip = answer.rupture(self.fault)[0]
         out.summary["trial_misfits"] = {kind: trial.misfit for kind, trial in answer.trials.items()}
         columns = {"rupture_velocity_km_s": 1e-3 / slip.slowness}
-        if maps:
-            columns |= {"slip_std_m": maps["std"], "resolved": 1 * maps["resolved"]}
+        columns |= self.slip_errors(out, answer, assessment)
         speed = float(np.average(1 / slip.slowness, weights=slip.slip + 1e-12))
         self.write_models(out, answer, speed, columns)
         session, ranges = out.session, self.stages[0].source.ranges
@@ -227,7 +226,8 @@ WORDING = Wording(
     predicted="Waveforms or offsets",
     captions={
         **shared("slip", "seen", "smoothing", "trade-off"),
-        **shared("uncertainty", "left-out", "moment-rate"),
+        **shared("uncertainty", "marginals", "bands", "chains"),
+        **shared("left-out", "moment-rate"),
         "rise-time": (
             "Rise time and rupture velocity",
             "How long each part slipped, and the front's mean speed on its way there. Parts with "
