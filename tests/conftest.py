@@ -40,8 +40,8 @@ settings.load_profile("seeded")
 # kernels, and the files that start ranks come when most are compiled.
 FIRST = """
     ensemble wavenumber library multiscale broadband_jobs wavelet_inversion ranks mixes intensity
-    envelope wavelet trust wavelet_real released_runs exports commands resume report
-    intensity_posterior sampler
+    weights slip_posterior envelope wavelet trust wavelet_real released_runs exports commands
+    resume report intensity_posterior sampler
 """.split()  # noqa: SIM905
 
 

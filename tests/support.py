@@ -242,8 +242,8 @@ def finish(process, timeout_s=240):
     return subprocess.CompletedProcess(process.args, process.returncode, output, errors)
 
 
-def parinv(*arguments, status=0, **options):
-    done = finish(start(*PARINV, *arguments, **options))
+def parinv(*arguments, status=0, timeout_s=240, **options):
+    done = finish(start(*PARINV, *arguments, **options), timeout_s)
     assert done.returncode == status, done.stdout + done.stderr
     return done
 

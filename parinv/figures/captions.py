@@ -29,8 +29,8 @@ SHARED: Captions = {
     ),
     "marginals": (
         "Marginals and trade-offs",
-        "Each quantity's posterior, with its median and 90 % interval. Below, the regions that "
-        "hold 50 and 90 % of each pair: a slanted one means that the two trade off.",
+        "Each quantity's posterior, with its median and 90 % interval. Below, each pair's "
+        "samples, or the regions that hold 50 and 90 % of many: a slant means a trade-off.",
     ),
     "bands": (
         "Fits with their bands",

@@ -13,6 +13,7 @@ from parinv.search.agreement import Convergence, agreement
 _BINS = 32
 _SHARES = (0.9, 0.5)
 _MOST_CHAINS = 32
+_MOST_DOTS = 500  # more samples make contours
 
 
 def _limits(values: Array) -> tuple[float, float]:
@@ -43,6 +44,7 @@ def draw_corner(path: Path, scalars: dict[str, Array]) -> None:
     scalars = _scaled(scalars)
     count, limits = len(scalars), {name: _limits(values) for name, values in scalars.items()}
     side_in = max(4.0, 1.0 + 1.45 * count)
+    bins = min(_BINS, 2 + int(np.sqrt(len(next(iter(scalars.values()))))))
     with page.figure(path, side_in, side_in, layout=None) as figure:
         grid = figure.add_gridspec(count, count, wspace=0.12, hspace=0.12)
         for row, (name, values) in enumerate(scalars.items()):
@@ -51,19 +53,22 @@ def draw_corner(path: Path, scalars: dict[str, Array]) -> None:
                 axes.locator_params(nbins=3)
                 axes.ticklabel_format(useOffset=False)
                 if column == row:
-                    heights, edges = np.histogram(values, _BINS, limits[name])
+                    heights, edges = np.histogram(values, bins, limits[name])
                     axes.stairs(heights, edges, fill=True, color=page.BLUE, alpha=0.6)
                     marks = np.percentile(values, (5, 50, 95))
                     axes.vlines(marks, 0, heights.max(), "black", [":", "-", ":"], lw=0.8)
                     axes.set_yticks([])
                     axes.set_title(name if row < count - 1 else "", fontsize=9)
+                elif len(values) <= _MOST_DOTS:
+                    axes.plot(across, values, ".", color=page.BLUE, ms=3, alpha=0.6)
                 else:
                     box = limits[other], limits[name]
                     counts = np.histogram2d(across, values, _BINS, box)[0]
                     density = gaussian_filter(counts.T, 1.2)
                     levels, colours = credible_levels(density), ("#c6dbef", page.BLUE)
                     axes.contourf(density, levels, colors=colours, extent=np.ravel(box))
-                    axes.set_ylabel(name if column == 0 else "")
+                if column < row:
+                    axes.set(ylim=limits[name], ylabel=name if column == 0 else "")
                     axes.tick_params(labelleft=column == 0)
                 axes.set_xlabel(other if row == count - 1 else "")
                 axes.tick_params(labelbottom=row == count - 1)

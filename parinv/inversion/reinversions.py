@@ -36,7 +36,7 @@ LEAST_SAMPLES, _MOST_UNSETTLED, _CHAINS = 40, 0.1, 4
 _MOST_ROUNDS = 8  # of a few Gauss-Newton steps each
 _LEAST_GAIN, _LEAST_SHARE = 0.5, 0.03  # of a step: in -2 ln L, and of all that the sample gained
 _MOST_ABSORBED = 4.0  # the energy of waveforms' errors of prediction, over that of the residuals
-_BAND_SAMPLES = 20
+_BAND_SAMPLES = 12
 
 
 @dataclass(frozen=True)

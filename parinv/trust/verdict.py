@@ -14,7 +14,7 @@ LEAST_RUNS = FOLDS
 LEAST_STATIONS = 4
 # Each is "unresolved" below its first value, and "resolved" only from its second.
 AGREEMENT, SKILL, CHECKERBOARD = (0.6, 0.85), (0.0, 0.3), (-np.inf, 0.6)
-SAMPLED_AGREEMENT = (0.6, 0.8)
+SAMPLED_AGREEMENT = (0.5, 0.75)
 _MOST_CHANCE = 0.75
 RESOLVED_WIDTH = 0.3  # of the answer's peak: the half-width of a resolved cell's interval
 _SHARED_ERROR = 1.25  # for what all runs get wrong alike, such as the layout of their cells

@@ -26,6 +26,7 @@ from parinv.methods.base import Wording, slip_preset
 from parinv.parallel.session import Session
 from parinv.parallel.store import size_text
 from parinv.propagators.parts import Limits
+from parinv.results.files import Measured
 from parinv.results.output import Output
 from parinv.search.problem import Outcome
 from parinv.sources.cells import Ruptures
@@ -89,6 +90,10 @@ class WaveletPlan(SlipPlan):
         out.summary["trial_misfits"] = {kind: trial.misfit for kind, trial in answer.trials.items()}
         columns = {"rupture_velocity_km_s": 1e-3 / slip.slowness}
         columns |= self.slip_errors(out, answer, assessment)
+        for n, own in enumerate(
+            self.fault.split(columns["slip_std_m"]) if "slip_std_m" in columns else (), 1
+        ):
+            out.add("model", n, {"slip_std": Measured(own, "m")})
         speed = float(np.average(1 / slip.slowness, weights=slip.slip + 1e-12))
         self.write_models(out, answer, speed, columns)
         session, ranges = out.session, self.stages[0].source.ranges
