@@ -1,6 +1,6 @@
 """An inversion put together from parts. A method is a subclass that makes its paper's choices."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -10,11 +10,13 @@ import numpy as np
 from parinv.arrays import Array, Names
 from parinv.inversion.problem import Problem, propagator_for
 from parinv.inversion.search import Phases, configure
+from parinv.inversion.variants import Change, Variant
 from parinv.job.request import IDLE_RANK_BYTES, Estimate
 from parinv.job.sections import SearchSection
 from parinv.parallel.session import Session
 from parinv.propagators.base import Propagator, Stores
 from parinv.results.output import Output
+from parinv.results.posterior import Posterior
 from parinv.search.ga import Admit
 from parinv.search.islands import planned_steps
 from parinv.search.polish import polish_cost
@@ -67,6 +69,7 @@ class Answer:
     ladder: list[Any]  # of the selected stage, if the data chose its smoothing
     belief: Belief | None  # with the moment that they gave
     studies: Any = None  # what `Plan.study` found
+    posterior: Posterior | None = None
 
     @property
     def phases(self) -> Phases:
@@ -90,6 +93,7 @@ class Plan:
     links: list[Link]
     known: Known | None = None
     media: list[list[Propagator]] = field(default_factory=list)  # those of error runs
+    variants: list[Variant] = field(default_factory=list)  # those of a posterior
     belief: Belief | None = None  # if it has physical priors, and the data choose its weights
     judges_polish: ClassVar[bool] = True  # whether a polish shows that a search has converged
 
@@ -140,6 +144,20 @@ class Plan:
 
     def study(self, session: Session, answer: Answer) -> Any:
         """The paper's own analysis of an answer. Every rank calls this."""
+
+    def posterior(
+        self, session: Session, answer: Answer, reinvert: Callable[[], Posterior | None]
+    ) -> Posterior | None:
+        """Every rank calls this, if the job has `posterior.samples` above 0."""
+        return reinvert()
+
+    def likely(self, answer: Answer) -> Belief | None:
+        """What gives the answer physical priors, if its source model can take them."""
+        return None
+
+    def measures_under(self, change: Change, answer: Answer) -> dict[str, float]:
+        """Those of the answer's `portrait` that another medium or plane would alter."""
+        return {}
 
     def work(self, islands: int) -> int:
         """The models of one inversion."""

@@ -41,6 +41,11 @@ _NAMES = {
     "seen_share": "Share of the slip that the data see",
     "prior_correlation": "Correlation with the priors alone",
     "log_evidence": "Logarithm of the evidence",
+    "log_evidence_error": "Its error",
+    "top_km": "Depth of the line",
+    "decay": "The event's own decay",
+    "log_evidence_gap": "Its gap",
+    "r_hat": "R-hat",
     "best": "Answer",
     "std": "Standard deviation",
 }

@@ -84,11 +84,36 @@ class Trust(TypedDict, total=False):
 
     verdict: str
     reasons: list[str]
+    error_runs_verdict: Key[str, "Theirs, where `verdict` is the posterior's."]
     evidence: dict[str, Maybe]
     intervals: Key[dict[str, dict[str, Maybe]], "Of 90 %, by quantity."]
     runs: Key[int, "The error runs that ended well."]
     failed_runs: list[dict[str, Any]]
     stations: Key[list[dict[str, Any]], "How each is predicted when it is left out."]
+
+
+class PosteriorSummary(TypedDict, total=False):
+    """The distribution of sources that the data allow."""
+
+    method: Key[str, "How it was sampled."]
+    samples: int
+    chains: Key[int, "Or independent groups of samples."]
+    converged: bool
+    reason: Key[str, "Why it counts as converged, or does not."]
+    diagnostics: Key[dict[str, Maybe], "Such as the worst `r_hat` and `effective_samples`."]
+    log_evidence: Key[Maybe, "Natural, where the sampler gives one."]
+    percentiles: Key[dict[str, list[float]], "The 5th, 50th and 95th of each scalar."]
+    # Intensities
+    mw: Key[list[float], "Of intensities, like all below: those percentiles of the magnitude."]
+    latitude: Key[float, "Of the median centre of the source."]
+    longitude: float
+    radius_km: Key[float, "About that place, which holds 90 % of the centres."]
+    strike: Key[float, "The circular mean, from 0 to 180."]
+    strike_half_width: Key[float, "That holds 90 %; 90 where the strike is undetermined."]
+    length_km: Key[list[float], "The three percentiles."]
+    undetermined: Key[list[str], "The keys of `[source]` of which it says nothing."]
+    sites: Key[int, "That it rests on."]
+    law: Key[dict[str, Any], "Its `name`, its coefficients as used, and an event's sigmas."]
 
 
 class Summary(Averages, total=False):
@@ -123,8 +148,10 @@ class Summary(Averages, total=False):
     known_source: Key[Averages | dict[str, float], "Its averages, or its keys of `[source]`."]
     recovery: Recovery
     trust: Trust
+    posterior: PosteriorSummary
     # Slip on a fault
     weights: Weights
+    slip_std_from: Key[str, "What `slip_std_m` rests on: the posterior, error runs or curvature."]
     subfaults: Key[list[list[int]], "Along strike and down dip, on each segment."]
     point_sources: Key[list[int], "Of each store of subfaults' waveforms."]
     cell_km: Key[list[float], "Along strike and down dip, on the first segment."]

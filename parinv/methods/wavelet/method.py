@@ -26,6 +26,7 @@ from parinv.methods.base import Wording, slip_preset
 from parinv.parallel.session import Session
 from parinv.parallel.store import size_text
 from parinv.propagators.parts import Limits
+from parinv.results.files import Measured
 from parinv.results.output import Output
 from parinv.search.problem import Outcome
 from parinv.sources.cells import Ruptures
@@ -85,11 +86,14 @@ class WaveletPlan(SlipPlan):
         out.summary.setdefault("offsets", [])
 
     def write_answer(self, out: Output, answer: Answer, assessment: Assessment) -> None:
-        slip, maps = answer.rupture(self.fault)[0], assessment.maps
+        slip = answer.rupture(self.fault)[0]
         out.summary["trial_misfits"] = {kind: trial.misfit for kind, trial in answer.trials.items()}
         columns = {"rupture_velocity_km_s": 1e-3 / slip.slowness}
-        if maps:
-            columns |= {"slip_std_m": maps["std"], "resolved": 1 * maps["resolved"]}
+        columns |= self.slip_errors(out, answer, assessment)
+        for n, own in enumerate(
+            self.fault.split(columns["slip_std_m"]) if "slip_std_m" in columns else (), 1
+        ):
+            out.add("model", n, {"slip_std": Measured(own, "m")})
         speed = float(np.average(1 / slip.slowness, weights=slip.slip + 1e-12))
         self.write_models(out, answer, speed, columns)
         session, ranges = out.session, self.stages[0].source.ranges
@@ -227,7 +231,8 @@ WORDING = Wording(
     predicted="Waveforms or offsets",
     captions={
         **shared("slip", "seen", "smoothing", "trade-off"),
-        **shared("uncertainty", "left-out", "moment-rate"),
+        **shared("uncertainty", "marginals", "bands", "chains"),
+        **shared("left-out", "moment-rate"),
         "rise-time": (
             "Rise time and rupture velocity",
             "How long each part slipped, and the front's mean speed on its way there. Parts with "
