@@ -106,7 +106,7 @@ def test_it_is_added_stopped_and_shared_to_the_same_bytes(tmp_path, stop_after):
     execute(job, tmp_path / "whole", common, "posterior.samples=12")
     assert execute(job, tmp_path / "run", common)["slip_std_from"] == "curvature"
     execute(job, tmp_path / "run", common, "posterior.samples=4")
-    stop_after(16)
+    stop_after(12)
     with pytest.raises(Stopped):
         execute(job, tmp_path / "run", common, "posterior.samples=12")
     parinv("resume", tmp_path / "run", "-n", 2)

@@ -155,6 +155,10 @@ class Plan:
         """What gives the answer physical priors, if its source model can take them."""
         return None
 
+    def with_shared_error(self, model: Array, rng: np.random.Generator) -> Array:
+        """A whole search's model, with a draw of what all such searches get wrong alike."""
+        return model
+
     def measures_under(self, change: Change, answer: Answer) -> dict[str, float]:
         """Those of the answer's `portrait` that another medium or plane would alter."""
         return {}

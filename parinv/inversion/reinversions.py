@@ -150,11 +150,8 @@ class Searches:
     def __call__(self, factors: Array, rng: np.random.Generator) -> tuple[Array, Array, bool]:
         data = [each.group.observed + each.drawn(1, factors, rng) for each in self.errors]
         plan = replace(self.plan, links=_altered(self.plan.links, data))
-        model = (
-            self.solve(TaskSession(self.session, int(rng.integers(2**63))), plan)
-            .results[-1]
-            .best.model
-        )
+        found = self.solve(TaskSession(self.session, int(rng.integers(2**63))), plan)
+        model = plan.with_shared_error(found.results[-1].best.model, rng)
         return model, plan.stages[-1].source.portrait(model)[0], True
 
 
@@ -254,7 +251,7 @@ def _posterior(
     draws = {name: Draws(own, UNITS[name]) for name, own in zip(names, measures.T, strict=True)}
     name = "slip_m" if look.units == "m" else "weight"
     draws[f"peak_{name}"] = Draws(fields.max(axis=1).astype(float), look.units)
-    for n, own in enumerate(look.cells.split(fields.T), 1):
+    for n, own in enumerate(look.map.split(fields.T), 1):
         draws[f"{name}/{n}"] = Draws(np.moveaxis(own, -1, 0), look.units)
     chains, unsettled = np.arange(len(fields)) % _CHAINS, 1 - harvest.stack("settled").mean()
     figures = {"effective_samples": len(fields), "unsettled_share": unsettled}

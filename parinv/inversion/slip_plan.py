@@ -125,13 +125,13 @@ class SlipPlan(Plan):
 
     def measures_under(self, change: Change, answer: Answer) -> dict[str, float]:
         source = answer.problem.source
-        cells = change.fault(source.look.cells)
+        cells = change.fault(source.look.map)
         moments = source.portrait(answer.model)[0] * cells.moments(change.medium(self.medium))
         return measures(cells, moments, None, 0.0)
 
     def slip_errors(self, out: Output, answer: Answer, tested: Assessment) -> dict[str, Array]:
         """Columns of model.csv, from the best evidence that there is."""
-        cells, maps = answer.problem.source.look.cells, tested.maps
+        cells, maps = answer.problem.source.look.map, tested.maps
         if maps:
             out.summary["slip_std_from"] = "posterior" if answer.posterior else "error runs"
             error, resolved = (onto(maps[k], cells, self.fault) for k in ("error", "resolved"))
@@ -195,8 +195,7 @@ class SlipPlan(Plan):
         out.summary["records_replaced"] = self.replaces_records
 
     def _warn_of(self, out: Output, answer: Answer) -> None:
-        cells, event = answer.problem.source.look.cells, self.job.event
-        assert cells is not None
+        cells, event = answer.problem.source.look.map, self.job.event
         slip = answer.rupture(cells)[0]
         doubts = [*edge_doubts(cells, slip.slip)]
         doubts += moment_doubts(out.summary["moment_nm"] or 0, event.moment)

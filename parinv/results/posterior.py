@@ -71,6 +71,11 @@ def _label(name: str, units: str) -> str:
     return f"{words} ({units})" if units else words
 
 
+def _varies(values: Array) -> bool:
+    """By more than rounding."""
+    return bool(np.ptp(values) > 1e-9 * max(np.abs(values).max(), 1))
+
+
 def write_posterior(out: Output, posterior: Posterior) -> None:
     """Into the summary, result.h5 and two figures. `out` has its `trust` already."""
     convergence, scalars = posterior.convergence, posterior.scalars()
@@ -106,7 +111,7 @@ def write_posterior(out: Output, posterior: Posterior) -> None:
         out.session.warn(doubt)
         if posterior.verdict or (posterior.fields is not None and not trust.get("runs")):
             trust["verdict"], trust["reasons"] = "not assessed", [doubt, *trust["reasons"]]
-    names = [name for name in posterior.drawn or scalars if np.ptp(scalars[name]) > 0]
+    names = [name for name in posterior.drawn or scalars if _varies(scalars[name])]
     if shown := {_label(k, posterior.draws[k].units): scalars[k] for k in names[:MOST_DRAWN]}:
         figures.draw_corner(out.figure("marginals"), shown)
         figures.draw_chains(out.figure("chains"), shown, posterior.chains, convergence)

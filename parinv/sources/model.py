@@ -28,6 +28,12 @@ class Look(NamedTuple):
     units: str = "m"
     likeness: Callable[[Array, Array], float] = correlation
 
+    @property
+    def map(self) -> Fault:
+        """Its cells, where the field is known to be a map."""
+        assert self.cells is not None
+        return self.cells
+
 
 # A source that is known: called with a propagator's cells, it gives one rupture on them.
 Given = Callable[[Any], Any]

@@ -29,7 +29,7 @@ def screen(windows: Windows, found: Array, places: Array, max_lag_s: float) -> d
     # A record may shift, lest a mere delay look like a fault.
     shifts = int(np.ceil(max(max_lag_s / windows.dt, SAMPLES_A_PERIOD / 2)))
     doubts = _sizes(both)
-    for n, paired in enumerate(windows.fitted[:, :2].all(axis=1)):
+    for n, paired in enumerate(windows.fitted[:, 0] & windows.fitted[:, 1]):
         apart = np.linalg.norm(places - places[n], axis=1)
         near = np.argsort(apart, kind="stable")[: _NEIGHBOURS + 1]
         near = near[(near != n) & (apart[near] < _WAVE_SPEED / top_hz / 2)]

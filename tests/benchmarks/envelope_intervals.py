@@ -69,8 +69,6 @@ def solve(root, seed):
             f"{found['correlation']:.2f}",
             way,
             *found[way],
-            own["trust"]["evidence"],
-            own["compute_cpu_s"],
             file=sys.stderr,
         )
     return found

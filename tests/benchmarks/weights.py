@@ -24,7 +24,10 @@ def main(root):
     page.figure = sitecustomize.unbuilt
     for n, (name, job) in enumerate(JOBS.items()):
         if job.exists():
-            with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            with (
+                contextlib.redirect_stdout(io.StringIO()),
+                contextlib.redirect_stderr(io.StringIO()),
+            ):
                 chosen, paper = (
                     execute(job, root / f"{n}-{form}", f"weights.form={form}")["compute_cpu_s"]
                     for form in ("chosen", "paper")

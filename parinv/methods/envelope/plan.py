@@ -8,6 +8,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.figures.slip import draw_setup
 from parinv.formats.pattern import write_pattern
@@ -32,6 +33,7 @@ from parinv.terms.envelopes import Envelopes
 from parinv.trust.assessment import Assessment
 
 RESOLVED = 0.85  # the correlation of weights at which a layout counts as resolved
+_BLOCK_ERROR = 0.2  # of the logarithm of a weight; docs/posterior.md has the calibration
 _LAYOUT = (
     "Blocks of {block_km:.1f} km, {parameters} parameters: misfit {misfit:.3g} (the known source's "
     "{known_misfit:.3g}), correlation {weight_correlation:.2f}."
@@ -102,6 +104,11 @@ class EnvelopePlan(Plan):
         super().warm_up()
         if isinstance(problem := self.problem(self.stages[0].source), BlockSweeps):
             problem.warm_up()
+
+    def with_shared_error(self, model: Array, rng: np.random.Generator) -> Array:
+        """Every search has the same small events, whose waves are not quite the blocks' own."""
+        factors = rng.lognormal(0, _BLOCK_ERROR, len(model) // 2)
+        return self.stages[0].source.bounds.clip(model * np.append(factors, factors**0))
 
     def whole_work(self, islands: int) -> float:
         return sum(each.work(islands) for each in (self, *self.others))
