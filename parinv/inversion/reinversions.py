@@ -135,7 +135,11 @@ class Descents:
 
 @dataclass(frozen=True)
 class Searches:
-    """For a source without such priors: whole searches, each from its own random start."""
+    """For a source without such priors: whole searches, each from its own random start.
+
+    Such a search absorbs much of each station's error. Random halves of the stations scatter as
+    much as that error moves the whole (Shao and Wu 1989), so each search has one.
+    """
 
     session: Session
     plan: Plan
@@ -149,7 +153,12 @@ class Searches:
 
     def __call__(self, factors: Array, rng: np.random.Generator) -> tuple[Array, Array, bool]:
         data = [each.group.observed + each.drawn(1, factors, rng) for each in self.errors]
-        plan = replace(self.plan, links=_altered(self.plan.links, data))
+        stations, owners = self.plan.tested()
+        heard = np.unique(np.concatenate(owners))
+        kept = np.isin(np.arange(len(stations)), rng.permutation(heard)[: -(-len(heard) // 2)])
+        rows = zip(self.plan.links, data, owners, strict=True)
+        links = [replace(e, term=e.term.altered(own, kept[places])) for e, own, places in rows]
+        plan = replace(self.plan, links=links)
         found = self.solve(TaskSession(self.session, int(rng.integers(2**63))), plan)
         model = plan.with_shared_error(found.results[-1].best.model, rng)
         return model, plan.stages[-1].source.portrait(model)[0], True

@@ -33,7 +33,7 @@ from parinv.terms.envelopes import Envelopes
 from parinv.trust.assessment import Assessment
 
 RESOLVED = 0.85  # the correlation of weights at which a layout counts as resolved
-_BLOCK_ERROR = 0.2  # of the logarithm of a weight; docs/posterior.md has the calibration
+_BLOCK_ERROR = 0.2  # of its weight and of the mean one; docs/posterior.md has the calibration
 _LAYOUT = (
     "Blocks of {block_km:.1f} km, {parameters} parameters: misfit {misfit:.3g} (the known source's "
     "{known_misfit:.3g}), correlation {weight_correlation:.2f}."
@@ -107,8 +107,9 @@ class EnvelopePlan(Plan):
 
     def with_shared_error(self, model: Array, rng: np.random.Generator) -> Array:
         """Every search has the same small events, whose waves are not quite the blocks' own."""
-        factors = rng.lognormal(0, _BLOCK_ERROR, len(model) // 2)
-        return self.stages[0].source.bounds.clip(model * np.append(factors, factors**0))
+        weights, delays = np.split(model, 2)
+        sizes = _BLOCK_ERROR * np.hypot(weights, weights.mean())
+        return self.stages[0].source.bounds.clip(np.append(rng.normal(weights, sizes), delays))
 
     def whole_work(self, islands: int) -> float:
         return sum(each.work(islands) for each in (self, *self.others))
