@@ -95,6 +95,7 @@ class Plan:
     media: list[list[Propagator]] = field(default_factory=list)  # those of error runs
     variants: list[Variant] = field(default_factory=list)  # those of a posterior
     belief: Belief | None = None  # if it has physical priors, and the data choose its weights
+    shared_error: ClassVar[float] = 0.0  # of the logarithm of all slip, that no re-inversion shows
     judges_polish: ClassVar[bool] = True  # whether a polish shows that a search has converged
 
     def describe(self) -> list[str]:

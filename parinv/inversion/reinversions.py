@@ -125,6 +125,9 @@ class Descents:
             gained += gain
             if settled:
                 break
+        places, zero, model = own.fields.slip.places, own.fields.slip.centre, model.copy()
+        model[places] = zero + (model[places] - zero) * rng.lognormal(0, own.plan.shared_error)
+        model = problem.bounds.clip(model)
         slip, cells = own.source.portrait(model)[0], own.source.look.cells
         if self._detail.size and cells:
             detail = self._detail @ rng.standard_normal(self._detail.shape[1])

@@ -66,4 +66,5 @@ def linearised(answer: Answer, fault: Fault) -> Array | None:
     slip, likeliest = (
         own.source.ruptures(e[None], fault)[0].slip.copy() for e in (model, fit.model)
     )
-    return np.sqrt(variance + (slip - likeliest) ** 2 + (_MODEL_ERROR * likeliest) ** 2)
+    share = np.linalg.norm([_MODEL_ERROR, own.plan.shared_error, own.belief.doubt])
+    return np.sqrt(variance + (slip - likeliest) ** 2 + (share * likeliest) ** 2)

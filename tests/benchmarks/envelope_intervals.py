@@ -90,4 +90,4 @@ def main(first, count, root):
 
 
 if __name__ == "__main__":
-    common.in_scratch(main, *map(int, [*sys.argv[1:], *["1000", "24"][len(sys.argv) - 1 :]]))
+    common.in_scratch(main, *map(int, [*sys.argv[1:], *["2000", "24"][len(sys.argv) - 1 :]]))

@@ -90,5 +90,5 @@ def main(first, count, samples, root):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        *numbers, folder = [*sys.argv[1:], *["1000", "40", "100", scratch][len(sys.argv) - 1 :]]
+        *numbers, folder = [*sys.argv[1:], *["2000", "40", "100", scratch][len(sys.argv) - 1 :]]
         main(*map(int, numbers), Path(folder))

@@ -39,6 +39,7 @@ from parinv.trust.subject import left_over
 class MultiscalePlan(SlipPlan):
     cell: tuple[float, float]  # m, of the first segment
     of_rays: bool
+    shared_error = 0.2  # one rake and one rise time must serve the whole fault
 
     @property
     def independent_samples(self) -> float:
