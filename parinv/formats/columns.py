@@ -13,10 +13,15 @@ from parinv.formats.trace import STEPS_S, ChannelId, Trace
 SIGNATURE = re.compile(r'^[ \t"]*[-+\u2212]?[.,]?\d[-+\u2212\d.,;eEdD \t\xa0"]*$', re.MULTILINE)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)|#\w.*[!?A]|\*+", re.IGNORECASE)
 _COMMA_NUMBER = re.compile(r"[+\-\u2212]?\d*,\d+([eEdD][+-]?\d+)?")
+_ALIKE = "Every line needs one sample, or else every line a time and a sample."
+_TELLING_ROWS, _STANDING_OUT = 10, 2.0
 
 
-def read_columns(source: Source, dt_s: float | None = None) -> Trace:
-    """A text header is passed over. Times, if the file has them, must agree with `dt_s`."""
+def read_columns(source: Source, dt_s: float | None = None) -> Trace | None:
+    """A text header is passed over. Times, if the file has them, must agree with `dt_s`.
+
+    It is None if the file does not even begin like this, so that its faults cannot be named.
+    """
     text = source.text().replace('"', "")
     check_length(source, text)
     lines = [
@@ -31,25 +36,33 @@ def read_columns(source: Source, dt_s: float | None = None) -> Trace:
     separator = re.compile(r"[\s;]+" if decimal_comma else r"[\s;,]+")
 
     rows: list[list[float]] = []
+    has_header, first_word = False, ""
     for number, line in lines:
         cells = separator.split(line)
         row = [value for cell in cells if (value := parse_number(cell, decimal_comma)) is not None]
+        is_early = has_header and len(rows) < min(_TELLING_ROWS, len(lines) // 4)
         if len(row) < len(cells):
             bad = next(cell for cell in cells if parse_number(cell, decimal_comma) is None)
-            if _NOT_FINITE.fullmatch(bad):
+            if len(cells) <= 2 and _NOT_FINITE.fullmatch(bad) and (rows or len(bad.strip("*")) > 0):
                 cause = f"the sample is {shown(bad)}; NaN and infinity cannot be filtered."
                 raise source.error(f"{cause} Mend the gap, or leave the record out.", number)
+            if rows and is_early:
+                return None
             if rows:
                 raise source.error(f"{shown(bad)} is not a number.", number)
-            source.note("the lines of text above the samples were passed over.")
-        elif len(row) > 2 or (rows and len(row) != len(rows[0])):
-            raise source.error(
-                f"this line holds {len(row)} values. Every line needs one sample, or else every "
-                "line a time and a sample.",
-                number,
-            )
+            has_header = True
+        elif len(row) > 2 or (len(rows) > 1 and len(row) != len(rows[-1])):
+            if is_early or not rows:
+                return None
+            raise source.error(f"this line holds {len(row)} values. {_ALIKE}", number)
         else:
+            first_word = first_word or cells[0]
             rows.append(row)
+    if has_header:
+        source.note("the lines of text above the samples were passed over.")
+    if len(rows) > 1:
+        first_line = lines[-len(rows)][0]
+        dt_s = _without_count(source, rows, first_word, dt_s, first_line)
     if len(rows) < 2:
         raise source.error("it holds no samples. It needs one value a line.")
     check_last_value(source, text)
@@ -62,6 +75,34 @@ def read_columns(source: Source, dt_s: float | None = None) -> Trace:
         raise source.error("are these two columns, or decimal commas? Keep only the samples.")
     name = ChannelId("", "", "", "")
     return Trace(source, "plain columns", name, table[:, -1], dt, start, dated=False)
+
+
+def _without_count(
+    source: Source, rows: list[list[float]], word: str, dt_s: float | None, line: int
+) -> float | None:
+    """Takes out a first row that counts the others, and returns the step, which may follow it."""
+    (count, *step), rest = rows[0], np.array(rows[1:])
+    differs = len(rows[0]) != rest.shape[1]
+    is_whole = re.fullmatch(r"\d+(\.0*)?", word) and count >= _TELLING_ROWS
+    stands_out = (
+        rest.shape[1] == 1 and np.any(rest % 1) and count > _STANDING_OUT * np.abs(rest).max()
+    )
+    if is_whole and count == len(rest) and (differs or rest.shape[1] == 1 or count > rest[0, 0]):
+        source.note(f"its first line is taken for the count of samples, {count:,.0f}.")
+        del rows[0]
+        if step and not (
+            STEPS_S[0] <= step[0] <= STEPS_S[1] and np.isclose(step[0], dt_s or step[0])
+        ):
+            raise source.error(
+                f"this line gives a step of {step[0]:g} s, which cannot be here.", line
+            )
+        return step[0] if step else dt_s
+    if is_whole and (differs or (stands_out and word.isdigit())):
+        cause = f"this first line seems to count {count:,.0f} samples, but {len(rest):,} follow."
+        raise source.error(f"{cause} If the file is whole, remove the line.", line)
+    if differs:
+        raise source.error(f"the next line holds {rest.shape[1]} values. {_ALIKE}", line)
+    return dt_s
 
 
 def even_step(

@@ -2,25 +2,34 @@
 
 import re
 
+import numpy as np
+
 from parinv.arrays import Array
 from parinv.formats.lines import NUMBER, Lines
 from parinv.formats.text import Source
-from parinv.formats.trace import ChannelId, Trace, labelled_direction, posix_time, text_trace
+from parinv.formats.trace import (
+    ChannelId,
+    Trace,
+    labelled_direction,
+    posix_time,
+    signed_place,
+    text_trace,
+)
 from parinv.formats.units import Unit
 
 _FIRST_LINE = r"^\W*(un)?corrected accelerogram"
 SIGNATURE = re.compile(_FIRST_LINE, re.IGNORECASE)
 _COUNT = r"^\s*(\d{1,12}) +"
 _WIDTH = r"\(\d+[fe](\d{1,2})\."
-_HEADER_LINES = 40  # of numbers, at most
+_NUMBER_LINES, _HEADER_LINES = 14, 40  # of numbers: in volume 1, and at most
 _HOURS_BEHIND = {"UTC": 0, "GMT": 0, "PDT": 7, "PST": 8}
 _START = re.compile(
-    r"(?:start|trigger) time: *(\d\d?)/ ?(\d\d?)/(\d{4}|\d\d), *(\d\d?): ?(\d\d?): ?"
+    r"(?:start|trigger) time: *(\d\d?)/ ?(\d\d?)/(\d{4}|\d\d),? +(\d\d?): ?(\d\d?): ?"
     rf"({NUMBER}) +({'|'.join(_HOURS_BEHIND)})",
     re.IGNORECASE,
 )
 _STATION = re.compile(
-    rf"station no\. *(\w+)(?: +({NUMBER}) *([NS]), *({NUMBER}) *([EW]))?", re.IGNORECASE
+    rf"station no\. *(\w+(?![\w.]))?(?: *({NUMBER}) *([NS]),? *({NUMBER}) *([EW]))?", re.IGNORECASE
 )
 
 
@@ -30,7 +39,7 @@ def read_csmip(source: Source) -> list[Trace]:
         is_raw = lines.expect(_FIRST_LINE, "a channel's first line")[1]
         text = lines.take(12 if is_raw else 24)
         recorded = int(lines.expect(r"^[ \d-]{15} *(\d{1,5}?)(?<=^.{20})", "the integer header")[1])
-        samples, dt, unit = _volume_1(lines) if is_raw else _volume_2(lines)
+        samples, dt, unit = _volume_1(lines, text) if is_raw else _volume_2(lines)
         lines.expect(r"^/&", "the line /& that ends a channel")
         traces.append(_trace(source, "CSMIP V1" if is_raw else "CSMIP V2", text, samples, dt, unit))
     if len(traces) < recorded:
@@ -38,14 +47,26 @@ def read_csmip(source: Source) -> list[Trace]:
     return traces
 
 
-def _volume_1(lines: Lines) -> tuple[Array, float, Unit]:
+def _volume_1(lines: Lines, text: str) -> tuple[Array, float, Unit]:
+    """Its samples follow a line of their own in one of two forms, or are pairs without one."""
+    lines.take(_NUMBER_LINES - 1)
+    if re.fullmatch(r"[-+.\d\s]+", lines.peek()) and (unit := re.search(r"SEC AND (\S+)", text)):
+        count = int(lines.found(text, r"NO\. OF POINTS *= *(\d{1,12})", "the count")[1])
+        times, samples = lines.samples(2 * count, 7).reshape(-1, 2).T
+        dt = (times[-1] - times[0]) / max(count - 1, 1)
+        if np.abs(times - times[0] - dt * np.arange(count)).max() > max(0.05 * dt, 1e-3):
+            raise lines.error("its samples are unevenly spaced, as from film. Take volume 2.")
+        return samples.copy(), float(f"{dt:.6g}"), lines.unit(unit[1])
     found = lines.expect(
-        rf"{_COUNT}accelerogram points at +({NUMBER}) pts/sec in units of +(\S+).*{_WIDTH}",
-        "the count and rate of evenly spaced samples (for a digitised film, take volume 2)",
+        rf"{_COUNT}(?:accelerogram points at +({NUMBER}) pts/sec in units of +(\S+).*{_WIDTH}|"
+        rf"points of accel data equally spaced at +({NUMBER}) +sec\W+units: +([^\s)]+))",
+        "the count and rate of evenly spaced samples",
         _HEADER_LINES,
     )
-    rate, unit = float(found[2]), lines.unit(found[3])
-    return lines.samples(int(found[1]), int(found[4])), rate and 1 / rate, unit
+    dt, own = float(found[5] or 0), lines.unit(found[3] or found[6])
+    if rate := float(found[2] or 0):
+        dt = 1 / rate
+    return lines.samples(int(found[1]), int(found[4] or 9)), dt, own
 
 
 def _volume_2(lines: Lines) -> tuple[Array, float, Unit]:
@@ -66,12 +87,9 @@ def _volume_2(lines: Lines) -> tuple[Array, float, Unit]:
 def _trace(source: Source, volume: str, text: str, samples: Array, dt: float, unit: Unit) -> Trace:
     code, place, date = "", None, None
     if station := _STATION.search(text):
-        code = station[1]
-        if station[2]:
-            place = (
-                float(station[2]) * (1 if station[3] in "Nn" else -1),
-                float(station[4]) * (1 if station[5] in "Ee" else -1),
-            )
+        serial = re.search(r"S/N *(\w+)", text)  # RENADIC's stations have no number
+        code = station[1] or (serial[1] if serial else "")
+        place = signed_place(*station.groups()[1:]) if station[2] else None
     if start := _START.search(text):
         month, day, year, *clock = map(float, start.groups()[:6])
         if year < 100:

@@ -62,6 +62,8 @@ _UNIT_IN_COMMENT = re.compile(
     r"^\W*#.*\bdisplacements? \(in (|centi|milli)met(?:er|re)s\)", re.IGNORECASE | re.MULTILINE
 )
 _LOOK_IN_HEADER = re.compile(r"\blook_e(ast)?\b|\bdisplacement\W+sx\W+sy\b", re.IGNORECASE)
+_GAGE = re.compile(r"^(.*\bdE\b.*\bE *\+-.*)\n([ \t#*]*\(?deg.*)$", re.MULTILINE)
+_GAGE_AXES = {"E": "east", "N": "north", "H": "up", "U": "up"}
 _PREFIXED = {"": "m", "centi": "cm", "milli": "mm"}
 _HEAD_CHARACTERS = 20_000
 
@@ -100,6 +102,7 @@ def read_displacements(
     """The sites, and the line of each. `columns` and `unit` stand in for what a header lacks."""
     lengths = (*_VALUES[kind], *_SIGMAS[kind])
     aliases = {name: list(_HEADINGS[name]) for name in lengths}
+    source = source if columns else _with_plain_header(source)
     place = place_columns(source, columns)
     if kind == "gnss":
         if not columns and _LOOK_IN_HEADER.search(source.text()[:_HEAD_CHARACTERS]):
@@ -132,6 +135,17 @@ def read_displacements(
     sigmas[sigmas == 0] = np.nan
     sites = Displacements(kind, codes, latitudes, longitudes, values, sigmas, directions)
     return replace(sites, xy_km=local_places(table)), table.lines
+
+
+def _with_plain_header(source: Source) -> Source:
+    """GAGE's and GLOBK's has "E +-" for an error and H for up, over a row of units with gaps."""
+    if not (found := _GAGE.search(text := source.text(), 0, _HEAD_CHARACTERS)):
+        return source
+    units = set(found[2].lower().split()) - {"deg", "(deg)", "#", "*"}
+    unit = f"_{units.pop().strip('()')}" if len(units) == 1 else ""
+    header = re.sub(r"\b([ENHU]) *\+-", lambda each: f"sigma_{_GAGE_AXES[each[1]]}{unit}", found[1])
+    header = re.sub(r"\bd([ENHU])\b", lambda each: _GAGE_AXES[each[1]] + unit, header)
+    return replace(source, data=f"{text[: found.start()]}{header}\n{text[found.end() :]}".encode())
 
 
 def _look(table: Table) -> Array:

@@ -9,7 +9,9 @@ from parinv.formats.trace import ChannelId, Trace, posix_time, text_trace
 SIGNATURE = re.compile(r"\AEVENT_NAME:")
 _HEADER_LINES = 64
 _START = "DATE_TIME_FIRST_SAMPLE_YYYYMMDD_HHMMSS"
-_DATE = re.compile(r"(\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d(?:\.\d*)?)")
+_CLOCK = r"[_ T]+(\d\d):?(\d\d):?(\d\d(?:\.\d*)?)Z?"
+_DATE = re.compile(rf"(\d{{4}})[-/.]?(\d\d)[-/.]?(\d\d){_CLOCK}")
+_DAY_FIRST = re.compile(r"^(\d\d)[-/.](\d\d)[-/.](\d{4})")  # as AFAD writes it
 
 
 def read_esm(source: Source) -> list[Trace]:
@@ -30,11 +32,13 @@ def read_esm(source: Source) -> list[Trace]:
     lines.finish()
     date = place = None
     if header.get(_START):
-        if not (start := _DATE.fullmatch(header[_START])):
+        if not (start := _DATE.fullmatch(_DAY_FIRST.sub(r"\3\2\1", header[_START]))):
             raise source.error(f"{_START} in its header is {shown(header[_START])}, not a date.")
         date = posix_time(source, *map(float, start.groups()))
     if header.get("STATION_LATITUDE_DEGREE"):
         place = number("STATION_LATITUDE_DEGREE"), number("STATION_LONGITUDE_DEGREE")
+    if len(header.get("LOCATION", "")) > 8:  # AFAD's is an address
+        del header["LOCATION"]
     codes = (header.get(key, "") for key in ("NETWORK", "STATION_CODE", "LOCATION", "STREAM"))
     dt = number("SAMPLING_INTERVAL_S")
     return [text_trace(source, "ESM", ChannelId.of(*codes), samples, dt, unit, None, place, date)]

@@ -1,6 +1,6 @@
-"""An earthquake's hypocentre and origin time, from QuakeML, CMTSOLUTION or FSP.
+"""An earthquake's hypocentre and origin time, from QuakeML, CMTSOLUTION, NDK or FSP.
 
-ObsPy reads the first two, but prefers the centroid, names no line when it fails, and turns a
+ObsPy reads the first three, but prefers the centroid, names no line when it fails, and turns a
 damaged value into a missing one.
 """
 
@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 from parinv.earth.scaling import moment_of
 from parinv.formats.fsp_fault import describe_fsp
@@ -21,9 +22,12 @@ _QUAKEML = re.compile(r"<(\w+:)?(quakeml|eventParameters)\b")
 _CMT_NAME = re.compile(r"^[ \t]*event name[ \t]*:(.*)", re.MULTILINE | re.IGNORECASE)
 # The catalogue's code may touch the year, as in PDEW2015.
 _CMT_HYPOCENTER = re.compile(r"\D{0,20}(\d{4})" + r"\s+(\d\d?)" * 4 + r"\s+(\S+)" * 4 + r"(\s|$)")
+_NDK = re.compile(
+    r"^.{0,5}?(\d{4})/(\d\d)/(\d\d) +(\d\d):(\d\d):(\S+) .*\n(\S+) .*\nCENTROID:", re.MULTILINE
+)
 _TENSOR = {"mrr": 1, "mtt": 1, "mpp": 1, "mrt": 2, "mrp": 2, "mtp": 2}  # times each one stands
 _VALUES = ("time", "latitude", "longitude", "depth", "mag", "scalarmoment")
-_HOLDERS = ("event", "origin", "magnitude", "momenttensor", "pick")
+_HOLDERS = ("event", "origin", "magnitude", "momenttensor", "focalmechanism", "pick")
 _LIMITS = {"latitude": (-90, 90), "longitude": (-180, 360), "depth": (-10, 800), "mag": (-5, 10)}
 
 
@@ -39,9 +43,10 @@ class Earthquake:
 
 
 def is_event(source: Source) -> bool:
-    """Whether it is QuakeML or CMTSOLUTION."""
-    start = source.data[:20_000].replace(b"\0", b"").decode("latin-1").replace("\r", "\n")
-    return bool(_QUAKEML.search(start) or _CMT_NAME.search(start))
+    """Whether it is QuakeML, CMTSOLUTION or NDK."""
+    start = source.data[:20_000].replace(b"\0", b"").decode("latin-1")
+    start = start.replace("\r\n", "\n").replace("\r", "\n").lstrip("\xef\xbb\xbf\xfe\xff")
+    return bool(_QUAKEML.search(start) or _CMT_NAME.search(start) or _NDK.search(start))
 
 
 def read_event(source: Source, chosen: str | None = None) -> Earthquake:
@@ -55,9 +60,11 @@ def read_event(source: Source, chosen: str | None = None) -> Earthquake:
     if names := list(_CMT_NAME.finditer(text)):
         name = names[_choose(source, [each[1].strip() for each in names], chosen)]
         return _from_cmtsolution(source, text, name)
+    if found := list(_NDK.finditer(text)):
+        return _from_ndk(source, text, found[_choose(source, [each[7] for each in found], chosen)])
     if is_fsp(source):
         return _from_fsp(source)
-    raise source.error("it is not QuakeML, CMTSOLUTION or FSP, so it gives no event.")
+    raise source.error("it is not QuakeML, CMTSOLUTION, NDK or FSP, so it gives no event.")
 
 
 def _choose(source: Source, ids: list[str], chosen: str | None) -> int:
@@ -90,6 +97,35 @@ def _from_fsp(source: Source) -> Earthquake:
     return Earthquake("FSP", tag[1] if tag else "", *place, None, fault.moment_nm)
 
 
+def _time(source: Source, line: int, second: float, *fields: int) -> datetime:
+    year, month, day, hour, minute = fields
+    try:
+        if not 0 <= second <= 61:  # the catalogue rounds some up to 60
+            raise ValueError("second must be in 0..60")
+        return datetime(year, month, day, hour, minute, tzinfo=UTC) + timedelta(seconds=second)
+    except (ValueError, OverflowError) as error:
+        raise source.error(f"the origin time is not one: {error}.", line) from None
+
+
+def _from_ndk(source: Source, text: str, found: re.Match[str]) -> Earthquake:
+    """The Global CMT catalogue's five lines an event. The first has the hypocentre."""
+    line, rows = text.count("\n", 0, found.start()) + 1, text[found.start() :][:1000].split("\n")
+    axes = rows[4].split() if len(rows) > 4 else []
+    if len(axes) < 12:
+        raise source.error("this NDK event lacks its fifth line. Is the file cut short?", line)
+    words = [*re.findall(r"-?[\d.]+", text[found.end(6) :][:22]), "", "", ""]
+    names = "latitude", "longitude", "depth"
+    latitude, longitude, depth = (
+        _number(source, *pair, line) for pair in zip(names, words, strict=False)
+    )
+    time = _time(
+        source, line, _number(source, "second", found[6], line), *map(int, found.groups()[:5])
+    )
+    size = _number(source, "the scalar moment", rows[4][49:56], line + 4)
+    moment = _number(source, "the moment", f"{size}e{rows[3][:2].strip()}", line + 3)
+    return Earthquake("NDK", found[7], latitude, longitude, depth, time, 1e-7 * moment)
+
+
 def _from_cmtsolution(source: Source, text: str, name: re.Match[str]) -> Earthquake:
     """The line above the name is the hypocentre's. The place below it is the centroid's."""
     above = text[: name.start()].rstrip().split("\n")
@@ -100,12 +136,7 @@ def _from_cmtsolution(source: Source, text: str, name: re.Match[str]) -> Earthqu
     year, month, day, hour, minute = map(int, header.groups()[:5])
     words = zip(("second", "latitude", "longitude", "depth"), header.groups()[5:], strict=False)
     second, latitude, longitude, depth = (_number(source, *pair, line) for pair in words)
-    try:
-        if not 0 <= second <= 61:  # the catalogue rounds some up to 60
-            raise ValueError("second must be in 0..60")
-        time = datetime(year, month, day, hour, minute, tzinfo=UTC) + timedelta(seconds=second)
-    except (ValueError, OverflowError) as error:
-        raise source.error(f"the origin time is not one: {error}.", line) from None
+    time = _time(source, line, second, year, month, day, hour, minute)
     squares = {}
     first = text.count("\n", 0, name.start()) + 1
     for number, row in enumerate(text[name.start() :].split("\n", 40)[:40], first):
@@ -197,14 +228,23 @@ def _hypocenter(source: Source, event: _Entry) -> _Entry:
         )
     elif len(found) > 1 and found[0].id != event.text("preferredoriginid"):
         source.note(f"it prefers none of its {len(found)} hypocentres, so the first is used.")
+    elif len(found) > 1:
+        source.note(f"of its {len(found)} hypocentres, the preferred one is used.")
     return (found or origins)[0]
 
 
 def _moment(source: Source, event: _Entry) -> float | None:
     """Other magnitudes than Mw do not give one."""
-    for tensor in event.all("momenttensor"):
-        if "scalarmoment" in tensor.values:
-            return _number(source, "scalarMoment", *tensor.stated(source, "scalarmoment"))
+    # A tensor ends just before the mechanism that holds it.
+    owners = {id(part): after.id for part, after in pairwise(event.parts)}
+    tensors = [each for each in event.all("momenttensor") if "scalarmoment" in each.values]
+    wanted = event.text("preferredfocalmechanismid")
+    preferred = [each for each in tensors if wanted and owners.get(id(each)) == wanted]
+    if len(tensors) > 1:
+        which = "the preferred mechanism's" if preferred else "the first, as it prefers none,"
+        source.note(f"of its {len(tensors)} moment tensors, {which} is used.")
+    for tensor in preferred or tensors:
+        return _number(source, "scalarMoment", *tensor.stated(source, "scalarmoment"))
     for each in event.all("magnitude", "preferredmagnitudeid"):
         if each.text("type").lower().startswith("mw"):
             return moment_of(_number(source, "mag", *each.stated(source, "mag")))

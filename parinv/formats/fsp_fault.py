@@ -13,11 +13,11 @@ from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import plane_axes
 from parinv.earth.mechanism import mean_rake
-from parinv.formats.fsp_text import Grid, Header, read_grids
+from parinv.formats.fsp_text import ROUNDING_KM, Grid, Header, read_grids
 from parinv.formats.text import Source, parse_number, shown
 
 _UNKNOWN = {999, 9999}  # as SRCMOD marks a value that it lacks
-_ROUNDING_KM = 0.15  # of latitudes and longitudes with three decimals
+_USUAL_LAYER = [0.0, 6.0, 3.5, 2.7]
 _LAYER_COLUMNS = ("DEPTH", "P-VEL", "S-VEL", "DENS")
 
 
@@ -46,13 +46,30 @@ class FspFault:
 
 def describe_fsp(source: Source) -> FspFault:
     header, grids = read_grids(source)
-    moment = header.number("Mo")
-    return FspFault(
-        *hypocenter_of(header),
-        moment if moment and moment > max(_UNKNOWN) else None,
-        [place_grid(header, grid)[0] for grid in grids],
-        _layers(header),
-    )
+    segments = [place_grid(header, grid)[0] for grid in grids]
+    return FspFault(*hypocenter_of(header), check_moment(header, grids), segments, _layers(header))
+
+
+def check_moment(header: Header, grids: list[Grid]) -> float | None:
+    """The header's. Nearly all of SRCMOD's agree with their cells within a factor of 2."""
+    if (stated := header.number("Mo") or 0) <= max(_UNKNOWN):
+        return None
+    layers = _layers(header)  # without them, the rigidity is a guess
+    tops, _, vs, density = np.array([row[:4] for row in layers or [_USUAL_LAYER]]).T
+    total, factor = 0.0, 2 if layers else 3
+    for grid in grids:
+        segment = place_grid(header, grid)[0]
+        own = np.maximum(np.searchsorted(tops, grid.columns["Z"], "right") - 1, 0)
+        rigidity = 1e9 * (density * vs**2)[own]
+        total += (
+            1e6 * segment.length_km * segment.width_km * np.mean(rigidity * grid.columns["SLIP"])
+        )
+    if not 1 / factor <= total / stated <= factor:
+        header.source.note(
+            f"its cells sum to {total / stated:.2g} of its header's moment, Mo = {stated:.3g} N m. "
+            "Check the unit of its slip, and its size."
+        )
+    return stated
 
 
 def hypocenter_of(header: Header) -> tuple[float, float, float]:
@@ -71,7 +88,7 @@ def place_grid(whole: Header, grid: Grid) -> tuple[FspSegment, dict[str, Array]]
     axes = np.array(plane_axes(strike, dip))
     level = frame.all_to_local(columns["LAT"].ravel(), columns["LON"].ravel())[:, :2] / 1e3
     places = np.dstack([level.reshape(*columns["Z"].shape, 2), columns["Z"]])
-    if np.mean(places[:, -1] - places[:, 0], axis=0) @ axes[0] < -_ROUNDING_KM:
+    if np.mean(places[:, -1] - places[:, 0], axis=0) @ axes[0] < -ROUNDING_KM:
         places, columns = places[:, ::-1], {name: own[:, ::-1] for name, own in columns.items()}
 
     size, counts = _size(header, places @ axes.T), np.array(places.shape[1::-1])
@@ -80,7 +97,7 @@ def place_grid(whole: Header, grid: Grid) -> tuple[FspSegment, dict[str, Array]]
     steps = np.dstack([along + 0.5, down + 0.5 * centred])
     corners = places - (steps * size / counts) @ axes
     corner = corners.mean(axis=(0, 1))
-    if (off := np.linalg.norm(corners - corner, axis=-1).max()) > _ROUNDING_KM + 0.05 * max(size):
+    if (off := np.linalg.norm(corners - corner, axis=-1).max()) > ROUNDING_KM + 0.05 * max(size):
         raise header.source.error(
             f"a cell lies {off:.3g} km from its place on the plane that {header.title} gives: "
             f"strike {strike:g}, dip {dip:g}, {size[0]:g} by {size[1]:g} km."
@@ -110,7 +127,7 @@ def _size(header: Header, in_plane: Array) -> Array:
     for axis, places in enumerate((in_plane[..., 0].mean(axis=0), in_plane[..., 1].mean(axis=1))):
         span, count = places[-1] - places[0], len(places)
         cell = size[axis] / count
-        if count > 1 and cell > 2 * _ROUNDING_KM and abs(span - size[axis]) < cell / 3:
+        if count > 1 and cell > 2 * ROUNDING_KM and abs(span - size[axis]) < cell / 3:
             size[axis] = round(size[axis] * count / (count - 1), 4)
             header.source.note(
                 f"{header.title} measures {('LEN', 'WID')[axis]} between its outer points, so "

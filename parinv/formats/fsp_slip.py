@@ -1,11 +1,13 @@
 """The rupture in an FSP file, on a job's segments."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from parinv.earth.fault import Segment
-from parinv.formats.fsp_fault import hypocenter_of, place_grid
+from parinv.errors import InputError
+from parinv.formats.fsp_fault import check_moment, hypocenter_of, place_grid
 from parinv.formats.fsp_text import Grid, Header, read_grids
 from parinv.formats.text import Source
 from parinv.sources.points import regular_points
@@ -19,6 +21,8 @@ def read_fsp(source: Source, segments: Sequence[Segment], rise_time_s: float) ->
     header, grids = read_grids(source)
     if len(grids) != len(segments):
         raise source.error(f"it has {len(grids)} segment(s), and the job {len(segments)}.")
+    with suppress(InputError):  # its layers are not needed here
+        check_moment(header, grids)
     if np.isnan(rise_time_s) and "RISE" not in grids[0].columns:
         rise_time_s = header.number("avTr") or np.nan
         if 0 < rise_time_s < 999:  # 999 marks one that is not known

@@ -6,8 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parinv.arrays import Array
+from parinv.earth.coordinates import Frame
+from parinv.earth.fault import plane_axes
+from parinv.formats import wisp
 from parinv.formats.text import Source, parse_number, shown
 
+ROUNDING_KM = 0.15  # of latitudes and longitudes with three decimals
 MOST_LINES = 4_100_000
 _WIDEST_HEADER = 2000  # characters of a comment that are searched
 _REQUIRED = ("LAT", "LON", "Z", "SLIP")
@@ -18,7 +22,8 @@ _SEGMENT = re.compile(r"%\s*SEGMENT\s*#", re.IGNORECASE)
 
 
 def is_fsp(source: Source) -> bool:
-    return _NAMES.search(source.text()) is not None
+    """Or a model of WISP's, which is read as one."""
+    return bool(_NAMES.search(text := source.text()) or wisp.SIGNATURE.search(text))
 
 
 @dataclass
@@ -51,7 +56,7 @@ class Header:
 
 @dataclass(frozen=True)
 class Grid:
-    """A segment's cells. Each column is [down, along], in the file's own order."""
+    """A segment's cells. Each column is [down, along], from the top."""
 
     header: Header
     columns: dict[str, Array]
@@ -81,6 +86,8 @@ def _read_blocks(source: Source) -> list[_Block]:
     text = source.text()
     if text.count("\n") > MOST_LINES:
         raise source.error(f"it has more than {MOST_LINES:,} lines, which is the limit.")
+    if wisp.SIGNATURE.search(text):
+        text = wisp.as_fsp(source)
     if not _NAMES.search(text):
         raise source.error("it is not FSP: no comment names its columns, as '% LAT LON ...' does.")
     blocks = [_Block(Header(source, "the FSP header"))]
@@ -121,12 +128,26 @@ def _grid(block: _Block, number: int, own_header: bool) -> Grid:
     if along < 1 or count != expected or count % along:
         cause = f"its segment {number} has {count} cells, not {expected:g} in rows of {along}."
         raise header.source.error(cause)
-    rows = depth.reshape(-1, along)
-    astray = (np.abs(rows - rows[:, :1]) > 0.01) | (np.diff(rows, axis=0, prepend=rows[:1]) < 0)
-    if astray.any():
-        cause = "its rows do not run along strike, one depth after another from the top."
-        raise header.source.error(cause, list(block.rows)[int(np.argmax(astray))])
-    return Grid(header, {name: column.reshape(-1, along) for name, column in columns.items()})
+    order = _order(header, columns, along, own_header)
+    if (astray := np.abs(depth[order] - depth[order[:, :1]]) > 0.01).any():
+        cause = f"its cells do not make rows of {along} at one depth."
+        raise header.source.error(cause, list(block.rows)[order.flat[int(np.argmax(astray))]])
+    return Grid(header, {name: column[order] for name, column in columns.items()})
+
+
+def _order(header: Header, columns: dict[str, Array], along: int, own_header: bool) -> Array:
+    """The cells as [down, along]. The file's order holds as far as rounded places allow it."""
+    strike = header.stated("STRIKE" if own_header else "STRK", -360, 360)
+    frame = Frame(columns["LAT"][0], columns["LON"][0])
+    level = frame.all_to_local(columns["LAT"], columns["LON"]) / 1e3
+    forward, aside = np.array(plane_axes(strike, 0)) @ level.T
+    order = np.argsort(columns["Z"], kind="stable").reshape(-1, along)
+    if np.ptp(columns["Z"]) < 0.01 and np.ptp(aside) > ROUNDING_KM:  # a flat segment
+        order = np.argsort(aside, kind="stable").reshape(-1, along)
+    steps = np.diff(forward[order], axis=1)
+    if (steps > -ROUNDING_KM).all() or (steps < ROUNDING_KM).all():
+        return order
+    return np.take_along_axis(order, np.argsort(forward[order], axis=1, kind="stable"), axis=1)
 
 
 def _check_limits(block: _Block, columns: dict[str, Array]) -> None:

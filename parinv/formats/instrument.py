@@ -39,3 +39,4 @@ class Instrument:
     unit: str  # of the input, as written
     is_sac: bool  # SAC's poles and zeros, whose unit is a convention that many files break
     sensitivity: float | None = None  # counts a unit where the response is flat, if stated
+    doubt: str = ""  # for whoever uses it

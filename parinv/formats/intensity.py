@@ -17,12 +17,21 @@ _ALIASES = {
     "intensity": (
         *("iobs", "i_obs", "observed", "observed_intensity", "intensita", "intensità"),
         *(form.format(scale) for scale in _SCALES for form in ("intensity_{}", "{}_intensity")),
-        *(form.format(scale) for scale in _SCALES for form in ("i_{}", "i{}")),
+        *(form.format(scale) for scale in _SCALES for form in ("i_{}", "i{}", "{}_value")),
         *_SCALES[:-1],  # MM alone is more often a month or a magnitude
         *("int", "is", "i"),
     ),
-    "code": ("site_code", "site_id", "locid", "loc_id", "placeid", "place_id"),
-    "name": ("site_name", "locality", "place", "placename", "place_name", "town", "city"),
+    "code": ("site_code", "site_id", "locid", "loc_id", "placeid", "place_id", "station_id"),
+    "name": (
+        "site_name",
+        "locality",
+        "place",
+        "placename",
+        "place_name",
+        "town",
+        "city",
+        "station_name",
+    ),
     "soil_class": ("soil", "site_class"),
 }
 # JSON under a comment is JSON still, and gets JSON's message.
@@ -82,6 +91,8 @@ def _from_table(source: Source) -> Iterator[Entry]:
     for row, cells in enumerate(zip(*columns, strict=True)):
         attributes = {key: column[row] for key, column in table.written.items()}
         entry = Entry(f"line {table.lines[row]}", attributes, *cells)
+        if attributes.get("station_type", "").lower() in ("seismic", "instrument", "instrumental"):
+            entry = replace(entry, aside="instrument")  # as in ShakeMap's own lists
         yield _dyfi_row(source, entry) if {"cdi", "suspect"} <= attributes.keys() else entry
 
 

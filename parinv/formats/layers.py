@@ -1,5 +1,8 @@
 """A table of layers, whose header gives the order of its columns and their units."""
 
+from collections.abc import Callable, Sequence
+from itertools import takewhile
+
 import numpy as np
 
 from parinv.arrays import Array
@@ -72,3 +75,20 @@ def _tops(table: Table) -> Array:
     for row in np.flatnonzero(thickness == 0)[:1]:
         raise table.error(int(row), "only the last layer, the half-space, may have no thickness.")
     return np.round(np.cumsum([0, *thickness]), 9)
+
+
+def is_water(layer: Sequence[float]) -> bool:
+    """Of top, Vp, Vs and density. Files give it a Vs of 0, or a token one. No mud is so light."""
+    return 1.3 < layer[1] < 1.7 and (layer[2] == 0 or (layer[2] < 0.15 and 0.9 < layer[3] < 1.15))
+
+
+def without_water(layers: list[list[float]], note: Callable[[str], None]) -> list[list[float]]:
+    """The solid under a sea is carried up to 0, so that all depths stay what they were."""
+    count = len(list(takewhile(is_water, layers)))
+    if not 0 < count < len(layers):
+        return layers
+    note(
+        f"the top {layers[count][0]:g} km are water, which is not modelled. The solid below takes "
+        "its place, so depths stay as they are, and water's reverberations are missing."
+    )
+    return [[layers[0][0], *layers[count][1:]], *layers[count + 1 :]]

@@ -48,7 +48,36 @@ class Lines:
                 return found
         if self.number == len(self._lines):
             raise self.error(f"it ends without {what}. {_CUT}")
-        raise self.error(f"{what} is due by this line. The file is damaged; get it again.")
+        raise self.error(
+            f"{what} is due by this line. The file is damaged, or of a variant that is not read."
+        )
+
+    def found(self, text: str, pattern: str, what: str) -> re.Match[str]:
+        """In a header that has been taken."""
+        if match := re.search(pattern, text[:100_000], re.IGNORECASE | re.MULTILINE):
+            return match
+        raise self.error(f"its header does not give {what} in the usual form.")
+
+    def upto(self, pattern: str, what: str, within: int) -> str:
+        """The lines as far as the first that matches."""
+        first = self.number
+        self.expect(pattern, what, within)
+        return "\n".join(self._lines[first : self.number])
+
+    def peek(self) -> str:
+        return "".join(self._lines[self.number : self.number + 1])
+
+    def left(self) -> int:
+        return sum(bool(line.strip()) for line in self._lines[self.number :])
+
+    def columns(self, labels: list[str], count: int, width: int = 0) -> dict[str, Array]:
+        """Channels side by side, to the file's end."""
+        if len(set(labels)) < len(labels):
+            raise self.error("two of its channels have one label.")
+        self._check_count(count)
+        table = self.values(count * len(labels), width).reshape(count, -1)
+        self.finish()
+        return dict(zip(labels, table.T.copy(), strict=True))
 
     def unit(self, written: str) -> Unit:
         if not (unit := parse_unit(written.strip(" ."))):
@@ -56,11 +85,14 @@ class Lines:
         return unit
 
     def samples(self, count: int, width: int = 0) -> Array:
+        self._check_count(count)
+        return self.values(count, width)
+
+    def _check_count(self, count: int) -> None:
         if count > MOST_SAMPLES:
             raise self.error(f"{count:,} samples are past the limit of {MOST_SAMPLES:,}. Cut it.")
         if count < 2:
             raise self.error("its header counts no samples.")
-        return self.values(count, width)
 
     def values(self, count: int, width: int = 0) -> Array:
         """Given the `width` of Fortran's fields, numbers that fill them may run together."""

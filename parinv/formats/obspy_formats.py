@@ -1,6 +1,7 @@
 """SAC, miniSEED and the other formats of data centres, through ObsPy."""
 
 import re
+import struct
 import tempfile
 import warnings
 from dataclasses import replace
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from parinv.formats.lines import check_last_value
 from parinv.formats.text import Source
 from parinv.formats.trace import ChannelId, Trace
 from parinv.formats.units import UNITS
@@ -23,6 +25,7 @@ _IDEP_UNITS = {6: "nm", 7: "nm/s", 8: "nm/s2"}
 # Many programs set idep on metres, centimetres or micrometres. Those seldom reach this number.
 _LEAST_PEAK_NM = 1e4
 _DAY_S = 86_400
+_SAC_HEADER_BYTES, _FOOTER = 632, {"delta": 0, "b": 1, "o": 3, "stlo": 18, "stla": 19}
 
 
 def read_with_obspy(source: Source, data: bytes) -> list[Trace] | None:
@@ -32,6 +35,7 @@ def read_with_obspy(source: Source, data: bytes) -> list[Trace] | None:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         path = Path(folder, "record")  # some of the readers take only a name
+        data, footer = _without_footer(source, data)
         path.write_bytes(data)
         for name in FORMATS:
             plugin = "obspy", f"obspy.plugin.waveform.{name}"
@@ -47,6 +51,10 @@ def read_with_obspy(source: Source, data: bytes) -> list[Trace] | None:
                 raise source.error(f"this {name} file is cut or damaged ({cause}).") from None
             if name == "MSEED" and caught:
                 source.note(f"ObsPy warns: {' '.join(str(caught[0].message).split())[:200]}")
+            if name in ("SLIST", "TSPAIR", "SH_ASC", "SACXY"):
+                _check_counts(source, stream)
+            if footer:
+                _refine(stream[0].stats, footer)
             traces = [
                 _plain(source, name, trace)
                 for trace in stream
@@ -59,6 +67,44 @@ def read_with_obspy(source: Source, data: bytes) -> list[Trace] | None:
                 source.note("it ends within a block, so it is cut short. Get it again.")
             return traces
     return None
+
+
+def _without_footer(source: Source, data: bytes) -> tuple[bytes, dict[str, float]]:
+    """SAC's version 7 as version 6, and the values that it repeats in double precision."""
+    for order in "<>" if len(data) >= _SAC_HEADER_BYTES else "":
+        version, _, _, count = struct.unpack_from(f"{order}4i", data, 304)
+        if version == 7 and count > 0 and struct.unpack_from(f"{order}i", data, 340) == (1,):
+            end = _SAC_HEADER_BYTES + 4 * count
+            if len(data) != end + 8 * 22:
+                cause = f"it should have {end + 8 * 22:,} bytes, but has {len(data):,}"
+                raise source.error(f"this SAC file of version 7 is cut or uneven: {cause}.")
+            values = struct.unpack_from(f"{order}22d", data, end)
+            footer = {key: values[n] for key, n in _FOOTER.items() if values[n] != -12345}
+            return data[:304] + struct.pack(f"{order}i", 6) + data[308:end], footer
+    return data, {}
+
+
+def _refine(stats: Any, footer: dict[str, float]) -> None:
+    """A program that knows only version 6 may have changed the header alone, which then holds."""
+    header = stats.sac
+    own = {k: v for k, v in footer.items() if k in header and np.isclose(v, header[k], 1e-6, 0)}
+    if "b" in own:
+        stats.starttime += own["b"] - float(header["b"])
+    stats.delta = own.get("delta", stats.delta)
+    header.update(own)
+
+
+def _check_counts(source: Source, stream: Any) -> None:
+    """ObsPy takes what samples there are."""
+    text = source.text()
+    counts = re.findall(r"^(?:TIMESERIES[^,\n]*,|LENGTH:) *(\d{1,12})", text, re.MULTILINE)
+    if counts and len(counts) != len(stream):
+        raise source.error("one of its headers has no samples. The file is cut short.")
+    for count, trace in zip(map(int, counts), stream, strict=False):
+        if count != (held := len(trace.data)):
+            mend = "The file is cut short; get it again." if held < count else "Mend that."
+            raise source.error(f"its header counts {count:,} samples, but it has {held:,}. {mend}")
+    check_last_value(source, text)
 
 
 def _plain(source: Source, format: str, trace: Any) -> Trace:

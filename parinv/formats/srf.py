@@ -21,11 +21,11 @@ _SAMPLES_A_LINE = 6
 
 def write_srf(path: Path, model: SlipFile, rigidities: Sequence[Array]) -> None:
     """A point at each cell's centre. `rigidities` has a value for each row of each segment."""
-    ruptures, segments, frame, _, _, remarks = model
+    ruptures, segments, frame, *_ = model
     dt = _step(np.concatenate([each.rise_time[each.slip > 0] for each in ruptures]))
     with path.open("w", encoding="utf-8") as file:
-        file.writelines(["2.0\n", *(f"# {remark}\n" for remark in remarks)])
-        file.write(f"PLANE {len(segments)}\n")
+        # The format allows comments here, but SW4 takes the second line for PLANE.
+        file.write(f"2.0\nPLANE {len(segments)}\n")
         file.writelines(_plane(*pair, frame) for pair in zip(ruptures, segments, strict=True))
         # One block for all planes, since not every reader takes a block for each.
         file.write(f"POINTS {sum(each.points.size for each in ruptures)}\n")

@@ -14,7 +14,7 @@ from parinv.formats.units import Unit
 MOST_SAMPLES = 10_000_000  # of a channel in text
 STEPS_S = 1e-6, 1e3
 _NAMED = {
-    **dict.fromkeys(("UP", "U-D", "UD", "Z"), (0.0, -90.0)),
+    **dict.fromkeys(("UP", "U-D", "UD", "Z", "U"), (0.0, -90.0)),
     "DOWN": (0.0, 90.0),
     **dict.fromkeys(("N", "NORTH", "N-S", "NS"), (0.0, 0.0)),
     **dict.fromkeys(("E", "EAST", "E-W", "EW"), (90.0, 0.0)),
@@ -127,3 +127,32 @@ def labelled_direction(label: str) -> Pair | None:
         turn = int(bearing[2]) * (1 if bearing[1] + bearing[3] in ("NE", "SW") else -1)
         return float((180 * (bearing[1] == "S") + turn) % 360), 0.0
     return _NAMED.get(label)
+
+
+def signed_place(latitude: str, north: str, longitude: str, east: str) -> Pair | None:
+    """Of numbers with the letters of their hemispheres. 0, 0 is a blank."""
+    place = (
+        float(latitude) * (-1 if north in "Ss" else 1),
+        float(longitude) * (1 if east in "Ee" else -1),
+    )
+    return place if any(place) else None
+
+
+def labelled_traces(
+    source: Source,
+    format: str,
+    station: str,
+    columns: dict[str, Array],
+    dt: float,
+    unit: Unit,
+    place: Pair | None,
+    date: float | None,
+) -> list[Trace]:
+    """Of channels that share all but their direction, by its label."""
+    names = ((ChannelId("", station, "", label), own) for label, own in columns.items())
+    return [
+        text_trace(
+            source, format, name, own, dt, unit, labelled_direction(name.channel), place, date
+        )
+        for name, own in names
+    ]

@@ -12,6 +12,7 @@ _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 UNITS = {
     "g": Unit("acceleration", 9.80665),
     "%g": Unit("acceleration", 0.0980665),
+    "g/10": Unit("acceleration", 0.980665),
     "gal": Unit("acceleration", 1e-2),
     **{
         length + per: Unit(quantity, factor)

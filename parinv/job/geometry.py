@@ -10,6 +10,7 @@ from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment, plane_axes
 from parinv.earth.medium import Media, Medium
 from parinv.errors import suggest
+from parinv.formats.layers import is_water
 from parinv.formats.places import NO_ORIGIN
 from parinv.job.load import JobFile
 from parinv.job.sections import Event, MediumSection, SegmentSection, SyntheticSection
@@ -102,6 +103,9 @@ def build_media(file: JobFile, sections: list[MediumSection]) -> Media:
             raise file.error(cause, "media", index, "name")
         for row, layer in enumerate(section.layers):
             above = section.layers[row - 1] if row else None
+            if is_water(layer) and (file.text or not layer[2]):
+                cause = "this layer is water, which can only lie on top of solid ones. Remove it."
+                raise file.error(cause, "media", index, "layers", row)
             if flaw := _flaw(layer, above):
                 raise file.error(flaw, "media", index, "layers", row)
         top, vp, vs, density = np.array([layer[:4] for layer in section.layers]).T * 1e3

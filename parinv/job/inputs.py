@@ -5,12 +5,15 @@ import os
 import posixpath
 import re
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from parinv.errors import InputError, MissingFile, suggest
 from parinv.formats.text import Source
+from parinv.sharing import later
 
 Parsed = TypeVar("Parsed")
 MOST_BYTES = 512 * 2**20
@@ -68,6 +71,15 @@ def _matches(folder: Path, pattern: str) -> list[str]:
     return sorted(name for name in found if (folder / name).is_file() and not in_run(name))
 
 
+def _parse_apart(
+    source: Source, reader: Callable[[Source], list[Any]]
+) -> tuple[list[Any], list[str]] | None:
+    """Its items and notes. After an error, `parsed` meets it again in its turn."""
+    with suppress(InputError):
+        return [replace(each, source=None) for each in reader(source)], source.notes
+    return None
+
+
 class Inputs:
     """Finds files from the job's folder or, given `copies`, among those that a run kept."""
 
@@ -108,6 +120,15 @@ class Inputs:
         if (key := (source.key, reader)) not in self._parsed:
             self._parsed[key] = reader(source)
         return self._parsed[key]
+
+    def parse_ahead(self, sources: list[Source], reader: Callable[[Source], list[Any]]) -> None:
+        """Has idle ranks do what `parsed` will ask. The reader's items each hold their `source`."""
+        new = [each for each in sources if (each.key, reader) not in self._parsed]
+        coming = [later(_parse_apart, replace(each, notes=[]), reader) for each in new]
+        for source, result in zip(new, coming, strict=True):
+            if (found := result()) is not None:
+                self._parsed[source.key, reader] = [replace(e, source=source) for e in found[0]]
+                self.notes += [note for note in found[1] if note not in self.notes]
 
     def _listing(self, pattern: str, place: str) -> bytes:
         if self._copies and LISTING + pattern in self._copies:

@@ -4,6 +4,7 @@ So every method, the manifest and the results see only numbers, while `Inputs` k
 """
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from pydantic import BaseModel
 from parinv.formats.event import read_event
 from parinv.formats.fsp_fault import describe_fsp
 from parinv.formats.fsp_text import is_fsp
-from parinv.formats.layers import read_layers
+from parinv.formats.layers import read_layers, without_water
 from parinv.formats.text import Source
 from parinv.job.inputs import Inputs
 from parinv.job.load import FROM_FILES, JobFile, Location, Origin, section_of
@@ -25,7 +26,7 @@ _MOST_ENTRIES = 1000
 
 def expand_references(file: JobFile, schema: type[BaseModel], inputs: Inputs) -> JobFile:
     """Keys written beside `file` override it. Sections of a wrong shape are left to validation."""
-    content = dict(file.content)
+    content, kept = dict(file.content), not file.text  # a run folder's job stays as it began
     origins: dict[Location, Origin] = {}
     for name in FROM_FILES:
         section = name in schema.model_fields and section_of(schema.model_fields[name].annotation)
@@ -40,7 +41,11 @@ def expand_references(file: JobFile, schema: type[BaseModel], inputs: Inputs) ->
         for index, entry in enumerate(written):
             for filled, origin in _expand(file, (name, index), entry, keys, inputs):
                 origins[name, len(content[name])] = origin
-                content[name].append(filled)
+                content[name].append(
+                    _drained(filled, file.place(name, index), inputs)
+                    if name == "media" and not kept
+                    else filled
+                )
             if len(content[name]) > _MOST_ENTRIES:
                 raise file.error(f"there are over {_MOST_ENTRIES:,} entries.", name)
     return replace(file, content=content, origins=origins)
@@ -71,6 +76,15 @@ def _expand(
         }
         entries.append(({**given, **own}, Origin(place, source.name, given.keys())))
     return entries
+
+
+def _drained(medium: Any, place: str, inputs: Inputs) -> Any:
+    with suppress(TypeError, KeyError, IndexError):
+        layers = without_water(
+            medium["layers"], lambda text: inputs.notes.append(f"{place}: {text}")
+        )
+        return {**medium, "layers": layers}
+    return medium
 
 
 def _events(source: Source, own: Entry, _inputs: Inputs) -> list[Entry]:

@@ -10,9 +10,10 @@ from parinv.arrays import Pair
 from parinv.errors import InputError
 from parinv.formats.instrument import Instrument
 from parinv.formats.poles_zeros import read_poles_zeros
-from parinv.formats.stationxml import read_stationxml
+from parinv.formats.stationxml import RESP, read_resp, read_stationxml
 from parinv.formats.text import Source
 from parinv.formats.trace import ChannelId, Trace
+from parinv.formats.unsupported import refuse_unsupported
 from parinv.formats.waveforms import read_waveforms
 from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile, Location
@@ -84,7 +85,9 @@ def read_archive(
                 unread.append(str(error))
         return items
 
-    traces = parsed([source for source in records if source.key not in keys], _read_named)
+    records = [source for source in records if source.key not in keys]
+    inputs.parse_ahead(records, _read_named)
+    traces = parsed(records, _read_named)
     instruments = parsed(responses, read_responses)
     if unread:
         raise file.error(f"these files cannot be read.{listed(unread)}", *place)
@@ -122,6 +125,11 @@ def _read_named(source: Source) -> list[Trace]:
 
 
 def read_responses(source: Source) -> list[Instrument]:
+    refuse_unsupported(source)
+    if source.data.startswith(b"000001V"):
+        raise source.error("this is dataless SEED, which is not read. Convert it to StationXML.")
+    if RESP.search(source.text()):
+        return read_resp(source)
     is_xml = source.text().lstrip().startswith("<")
     return read_stationxml(source) if is_xml else read_poles_zeros(source)
 

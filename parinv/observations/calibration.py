@@ -102,6 +102,7 @@ def _check_agreement(instruments: list[Instrument], top_hz: float) -> None:
 def input_unit(instrument: Instrument, response_unit: str | None, notes: list[str]) -> Unit:
     """Of the ground motion that its response turns into counts."""
     unit, response = parse_unit(instrument.unit), instrument.response
+    notes += [instrument.doubt] * bool(instrument.doubt)
     if instrument.is_sac and isinstance(response, PolesZeros):
         if given := parse_unit(response_unit):
             return given

@@ -13,6 +13,7 @@ from parinv.job.inputs import Inputs
 from parinv.observations.records_table import read_records_table, read_rows
 from parinv.observations.stations import Station
 from parinv.observations.windows import Windows
+from parinv.sharing import later
 from parinv.signal.conditioning import filtered_window, rotation
 from parinv.signal.filters import DERIVATIVES
 
@@ -75,7 +76,14 @@ class Channel:
 
     def window(self, windows: Windows, start: float, at_rest_until: float | None) -> Array:
         """Of the quantity fitted, and filtered."""
-        return filtered_window(
+        return self.coming_window(windows, start, at_rest_until)()
+
+    def coming_window(
+        self, windows: Windows, start: float, at_rest_until: float | None
+    ) -> Callable[[], Array]:
+        """The same, from any idle rank."""
+        return later(
+            filtered_window,
             self.samples,
             self.dt,
             DERIVATIVES[windows.quantity] - DERIVATIVES[self.quantity],

@@ -128,7 +128,7 @@ def _raw_windows(
     """By station, north, east and up, and which of them are fitted."""
     archive = read_archive(file, place, section, inputs)
     chooser = SensorChooser(archive, section, windows)
-    motions, faults = {}, []
+    coming, faults = {}, []
     subjects: dict[str, list[str]] = {}
     for n, code in enumerate(codes):
         if code.lower() not in archive.traces:
@@ -145,8 +145,12 @@ def _raw_windows(
             traces = []
             for each in sensor.channels:
                 at_rest = times.p if each.begins_at_rest(windows, times) else None
-                traces.append(each.window(windows, times.start, at_rest))
-            motions[n] = sensor.matrix @ np.array(traces) * sensor.fitted[:, None], sensor.fitted
+                traces.append(each.coming_window(windows, times.start, at_rest))
+            coming[n] = sensor, traces
+    motions = {
+        n: (own.matrix @ np.array([each() for each in traces]) * own.fitted[:, None], own.fitted)
+        for n, (own, traces) in coming.items()
+    }
     if faults:
         raise file.error(
             "these records cannot be fitted. Mend them, or leave them out with "
@@ -196,11 +200,11 @@ def _station_window(
         if np.ptp(channel.samples) == 0:
             flat.append(channel)
             channel.source.note("every sample is the same. If the channel is dead, leave it out.")
-        traces.append(channel.window(windows, start, timing.p if static else None))
+        traces.append(channel.coming_window(windows, start, timing.p if static else None))
 
     matrix, determined = station_rotation(table, code, channels)
     fitted = determined & wanted
-    motion = matrix @ np.array(traces) * fitted[:, None]
+    motion = matrix @ np.array([each() for each in traces]) * fitted[:, None]
     if len(flat) == len(channels) or not motion.any():
         raise table.error(channels[-1].row, f"{code} has no signal to fit. Leave it out.")
     return motion, fitted

@@ -12,18 +12,18 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.errors import InputError
-from parinv.formats import columns
 from parinv.formats.displacements import Kind, read_displacements
 from parinv.formats.event import is_event, read_event
 from parinv.formats.fsp_fault import describe_fsp
 from parinv.formats.fsp_text import is_fsp
 from parinv.formats.intensity import read_intensities
-from parinv.formats.layers import read_layers
+from parinv.formats.layers import read_layers, without_water
 from parinv.formats.model import read_model_table
+from parinv.formats.stationxml import RESP
 from parinv.formats.table import Table
 from parinv.formats.text import Source
 from parinv.formats.units import unit_name
-from parinv.formats.waveforms import FORMATS, read_described, text_head
+from parinv.formats.waveforms import FORMATS, read_described, read_plain, text_head
 from parinv.job.inputs import Inputs
 from parinv.observations.archive import read_responses
 from parinv.observations.inspection.waveforms import Hints, describe_traces, iso_time
@@ -44,7 +44,7 @@ def describe_file(source: Source, hints: Hints, event_id: str | None) -> Facts |
         event = read_event(source, event_id)
         time = event.time and iso_time(source, event.time.timestamp())
         return {"kind": "event", **asdict(event), "time": time}
-    if _RESPONSE.search(head):
+    if _RESPONSE.search(head) or RESP.search(head):
         return _responses(source)
     if head.lstrip().startswith(("<", "{", "[")):
         return _intensities(source)
@@ -52,10 +52,11 @@ def describe_file(source: Source, hints: Hints, event_id: str | None) -> Facts |
         return {"kind": "FSP model", **asdict(describe_fsp(source))}
     if head and (facts := _table(source, hints.unit)):
         return facts
-    if columns.SIGNATURE.search(head):
-        return describe_traces([columns.read_columns(source, hints.dt_s)], folder, hints)
+    if trace := read_plain(source, hints.dt_s):
+        return describe_traces([trace], folder, hints)
     raise source.error(
-        f"it is empty, damaged, or none of these: waveforms ({FORMATS}, plain columns), responses, "
+        f"its format is unknown. It is none of these: waveforms ({FORMATS}, plain columns), "
+        "responses, "
         "an event, an FSP model, intensities, or a table whose header has the columns of stations, "
         "records, layers, offsets or a model. For a job file, use parinv check."
     )
@@ -79,7 +80,9 @@ def _responses(source: Source) -> Facts:
         for each in instruments
     ]
     is_sac = any(each.is_sac for each in instruments)
-    return {"kind": "poles and zeros" if is_sac else "StationXML", "channels": channels}
+    source.notes.extend(f"{each.id}: {each.doubt}" for each in instruments if each.doubt)
+    kind = "poles and zeros" if is_sac else "RESP" if RESP.search(source.text()) else "StationXML"
+    return {"kind": kind, "channels": channels}
 
 
 def _table(source: Source, unit: str | None) -> Facts | None:
@@ -144,7 +147,10 @@ def _model(source: Source) -> Facts:
 
 def _layers(source: Source) -> Facts:
     names = "top_km", "vp_km_s", "vs_km_s", "density_g_cm3", "qp", "qs"
-    rows = [dict(zip(names, row, strict=False)) for row in read_layers(source)]
+    rows = [
+        dict(zip(names, row, strict=False))
+        for row in without_water(read_layers(source), source.note)
+    ]
     return {"kind": "layers", "layers": rows}
 
 

@@ -19,7 +19,7 @@ from parinv.observations.archive import Archive, by_station, read_responses
 from parinv.observations.calibration import Unusable, direction_of, input_unit
 from parinv.signal.filters import DERIVATIVES, SI_UNITS
 
-_RESPONSE_NAME = re.compile(r"^SAC_?PZ|\.(xml|pz|sacpz)$", re.IGNORECASE)
+_RESPONSE_NAME = re.compile(r"^SAC_?PZ|^RESP\.|\.(xml|pz|sacpz|resp)$", re.IGNORECASE)
 _FLAT = 0.05  # the slope of a response, in decades a decade
 
 
