@@ -13,10 +13,20 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
-srun --mpi="${PARINV_PMI:-pmi2}" parinv resume "${1:?name the run folder}"
+export SLURM_EXPORT_ENV=ALL PARINV_OUTCOME_FILE="$PWD/slurm-$SLURM_JOB_ID.outcome"
+rm -f "$PARINV_OUTCOME_FILE"
+
+srun --kill-on-bad-exit=1 --mpi="${PARINV_PMI:-pmi2}" parinv resume "${1:?name the run folder}"
 status=$?
 
-if [ "$status" -eq 75 ] && [ "${SLURM_RESTART_COUNT:-0}" -lt 20 ]; then
+cap=5
+if [ -s "$PARINV_OUTCOME_FILE" ]; then
+    read -r status <"$PARINV_OUTCOME_FILE"
+    cap=$((status == 75 ? 20 : 0))
+fi
+rm -f "$PARINV_OUTCOME_FILE"
+if [ "$status" -ne 0 ] && [ "${SLURM_RESTART_COUNT:-0}" -lt "$cap" ] &&
+    [[ $(squeue -h -j "$SLURM_JOB_ID" -o %T) != @(CANCELLED|COMPLETING) ]]; then
     scontrol requeue "$SLURM_JOB_ID"
 fi
 exit "$status"

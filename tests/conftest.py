@@ -41,7 +41,7 @@ settings.load_profile("seeded")
 FIRST = """
     ensemble wavenumber library multiscale broadband_jobs wavelet_inversion ranks mixes intensity
     weights slip_posterior envelope wavelet trust wavelet_real released_runs exports commands
-    resume report intensity_posterior sampler
+    resume report intensity_posterior sampler submit
 """.split()  # noqa: SIM905
 
 
@@ -73,7 +73,7 @@ def lock_kernels_one_by_one(config):
 
     folder, patch = jit.cache_folder(), pytest.MonkeyPatch()
     patch.setattr(Dispatcher, "compile", locked)
-    patch.setattr(jit, "fcntl", SimpleNamespace(flock=lambda *_: None, LOCK_EX=None))
+    patch.setattr(jit, "fcntl", SimpleNamespace(flock=lambda *_: None, LOCK_EX=0, LOCK_NB=0))
     config.add_cleanup(patch.undo)
 
 

@@ -197,3 +197,17 @@ def test_the_report_and_the_status_ask_only_for_keys_of_the_summary():
     own = {*get_type_hints(Summary), *get_type_hints(Recovery), *IntensitySource.model_fields}
     own |= get_type_hints(Weights).keys()
     assert {*answer._FACTS, *tables._LISTS, *redraw._TELLING, *dict(status._HEADLINE)} <= own
+
+
+def test_residuals_must_match_the_misfit_and_stay_the_same(tmp_path):
+    def search(residuals):
+        bounds, settings = {"x": (-1, 1), "y": (0, 2)}, {"population": 8, "generations": 2}
+        return parinv.minimize(
+            lambda m: np.sum(m**2, axis=1), bounds, tmp_path, residuals=residuals, search=settings
+        )
+
+    with pytest.raises(parinv.InputError, match="must be the same"):
+        search(lambda m: 2 * m)
+    assert search(lambda m: m).misfit < 1e-6
+    with pytest.raises(parinv.InputError, match="residuals gives other values"):
+        search(lambda m: m[:, ::-1])

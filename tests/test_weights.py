@@ -104,7 +104,9 @@ def test_the_evidence_is_the_marginal_likelihood_of_a_linear_problem(tmp_path):
     for smoothing in (30.0, 300.0):  # so strong that no slip reaches its bound
         prior = weighing.prior(smoothing)
         start = prior.most_likely(source.bounds.lower)
-        fit = weighing.fit(start, smoothing, np.array([len(data)], float), 9)
+        fit = weighing.fit(
+            Session(Comm(), tmp_path), "fit", start, smoothing, np.array([len(data)], float), 9
+        )
         assert fit.model[places].min() > 0
         spread = design @ np.linalg.solve(prior.precisions[0], design.T)
         noise = np.eye(len(data)) / fit.weights[0]

@@ -9,7 +9,7 @@ import typer
 from parinv import __version__
 from parinv.cli import check, doctor, folder, init, inspect, submit, work
 from parinv.errors import Stopped
-from parinv.parallel.comm import Comm, abort_if_alone, explain, tell, world
+from parinv.parallel.comm import Comm, abort_if_alone, explain, note_outcome, tell, world
 
 app = typer.Typer(
     add_completion=False,
@@ -27,6 +27,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             command(*args, **kwargs)
         except Exception as error:
             fail(error, command.__name__)
+        if world.cache_info().currsize and world().is_master:
+            note_outcome(0)
 
     return run
 
@@ -41,6 +43,7 @@ def fail(error: Exception, command: str) -> NoReturn:
         text = f"{error} Run the same command{other} to go on."
     if comm.is_master:
         tell(text)
+        note_outcome(status)
     comm.barrier()  # a launcher may end the master as soon as another rank exits
     raise SystemExit(status)
 

@@ -21,6 +21,7 @@ def _check(job: Path, output: Path | None, settings: list[str], ranks: int) -> N
     from parinv.job.inputs import Inputs
     from parinv.parallel.progress import duration_text
     from parinv.parallel.store import size_text
+    from parinv.runs.costs import wall_s, worthwhile_ranks
     from parinv.runs.preview import show_records
     from parinv.runs.study import default_folder, from_job, in_folder, match_folder
 
@@ -39,9 +40,15 @@ def _check(job: Path, output: Path | None, settings: list[str], ranks: int) -> N
     print("\n".join(method.describe(study.setup)))
     cost = method.estimate(study.setup, ranks)
     print(
-        f"Roughly: {duration_text(cost.cpu_s / ranks)} on {ranks} rank{'s' * (ranks > 1)}, "
+        f"Roughly: {duration_text(wall_s(cost, ranks))} on {ranks} rank{'s' * (ranks > 1)}, "
         f"{size_text(cost.rank_bytes)} of memory a rank, and a store of "
         f"{size_text(cost.store_bytes)} that a node's ranks share."
+    )
+    most = worthwhile_ranks(study)
+    print(
+        f"Up to {most} rank{'s are' if most > 1 else ' is'} worth asking for, which would take "
+        f"{duration_text(wall_s(method.estimate(study.setup, most), most))}. "
+        "A first run also compiles its kernels."
     )
     warnings, picture = list(study.inputs.notes), folder / "figures" / "setup.png"
     try:

@@ -13,11 +13,17 @@ _FORMATS = "fsp, srf, cmtsolution, quakeml, shakemap, geojson, openquake, at2, m
 _OUTPUT = "A file, or a folder for at2 and mseed. By default, in DIR/exports."
 
 
-def status(folder: RunFolder) -> None:
-    """Say how far a run is; safe while it runs."""
-    from parinv.runs.status import describe
+def status(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Run folders, or campaigns' folders.")
+    ],
+) -> None:
+    """Say how far runs are; safe while they run."""
+    from parinv.runs.campaign import members_of
+    from parinv.runs.status import describe, tabulate
 
-    print("\n".join(describe(folder)))
+    runs = [run for folder in folders for run in members_of(folder) or [folder]]
+    print("\n".join(describe(runs[0]) if runs == folders[:1] else tabulate(runs)))
 
 
 class FigureFormat(StrEnum):

@@ -1,18 +1,41 @@
 """parinv submit"""
 
 import json
+import shlex
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import typer
 
 from parinv.cli.options import Output, Settings
+from parinv.errors import InputError
+
+
+class Command(StrEnum):
+    run = "run"
+    recover = "recover"
+    forward = "forward"
+    greens = "greens"
 
 
 def submit(
-    job: Annotated[Path, typer.Argument(metavar="JOB", help="A job file, or a run folder.")],
+    jobs: Annotated[
+        list[Path],
+        typer.Argument(metavar="JOB...", help="Job files, run folders, or a campaign's folder."),
+    ],
     output: Output = None,
     settings: Settings = None,
+    table: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Settings: a row a run, a column a key.")
+    ] = None,
+    command: Annotated[Command, typer.Option(help="What to do with each job.")] = Command.run,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Of recover or forward.")
+    ] = None,
+    noise: Annotated[float | None, typer.Option(help="Of recover.")] = None,
+    medium: Annotated[str | None, typer.Option(help="Of recover.")] = None,
+    realization: Annotated[int | None, typer.Option(min=1, help="Of forward.")] = None,
     tasks: Annotated[
         int | None, typer.Option("-n", "--tasks", "--ntasks", "--ranks", help="MPI ranks in all.")
     ] = None,
@@ -42,17 +65,37 @@ def submit(
         int | None, typer.Option(help="Save and requeue this long before the limit.")
     ] = None,
     max_requeues: Annotated[int | None, typer.Option()] = None,
+    max_failures: Annotated[
+        int | None, typer.Option(help="Requeue so often after the death of a rank.")
+    ] = None,
+    max_running: Annotated[int | None, typer.Option(help="Of a campaign's runs at once.")] = None,
+    srun_options: Annotated[
+        list[str] | None, typer.Option("--srun-option", help="As in --cpu-bind=cores; repeatable.")
+    ] = None,
+    prefix: Annotated[
+        str | None, typer.Option(help='What runs each rank, as in "apptainer exec parinv.sif".')
+    ] = None,
+    python: Annotated[
+        str | None, typer.Option(help="The ranks' Python; by default, this one.")
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only print the script.")] = False,
 ) -> None:
-    """Submit a job to SLURM. It requeues itself until it is done. Flags override [slurm]."""
+    """Submit jobs to SLURM. Each requeues itself until it is done. Flags override [slurm]."""
     flags = dict(locals())
     from parinv.job.load import FlagSetting
     from parinv.parallel.slurm import Resources
-    from parinv.runs.submission import submit_job
+    from parinv.runs import submission
+    from parinv.runs.members import Order, gather
 
+    try:
+        flags["prefix"] = shlex.split(prefix or "")
+    except ValueError as error:
+        raise InputError(f"--prefix: {error}.") from None
     chosen = [
         FlagSetting(f"slurm.{key}={json.dumps(flags[key], ensure_ascii=False)}")
         for key in Resources.model_fields
         if flags.get(key) not in (None, [])
     ]
-    submit_job(job, output, [*(settings or []), *chosen], dry_run)
+    order = Order(cast(Any, command.value), model, noise, medium, realization)
+    members, campaign = gather(jobs, table, output, [*(settings or []), *chosen], order)
+    submission.submit(members, campaign, command == Command.greens, dry_run)

@@ -22,7 +22,7 @@ def run(
 def greens(
     job: JobPath, output: Output = None, settings: Settings = None, ranks: Ranks = None
 ) -> None:
-    """Build the store of Green's functions alone."""
+    """Build the store of Green's functions alone, of a job or a run folder."""
     _execute_job("greens", job, output, settings, ranks)
 
 
@@ -30,8 +30,11 @@ def resume(folder: RunFolder, settings: Settings = None, ranks: Ranks = None) ->
     """Go on with a run from its folder alone, on any number of ranks."""
     comm = _ranks_of(ranks)
     from parinv.runs import flow, study
+    from parinv.runs.manifest import Manifest
 
-    flow.execute(comm, lambda: study.from_folder(folder, settings or []), folder, "run")
+    is_run = comm.on_master(lambda: Manifest.of_run(folder).purpose == "run")
+    load = partial(study.from_folder, folder, settings or [])
+    flow.execute(comm, load, folder, "run" if is_run else "forward")
 
 
 def forward(
@@ -98,4 +101,6 @@ def _execute_job(
 
     folder = output or study.default_folder(job, purpose)
     load = partial(study.from_job, job, settings or [], purpose, model, realization)
+    if purpose == "greens" and job.is_dir():
+        folder, load = output or job, partial(study.from_folder, job, settings or [])
     flow.execute(comm, load, folder, purpose)

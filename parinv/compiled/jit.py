@@ -10,12 +10,14 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import IO, Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_PATIENCE_S = 90.0  # for another run's lock on the cache
+_kernels: list[Any] = []
 
 
 def _sources_key() -> str:
@@ -60,7 +62,8 @@ def kernel(function: Function) -> Function:
     try:
         # Without the GIL, so that a long kernel does not silence the run's heartbeat.
         compiler = numba.njit(cache=folder is not None, error_model="numpy", nogil=True)
-        return cast(Function, compiler(function))
+        _kernels.append(compiler(function))
+        return cast(Function, _kernels[-1])
     finally:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
 
@@ -80,18 +83,47 @@ class _Announcer(event.Listener):
         pass
 
 
+def _take(lock: IO[str], announce: Callable[[str], None], give_up: Callable[[], bool]) -> bool:
+    """Returns whether it has had to wait. Past its patience, this process compiles for itself."""
+    start, said = time.monotonic(), False
+    while True:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return said
+        except BlockingIOError:
+            waited = time.monotonic() - start
+        except OSError:  # some network file systems have no locks
+            return said
+        if waited > 1 and not said:
+            announce(f"Waiting for another run that is compiling, and holds {lock.name}.")
+            said = True
+        if said and (waited > _PATIENCE_S or give_up()):
+            announce("Waiting no longer: this run leaves the kernel cache alone.")
+            for each in _kernels:
+                each._cache.disable()
+            _kernels.clear()
+            return True
+        time.sleep(0.05)
+
+
 @contextmanager
-def compiling(name: str, announce: Callable[[str], None]) -> Iterator[None]:
-    """Hold the cache against other runs while the kernels of `name` are compiled or loaded."""
-    message = f"Compiling kernels for this machine ({name}); later runs reuse them."
+def compiling(
+    name: str, announce: Callable[[str], None], give_up: Callable[[], bool] = lambda: False
+) -> Iterator[bool]:
+    """Hold the cache against other runs while the kernels of `name` are compiled or loaded.
+
+    It yields whether it has had to wait for one.
+    """
+    message, has_waited = (
+        f"Compiling kernels for this machine ({name}); later runs reuse them.",
+        False,
+    )
     with ExitStack() as stack:
-        if folder := cache_folder():
-            lock = stack.enter_context((folder / "lock").open("w"))
-            with suppress(OSError):  # some network file systems have no locks
-                fcntl.flock(lock, fcntl.LOCK_EX)
+        if _kernels and (folder := cache_folder()):
+            has_waited = _take(stack.enter_context((folder / "lock").open("w")), announce, give_up)
         announcer = _Announcer(lambda: announce(message))
         stack.enter_context(event.install_listener("numba:compile", announcer))
         start = time.monotonic()
-        yield
+        yield has_waited
     if announcer.heard:
         announce(f"Compiled in {time.monotonic() - start:.0f} s.")

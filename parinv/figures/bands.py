@@ -12,6 +12,7 @@ _MOST_ROWS, _COLUMNS, _MOST_VALUES = 24, 3, 400
 _LABELS = "90 % of what could be observed", "90 % of the samples' predictions"
 
 
+@page.shared
 def draw_band(
     path: Path,
     name: str,

@@ -8,6 +8,7 @@ from parinv.figures import page
 from parinv.search.problem import Outcome
 
 
+@page.shared
 def draw(
     path: Path,
     stages: list[tuple[Outcome, Outcome | None]],

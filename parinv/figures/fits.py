@@ -27,6 +27,7 @@ class Scene(NamedTuple):
     ramped: bool  # whether the prediction has the best ramp
 
 
+@page.shared
 def draw_offsets(path: Path, scene: Scene, sites: Offsets, predicted: Array) -> None:
     (_draw_arrows if sites.kind == "gnss" else _draw_interferogram)(path, scene, sites, predicted)
 
@@ -94,6 +95,7 @@ def _draw_interferogram(path: Path, scene: Scene, sites: Offsets, predicted: Arr
         figure.colorbar(dots, ax=panels, label="Along the line of sight (m)", shrink=0.7)
 
 
+@page.shared
 def draw_scales(path: Path, channels: Channels, windows: Windows, synthetics: Array) -> None:
     """Every channel's fit at every scale, and the best, median and worst channel taken apart."""
     basis, names = channels.basis, channels.names

@@ -1,14 +1,16 @@
 """A figure on its way to a file. matplotlib loads only when one is drawn, and needs no screen."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec
 
-from parinv import files
+from parinv import files, sharing
 
+P = ParamSpec("P")
 BLUE = "#2b8cbe"
 RED = "#d7301f"  # of what a model predicts
 _STYLE = {
@@ -37,6 +39,21 @@ def also_as(formats: Sequence[str]) -> Iterator[None]:
         yield
     finally:
         _further_formats.reset(token)
+
+
+def shared(draw: Callable[P, None]) -> Callable[P, None]:
+    """Lets an idle rank draw it, from copies of its arguments."""
+
+    @wraps(draw)
+    def call(*args: P.args, **kwargs: P.kwargs) -> None:
+        sharing.later(_draw, call, _further_formats.get(), args, kwargs)
+
+    return call
+
+
+def _draw(call: Any, formats: Sequence[str], args: Any, kwargs: Any) -> None:
+    with also_as(formats):
+        call.__wrapped__(*args, **kwargs)
 
 
 @contextmanager

@@ -39,6 +39,7 @@ def credible_levels(density: Array) -> Array:
     return np.append(falling[places], 1.01 * falling[0]) * (1 + 1e-9 * np.arange(3))
 
 
+@page.shared
 def draw_corner(path: Path, scalars: dict[str, Array]) -> None:
     """Histograms on the diagonal, and below it the 50 and 90 % regions of each pair."""
     scalars = _scaled(scalars)
@@ -74,6 +75,7 @@ def draw_corner(path: Path, scalars: dict[str, Array]) -> None:
                 axes.tick_params(labelbottom=row == count - 1)
 
 
+@page.shared
 def draw_chains(
     path: Path, scalars: dict[str, Array], chains: Array, convergence: Convergence
 ) -> None:

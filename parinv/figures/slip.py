@@ -18,6 +18,7 @@ from parinv.sources.subfaults import Fault
 _RESOLVED = 0.15  # of the peak slip; below it, timing is hardly constrained and is not shown
 
 
+@page.shared
 def draw_setup(
     path: Path,
     segments: list[Segment],
@@ -47,6 +48,7 @@ def draw_setup(
             panels[1].set_title("Teleseismic: true distance and azimuth")
 
 
+@page.shared
 def draw_moment_rate(path: Path, curves: dict[str, tuple[Array, Array]]) -> None:
     with page.figure(path, 6.5, 3.2) as figure:
         axes = figure.subplots()
@@ -57,6 +59,7 @@ def draw_moment_rate(path: Path, curves: dict[str, tuple[Array, Array]]) -> None
         axes.legend(frameon=False)
 
 
+@page.shared
 def draw_fields(
     path: Path,
     whole: Fault,
@@ -73,6 +76,7 @@ def draw_fields(
         figure.colorbar(image, ax=figure.axes, label=label, shrink=min(0.8, 2 / len(rows)))
 
 
+@page.shared
 def draw_slip(path: Path, whole: Fault, slips: dict[str, Ruptures], timed: bool) -> None:
     most = max(max(slip.slip.max() for slip in slips.values()), 1e-9)
     with fault.segment_rows(path, whole.segments, len(slips)) as (figure, rows):
@@ -91,6 +95,7 @@ def draw_slip(path: Path, whole: Fault, slips: dict[str, Ruptures], timed: bool)
         figure.suptitle(". ".join(keys + ["Lines: fronts (s)"] * timed))
 
 
+@page.shared
 def draw_timing(path: Path, whole: Fault, slips: dict[str, Ruptures]) -> None:
     fields = {
         "Rise time (s)": [each.rise_time for each in slips.values()],

@@ -1,6 +1,7 @@
 """Records beside their synthetics: a row a station, a column a component."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -48,26 +49,51 @@ def draw_pages(
     notes: list[str],
     titles: Names = _NAMES,
 ) -> None:
-    components = np.flatnonzero(windows.fitted.any(axis=0)).tolist()
-    unit = SI_UNITS[windows.quantity]
-    height = 0.55 if any(values.min() < 0 for _, values in curves.values()) else 0.9
     for first in range(0, len(notes), _ROWS_A_PAGE):
-        rows, names = range(first, min(first + _ROWS_A_PAGE, len(notes))), []
-        with page.figure(next(paths), 2 + 4 * len(components), 1.4 + 0.62 * len(rows)) as figure:
-            columns = figure.subplots(1, len(components), sharey=True, squeeze=False)[0]
-            for level, n in enumerate(rows):
-                peak = max(np.abs(values[n]).max() for _, values in curves.values())
-                for axes, component in zip(columns, components, strict=True):
-                    for name, (times, values) in curves.items():
-                        if windows.fitted[n, component] and values[n, component].any():
-                            curve = level - height * values[n, component] / peak
-                            colour = page.RED if name == PREDICTED else "black"
-                            axes.plot(times, curve, colour, lw=0.8, label=name)
-                names.append(f"{stations[windows.stations[n]].code}\n{peak:.3g} {unit}{notes[n]}")
+        rows = slice(first, first + _ROWS_A_PAGE)
+        own = {name: (times, values[rows]) for name, (times, values) in curves.items()}
+        labels = [
+            (stations[n].code, e) for n, e in zip(windows.stations[rows], notes[rows], strict=True)
+        ]
+        _draw_page(
+            next(paths),
+            replace(windows, data=None),
+            windows.fitted[rows],
+            own,
+            what,
+            labels,
+            titles,
+        )
+
+
+@page.shared
+def _draw_page(
+    path: Path,
+    windows: Windows,
+    fitted: Array,
+    curves: Curves,
+    what: str,
+    labels: list[tuple[str, str]],
+    titles: Names,
+) -> None:
+    components = np.flatnonzero(windows.fitted.any(axis=0)).tolist()
+    unit, names = SI_UNITS[windows.quantity], []
+    height = 0.55 if any(values.min() < 0 for _, values in curves.values()) else 0.9
+    with page.figure(path, 2 + 4 * len(components), 1.4 + 0.62 * len(labels)) as figure:
+        columns = figure.subplots(1, len(components), sharey=True, squeeze=False)[0]
+        for n, (code, note) in enumerate(labels):
+            peak = max(np.abs(values[n]).max() for _, values in curves.values())
             for axes, component in zip(columns, components, strict=True):
-                axes.set(title=titles[component], xlabel="Time in the window (s)")
-                axes.set(xlim=(0, windows.duration_s), ylim=(len(rows) - 0.3, -height - 0.15))
-                axes.set_yticks(range(len(rows)), names)
-            page.legend(figure, 2)
-            low, high = windows.band_hz
-            figure.suptitle(f"{what}, {low:g}-{high:g} Hz, each row scaled to its peak")
+                for name, (times, values) in curves.items():
+                    if fitted[n, component] and values[n, component].any():
+                        curve = n - height * values[n, component] / peak
+                        colour = page.RED if name == PREDICTED else "black"
+                        axes.plot(times, curve, colour, lw=0.8, label=name)
+            names.append(f"{code}\n{peak:.3g} {unit}{note}")
+        for axes, component in zip(columns, components, strict=True):
+            axes.set(title=titles[component], xlabel="Time in the window (s)")
+            axes.set(xlim=(0, windows.duration_s), ylim=(len(labels) - 0.3, -height - 0.15))
+            axes.set_yticks(range(len(labels)), names)
+        page.legend(figure, 2)
+        low, high = windows.band_hz
+        figure.suptitle(f"{what}, {low:g}-{high:g} Hz, each row scaled to its peak")

@@ -10,6 +10,7 @@ from parinv.figures import fault, page
 from parinv.sources.subfaults import Fault
 
 
+@page.shared
 def draw_trade_off(path: Path, rungs: list[dict[str, Any]], chosen: int) -> None:
     """Each rung has a `strength`, `roughness`, `misfit` and `log_evidence`."""
     panels = (
@@ -34,6 +35,7 @@ def draw_trade_off(path: Path, rungs: list[dict[str, Any]], chosen: int) -> None
         page.legend(figure, 2)
 
 
+@page.shared
 def draw_seen(path: Path, whole: Fault, unaided: Array, slip: Array, seen: Array) -> None:
     """One value a cell each: the slip of the priors alone and of the answer, in m, and a share."""
     most = max(slip.max(), unaided.max(), 1e-9)

@@ -11,7 +11,7 @@ from parinv.inversion.plan import Answer
 from parinv.inversion.weighing import Fit, Weighing, chosen
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.farm import farm
-from parinv.parallel.session import Session, random_stream
+from parinv.parallel.session import Session, TaskSession, random_stream
 from parinv.terms.base import DataTerm
 from parinv.terms.records import Records
 
@@ -40,7 +40,8 @@ def chance_ratio(session: Session, answer: Answer) -> float | None:
         start = own.source.bounds.clip(
             own.prior(best.smoothing).most_likely(own.source.bounds.lower)
         )
-        return {"gain": gain(own, own.fit(start, best.smoothing, best.information, own.iterations))}
+        given = start, best.smoothing, best.information, own.iterations
+        return {"gain": gain(own, own.fit(TaskSession(session, 0), "deal", *given))}
 
     if gain(Weighing(plan, stage), best) > 1 - _POOR:
         return None

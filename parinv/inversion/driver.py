@@ -15,8 +15,10 @@ from parinv.inversion.problem import Problem, synthesize, through
 from parinv.inversion.reinversions import reinvert
 from parinv.inversion.results import write
 from parinv.inversion.search import Phases, configure
+from parinv.inversion.spread import curved
 from parinv.inversion.weighing import Fit, Weighing, chosen
 from parinv.parallel.checkpoint import Part
+from parinv.parallel.helpers import with_helpers
 from parinv.parallel.session import Session
 from parinv.propagators.base import Stores
 from parinv.results.posterior import Posterior
@@ -24,6 +26,7 @@ from parinv.results.summary import Summary
 from parinv.search.ga import ADMISSION_ROUNDS, Admit
 from parinv.search.islands import evolve
 from parinv.search.polish import polish
+from parinv.trust.verdict import LEAST_RUNS
 
 P = TypeVar("P", bound=Plan)
 
@@ -35,7 +38,7 @@ def forward(session: Session, plan: Plan) -> Summary:
     plan = replace(plan, links=through(plan.links, plan.known.propagators, stores))
     with session.computing():
         found = synthesize(session, "synthetics", plan.links, source, final=True)
-    return session.comm.on_master(lambda: write(session, plan, plan.links, found, source))
+    return with_helpers(session.comm, lambda: write(session, plan, plan.links, found, source))
 
 
 def run(session: Session, plan: Plan) -> Summary:
@@ -46,6 +49,9 @@ def run(session: Session, plan: Plan) -> Summary:
     with session.computing():
         answer = invert(session, plan, islands)
         answer = replace(answer, studies=plan.study(session, answer))
+        if plan.takes_curvature and plan.job.errors.runs < LEAST_RUNS:
+            with session.aside():
+                answer = replace(answer, curved=curved(session, answer))
     session.save()
     terms = answer.problem.settled(answer.model)
     links = [replace(link, term=term) for link, term in zip(plan.links, terms, strict=True)]
@@ -54,7 +60,7 @@ def run(session: Session, plan: Plan) -> Summary:
     answer = _with_posterior(session, answer, partial(reinvert, stores, answer, links, solve))
     tested = answer, assess_answer(stores, answer, links, solve)
     writer = partial(write, session, plan, links, found, answer.rupture, tested)
-    return session.comm.on_master(writer)
+    return with_helpers(session.comm, writer)
 
 
 def _with_posterior(

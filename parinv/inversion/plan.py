@@ -70,6 +70,7 @@ class Answer:
     belief: Belief | None  # with the moment that they gave
     studies: Any = None  # what `Plan.study` found
     posterior: Posterior | None = None
+    curved: Any = None  # the fit whose curvature gives errors of slip, where nothing better does
 
     @property
     def phases(self) -> Phases:
@@ -155,6 +156,11 @@ class Plan:
     def likely(self, answer: Answer) -> Belief | None:
         """What gives the answer physical priors, if its source model can take them."""
         return None
+
+    @property
+    def takes_curvature(self) -> bool:
+        """Whether its results have errors even without error runs or a posterior."""
+        return False
 
     def with_shared_error(self, model: Array, rng: np.random.Generator) -> Array:
         """A whole search's model, with a draw of what all such searches get wrong alike."""

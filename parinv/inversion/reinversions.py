@@ -71,6 +71,20 @@ def _altered(links: list[Link], data: Data) -> list[Link]:
     return [replace(e, term=e.term.altered(own, np.ones(len(own), bool))) for e, own in pairs]
 
 
+def _descent(session: Session, problem: Problem, model: Array, least: float) -> tuple[Array, bool]:
+    """And whether it came to rest."""
+    state = session.restore(["descent"], "").get(
+        "descent", {"model": model, "gained": 0, "rounds": 0}
+    )
+    while True:
+        enough = max(least, _LEAST_SHARE * state["gained"])
+        model, gain, _, _, settled = descend(session.comm, problem, state["model"], enough)
+        state = {"model": model, "gained": state["gained"] + gain, "rounds": state["rounds"] + 1}
+        if settled or state["rounds"] == _MOST_ROUNDS:
+            return model, settled
+        session.pause(partial(session.checkpoint.put, "descent", "", state))
+
+
 @dataclass(frozen=True)
 class Descents:
     """From the answer by Gauss-Newton steps, with the physical priors."""
@@ -96,7 +110,9 @@ class Descents:
         fit = allowed[np.argmax([e.evidence for e in allowed] + rng.gumbel(size=len(allowed)))]
         return fit, fit.smoothing * STEP ** rng.uniform(-0.5, 0.5)
 
-    def __call__(self, factors: Array, rng: np.random.Generator) -> tuple[Array, Array, bool]:
+    def __call__(
+        self, session: Session, factors: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array, bool]:
         """The model, its slip, and whether its descent came to rest."""
         own, belief, (fit, smoothing) = self.weighing, self.weighing.belief, self._rung(rng)
         counts = np.maximum(fit.information, 4)
@@ -118,13 +134,7 @@ class Descents:
             fit.weights / variances * np.divide(before, after, np.ones(len(data)), where=after > 0)
         )
         problem, total = other.problem(other.prior(smoothing).drawn(rng), weights), weights.sum()
-        model, gained, settled = fit.model, 0.0, False
-        for _ in range(_MOST_ROUNDS):
-            least = max(_LEAST_GAIN / total, _LEAST_SHARE * gained)
-            model, gain, _, _, settled = descend(problem, model, least)
-            gained += gain
-            if settled:
-                break
+        model, settled = _descent(TaskSession(session, 0), problem, fit.model, _LEAST_GAIN / total)
         places, zero, model = own.fields.slip.places, own.fields.slip.centre, model.copy()
         model[places] = zero + (model[places] - zero) * rng.lognormal(0, own.plan.shared_error)
         model = problem.bounds.clip(model)
@@ -144,7 +154,7 @@ class Searches:
     much as that error moves the whole (Shao and Wu 1989), so each search has one.
     """
 
-    session: Session
+    islands: int
     plan: Plan
     solve: Solver
     errors: list[Errors]
@@ -152,9 +162,11 @@ class Searches:
 
     @property
     def cost(self) -> float:
-        return self.plan.work(self.plan.error_runs(self.session.first_ranks)[1])
+        return self.plan.work(self.islands)
 
-    def __call__(self, factors: Array, rng: np.random.Generator) -> tuple[Array, Array, bool]:
+    def __call__(
+        self, session: Session, factors: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array, bool]:
         data = [each.group.observed + each.drawn(1, factors, rng) for each in self.errors]
         stations, owners = self.plan.tested()
         heard = np.unique(np.concatenate(owners))
@@ -162,7 +174,7 @@ class Searches:
         rows = zip(self.plan.links, data, owners, strict=True)
         links = [replace(e, term=e.term.altered(own, kept[places])) for e, own, places in rows]
         plan = replace(self.plan, links=links)
-        found = self.solve(TaskSession(self.session, int(rng.integers(2**63))), plan)
+        found = self.solve(TaskSession(session, int(rng.integers(2**63))), plan)
         model = plan.with_shared_error(found.results[-1].best.model, rng)
         return model, plan.stages[-1].source.portrait(model)[0], True
 
@@ -180,7 +192,8 @@ def reinvert(stores: Stores, answer: Answer, links: list[Link], solve: Solver) -
         varied = through(links, variant.propagators, stores.named(f"variant-{n}"))
         others.append(predict(f"variant {n}", varied, answer.rupture))
     errors = [_errors(link, own[n], [e[n] for e in others]) for n, link in enumerate(links)]
-    sampler: Descents | Searches = Searches(session, plan.again(answer.selected), solve, errors)
+    islands = plan.error_runs(session.first_ranks)[1]
+    sampler: Descents | Searches = Searches(islands, plan.again(answer.selected), solve, errors)
     if likely := likelihood_of(session, answer):
         sampler = Descents(*likely, errors)
     names = list(source.portrait(answer.model)[1])
@@ -189,7 +202,7 @@ def reinvert(stores: Stores, answer: Answer, links: list[Link], solve: Solver) -
     def task(number: int) -> Part:
         rng = random_stream(session.seed, "posterior", number)
         factors = rng.standard_normal(len(plan.variants))
-        model, field, settled = sampler(factors, rng)
+        model, field, settled = sampler(session, factors, rng)
         measures = np.array([*source.portrait(model)[1].values()])
         measures = np.where(
             shifts[0], measures * np.exp(factors @ shifts[1]), measures + factors @ shifts[1]

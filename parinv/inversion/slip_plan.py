@@ -116,6 +116,11 @@ class SlipPlan(Plan):
     def draw_setup(self, path: Path) -> None:
         figures.draw_setup(path, self.fault.segments, self.frame, self.stations, self.offsets)
 
+    @property
+    def takes_curvature(self) -> bool:
+        """Subfaults in the paper's form may be too many for one."""
+        return bool(self.belief) or self.fault.of_points
+
     def likely(self, answer: Answer) -> Belief | None:
         source = answer.problem.source
         if fixed(self.job.source.slip_m) is not None or len(answer.model) > _MOST_LIKELY:
@@ -136,10 +141,7 @@ class SlipPlan(Plan):
             out.summary["slip_std_from"] = "posterior" if answer.posterior else "error runs"
             error, resolved = (onto(maps[k], cells, self.fault) for k in ("error", "resolved"))
             return {"slip_std_m": np.maximum(error, 0), "resolved": 1 * (resolved > 0.5)}
-        # A paper's form of subfaults may be too large for a curvature.
-        if (answer.ladder or self.fault.of_points) and (
-            own := linearised(answer, self.fault)
-        ) is not None:
+        if (own := linearised(answer, self.fault)) is not None:
             out.summary["slip_std_from"] = "curvature"
             return {"slip_std_m": own}
         return {}

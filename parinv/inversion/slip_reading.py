@@ -16,12 +16,13 @@ from parinv.formats.model import read_model, read_models
 from parinv.formats.text import Source
 from parinv.greens.ray import FARTHEST_KM
 from parinv.inversion import limits
-from parinv.inversion.belief import belief_of
+from parinv.inversion.belief import belief_of, usual_moment
 from parinv.inversion.plan import Known
 from parinv.inversion.variants import Change, Variant, changes
 from parinv.job.geometry import build_media, build_segments, speed_doubts, synthetic_medium
 from parinv.job.request import TERMS, Request
 from parinv.job.schemas.slip import SlipJob
+from parinv.observations.amplitudes import RUPTURED_SHARE, amplitude_doubts
 from parinv.observations.fitted import Channels, choose_channels
 from parinv.observations.offsets import read_offsets
 from parinv.observations.stations import Station, is_teleseismic, job_stations, perturbed_media
@@ -136,8 +137,18 @@ class Reading:
             limits.check_rays(file, index, windows, self.stations, self.depth)
         if section.has_data and section.max_lag_s and not (self.inverts or summed):
             self.request.inputs.notes.append("Synthetics are compared with records without lags.")
+        if section.has_data and not self.job.synthetic:
+            self._doubt_amplitudes(index, windows)
         self.groups.append(windows)
         self.summed += [index] * summed
+
+    def _doubt_amplitudes(self, index: int, windows: Windows) -> None:
+        """Without a moment, that which is usual for the fault's area stands in."""
+        job, place = self.job, self.request.file.place("records", index)
+        usual = RUPTURED_SHARE * usual_moment(sum(each.area for each in self.segments))
+        moment = job.event.moment or float(np.clip(usual, *(job.source.moment_nm or (0, np.inf))))
+        own = windows, self.stations, self.segments, moment, self.sections[index].start
+        self.request.inputs.notes += [f"{place}: {each}" for each in amplitude_doubts(*own)]
 
     def _drop_idle_stations(self) -> None:
         used = np.unique(np.concatenate([group.stations for group in self.groups]))

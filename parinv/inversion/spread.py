@@ -49,16 +49,20 @@ def likelihood_of(session: Session, answer: Answer) -> tuple[Weighing, list[Fit]
     return own, own.ladder(session, first) if first else answer.ladder
 
 
-def linearised(answer: Answer, fault: Fault) -> Array | None:
-    """The RMS distance in m on each cell of `fault`, from the curvature at the best model."""
+def curved(session: Session, answer: Answer) -> Fit | None:
+    """A fit with physical priors, at or near the answer. Every rank calls this."""
+    if answer.ladder:
+        return chosen(answer.ladder)
     if not (own := _weighing(answer)):
         return None
-    model, fields = answer.model, own.fields
-    fit = (
-        chosen(answer.ladder)
-        if answer.ladder
-        else own.fit(model, 1, own.information(model), _STEPS)
-    )
+    return own.fit(session, "curvature", answer.model, 1, own.information(answer.model), _STEPS)
+
+
+def linearised(answer: Answer, fault: Fault) -> Array | None:
+    """The RMS distance in m on each cell of `fault`, from the curvature at the best model."""
+    if not (answer.curved and (own := _weighing(answer))):
+        return None
+    model, fit, fields = answer.model, answer.curved, own.fields
     covariance, basis = np.linalg.inv(own.prior(fit.smoothing).precisions[0]), fields.slip.basis
     before = covariance.diagonal() if basis is None else np.sum(basis @ covariance * basis, axis=1)
     detail = np.sum(lacking_detail(fields) ** 2, axis=1) * own.usual_slip**2 / fit.smoothing

@@ -9,26 +9,23 @@ at the best model (Laplace's approximation; MacKay 1992, Neural Computation 4). 
 w = n / E. The smoothing multiplies the precision of slip, and is tried on a ladder of steps of 3.
 """
 
-import time
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple, cast
+from functools import cached_property, partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.linalg import block_diag, lapack
 from scipy.special import xlogy
 
 from parinv.arrays import Array, Pair
-from parinv.errors import Stopped
 from parinv.inversion.belief import with_moment
 from parinv.inversion.plan import Plan, Stage
 from parinv.inversion.problem import Problem
 from parinv.inversion.search import Phases
-from parinv.parallel import stop
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.comm import Comm
 from parinv.parallel.farm import farm
-from parinv.parallel.session import Session
+from parinv.parallel.session import Session, TaskSession
 from parinv.search.polish import damped_trials, normal_equations, polish_cost
 from parinv.search.problem import LinearisedProblem, Outcome, Scorer
 from parinv.sources.priors import Belief, Fields, Prior, SmoothSource, physical_prior
@@ -38,7 +35,6 @@ from parinv.terms.base import Link
 # No real rupture is much smoother than the top rung's 0.6 of the mean (Mai and Beroza 2002).
 STEP, TOP_RUNG, _BOTTOM_RUNG = 3.0, 1, -7
 _WEAK_RUNGS = (-2, -5)
-_PATIENCE_S = 1.0  # a quick fit is finished despite a stop
 _LEAST_MISFIT = 1e-4  # of the data's own size: no medium is known better
 _LEAST_UNSPENT = 0.1  # of a table's information
 _STEPS_A_WEIGHT, _TRIAL_STEPS, _LEAST_STEPS = 3, 6, 9
@@ -148,29 +144,71 @@ class Weighing:
         stated = [link.weight * bool(np.any(link.term.weights)) for link in self.links]
         return np.array([link.term.information(own) for link, own in found]) * stated
 
-    def fit(self, model: Array, smoothing: float, information: Array, steps: int) -> Fit:
-        """By so many Gauss-Newton steps at most, on one rank. The weights follow the misfits."""
-        prior, spent, work = self.prior(smoothing), np.zeros(len(information)), 0
+    def fit(
+        self,
+        session: Session,
+        name: str,
+        model: Array,
+        smoothing: float,
+        information: Array,
+        steps: int,
+    ) -> Fit:
+        """By so many Gauss-Newton steps at most. The weights follow the misfits.
+
+        The session's ranks share each step, and all get the result.
+        """
+        comm, key, prior = session.comm, session.begin(name, steps), self.prior(smoothing)
+        first = {"model": model, "spent": 0.0 * information, "work": 0, "left": max(steps, 1)}
+        state = session.restore([name], key).get(name, first)
         free, least = np.concatenate(prior.places), _LEAST_GAIN if steps else np.inf
-        for left in range(max(steps, 1), 0, -_STEPS_A_WEIGHT):
-            unspent = np.maximum(information - spent, _LEAST_UNSPENT * information)
-            weights = unspent / self.misfits(model)
+
+        def put_state() -> None:
+            if comm.is_master:
+                session.checkpoint.put(name, key, state)
+
+        while "left" in state:
+            unspent = np.maximum(information - state["spent"], _LEAST_UNSPENT * information)
+            weights = comm.broadcast(unspent / self.misfits(state["model"]))
             problem, total = self.problem(prior, weights), weights.sum()
-            model, gain, taken, normal, _ = descend(problem, model, least / total)
-            work += taken * polish_cost(problem.bounds)
-            ends = gain * total < least or left <= _STEPS_A_WEIGHT
-            if ends or self._tables:
+            model, gain, taken, normal, _ = descend(comm, problem, state["model"], least / total)
+            work, left = (
+                state["work"] + taken * polish_cost(problem.bounds),
+                state["left"] - _STEPS_A_WEIGHT,
+            )
+            ends, state = (
+                gain * total < least or left <= 0,
+                {**state, "model": model, "work": work, "left": left},
+            )
+            if comm.is_master and (ends or self._tables):
                 covariance, half_log_det = _inverse(total * _in_units(problem, normal, free))
-            if ends:
-                break
-            if self._tables:
-                spent = self._spent(model, weights, free, covariance)
+                if ends:
+                    own = model, smoothing, weights, information, work
+                    state = self._measured(prior, covariance, half_log_det, *own)._asdict()
+                else:
+                    state["spent"] = self._spent(model, weights, free, covariance)
+            state = comm.broadcast(state)
+            if not ends:
+                session.pause(put_state)
+        put_state()
+        return Fit(**state)
+
+    def _measured(
+        self,
+        prior: Prior,
+        covariance: Array,
+        half_log_det: float,
+        model: Array,
+        smoothing: float,
+        weights: Array,
+        information: Array,
+        work: int,
+    ) -> Fit:
         misfits, roughness = self.misfits(model), float(np.sum(prior.rows(model[None]) ** 2))
         occam = half_log_det - sum(np.log(root.diagonal()).sum() for root in prior.roots)
         own = np.sum(weights * misfits - xlogy(information, weights)) + roughness
         alone = np.sum(information - xlogy(information, information / self.units))
         evidence, seen = (alone - own) / 2 - occam, self._seen(prior, covariance)
-        unknowns = len(free) - np.sum(block_diag(*prior.precisions) * covariance)
+        unknowns = len(covariance) - np.sum(block_diag(*prior.precisions) * covariance)
         return Fit(model, smoothing, evidence, misfits, weights, information, seen, unknowns, work)
 
     @property
@@ -192,7 +230,9 @@ class Weighing:
         for n in self._tables:
             if weights[n]:
                 alone = self.problem(None, np.eye(len(weights))[n])
-                normal = _in_units(alone, _equations(alone, model)[0], free)
+                equations = normal_equations(Comm(), alone, model)
+                assert equations is not None
+                normal = _in_units(alone, equations[0], free)
                 spent[n] = weights[n] * np.sum(normal * covariance)
         return spent
 
@@ -200,10 +240,15 @@ class Weighing:
         self, session: Session, name: str, tasks: list[tuple[Array, float, Array, int]]
     ) -> list[Fit]:
         def task(number: int) -> Part:
-            return self.fit(*tasks[number])._asdict()
+            return self.fit(TaskSession(session, 0), name, *tasks[number])._asdict()
 
         session.depends_on(self.iterations)
         cost = _LEAST_STEPS * polish_cost(self.source.bounds)
+        if len(tasks) == 1:
+            with session.progress.phase(name := f"{self.stage.name} {name}", 1, 0, cost):
+                fit = self.fit(session, name, *tasks[0])
+                session.progress.advance(1)
+            return [fit]
         harvest = farm(session, f"{self.stage.name} {name}", len(tasks), task, cost)
         fields = session.comm.on_master(lambda: [harvest.stack(key) for key in Fit._fields])
         return [Fit(*own) for own in zip(*fields, strict=True)]
@@ -294,12 +339,6 @@ class Weighing:
         )
 
 
-def _equations(problem: Problem, model: Array) -> tuple[Array, Array]:
-    found = normal_equations(Comm(), problem, model)
-    assert found is not None
-    return found
-
-
 def _in_units(problem: Problem, normal: Array, free: Array) -> Array:
     """From shares of their ranges to the unknowns' own units."""
     spans = problem.bounds.span[free]
@@ -313,20 +352,24 @@ def _inverse(normal: Array) -> tuple[Array, float]:
     return lower + np.tril(lower, -1).T, float(np.log(root.diagonal()).sum())
 
 
-def descend(problem: Problem, model: Array, least: float) -> tuple[Array, float, int, Array, bool]:
-    """A few steps, while each gains `least`: their model, gain and number, the curvature, and
-    whether they came to rest."""
-    model, score = problem.bounds.clip(problem.completed(model)), Scorer(problem, Comm())
+def descend(
+    comm: Comm, problem: Problem, model: Array, least: float
+) -> tuple[Array, float, int, Any, bool]:
+    """A few steps, while each gains `least`: their model, gain and number, the master's curvature,
+    and whether they came to rest."""
+    model, score = (
+        comm.broadcast(problem.bounds.clip(problem.completed(model))),
+        Scorer(problem, comm),
+    )
     # A prior already damps the steps, and each further solution is dear where unknowns are many.
     dampings = _DAMPINGS[: 1 if isinstance(problem, LinearisedProblem) else None]
     best = first = float(score(model[None])[0])
-    began = time.monotonic()
     for step in range(1, _STEPS_A_WEIGHT + 1):
-        if time.monotonic() > began + _PATIENCE_S and stop.requested():
-            raise Stopped("The task was abandoned.")
-        normal, gradient = _equations(problem, model)
-        trials = damped_trials(problem.bounds, model, normal, gradient, dampings, _LENGTHS)
-        misfits = score(trials)
+        equations = normal_equations(comm, problem, model)
+        trials = comm.on_master(
+            partial(damped_trials, problem.bounds, model, equations, dampings, _LENGTHS)
+        )
+        misfits, normal = score(trials), equations and equations[0]
         if best - misfits.min() < least:
             return model, first - best, step, normal, True
         model, best = trials[misfits.argmin()], float(misfits.min())

@@ -35,9 +35,12 @@ class Request:
 class Estimate:
     """Rough costs of a run."""
 
-    cpu_s: float
+    cpu_s: float  # that ranks can share
     rank_bytes: float
     store_bytes: float
+    serial_s: float = 0.0
+    figures: float = 0
+    width: float = 0  # how many ranks `cpu_s` can keep busy; 0 if there is no such limit
 
     def __add__(self, other: "Estimate") -> "Estimate":
         return Estimate(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))

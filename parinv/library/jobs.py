@@ -30,12 +30,14 @@ def run(
     *,
     settings: Mapping[str, object] | None = None,
     terms: Callable[[Setting], Sequence[Link]] | None = None,
+    comm: Any = None,
 ) -> Result:
     """`parinv run`: to the end, going on from the folder's checkpoint. Every rank calls this.
 
     `terms` makes further data terms for a job of slip. It is called for each medium of the run.
+    `comm` is an mpi4py communicator, in place of all ranks.
     """
-    return _execute("run", Path(job), folder, settings, terms=terms)
+    return _execute("run", Path(job), folder, settings, comm, terms=terms)
 
 
 def forward(
@@ -45,12 +47,13 @@ def forward(
     settings: Mapping[str, object] | None = None,
     model: str | PathLike[str] | None = None,
     realization: int | None = None,
+    comm: Any = None,
 ) -> Result:
     """`parinv forward`: the prediction for one given source. Every rank calls this."""
     if realization is not None and realization < 1:
         raise InputError(f"realization is {realization}, but ruptures are counted from 1.")
     model_path = None if model is None else Path(model)
-    return _execute("forward", Path(job), folder, settings, model_path, realization)
+    return _execute("forward", Path(job), folder, settings, comm, model_path, realization)
 
 
 def _execute(
@@ -58,13 +61,14 @@ def _execute(
     job: Path,
     folder: str | PathLike[str] | None,
     settings: Mapping[str, object] | None,
+    given: Any,
     model: Path | None = None,
     realization: int | None = None,
     terms: Callable[[Setting], Sequence[Link]] | None = None,
 ) -> Result:
     target = study.default_folder(job, purpose) if folder is None else Path(folder)
     load = partial(study.from_job, job, _as_flags(settings), purpose, model, realization, terms)
-    with all_ranks() as comm:
+    with all_ranks(given) as comm:
         flow.execute(comm, load, target, purpose)
         # Other nodes may not see the master's files at once.
         return comm.on_master(lambda: open_result(target))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,7 +17,7 @@ from parinv.library.ranks import all_ranks
 from parinv.parallel.claim import Claim
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session, random_stream
-from parinv.runs.own_problem import register_problem
+from parinv.runs.own_problem import are_alike, register_problem
 from parinv.runs.study import make_folder
 from parinv.search.problem import Bounds
 
@@ -53,9 +54,27 @@ def checked_call(name: str, function: Any, axes: int, models: Array) -> Array:
     return values
 
 
+def _agreed(
+    comm: Comm, probe: Callable[[], dict[str, Array]], settings: object
+) -> dict[str, Array]:
+    """Every rank tries the user's functions, so that all meet a mistake, or differ."""
+    (wanted, first), *others = comm.on_all(lambda: (settings, probe()))
+    for rank, (own, values) in enumerate(others, 1):
+        if own != wanted or values.keys() != first.keys():
+            raise comm.fail_together(InputError(f"Rank {rank} has other arguments than rank 0."))
+        if not all(are_alike(values[name], first[name]) for name in first):
+            cause = f"Rank {rank} gets other values than rank 0 for the same models."
+            mend = "Every rank needs the same data, and functions that draw no random numbers."
+            raise comm.fail_together(InputError(f"{cause} {mend}"))
+    return first
+
+
 @contextmanager
 def own_session(
-    folder: str | PathLike[str], arguments: Arguments, probe: Callable[[Comm, Array], Array]
+    folder: str | PathLike[str],
+    given: Any,
+    arguments: Arguments,
+    probe: Callable[[Array], dict[str, Array]],
 ) -> Iterator[Session]:
     """With the folder claimed for this problem, and its checkpoint saved at the end.
 
@@ -63,8 +82,9 @@ def own_session(
     """
     path, box = Path(folder), arguments.box()
     shares = random_stream(0, "probes").random((_PROBES, len(box.names)))
-    with all_ranks() as comm, ExitStack() as cleanup:
-        probes = probe(comm, box.clip(box.lower + box.span * shares))
+    with all_ranks(given) as comm, ExitStack() as cleanup:
+        models = box.clip(box.lower + box.span * shares)
+        probes = _agreed(comm, partial(probe, models), arguments.settings())
 
         def enter() -> None:
             make_folder(path)
@@ -73,6 +93,7 @@ def own_session(
 
         comm.on_master(enter)
         session = Session(comm, path, arguments.seed, arguments.every_s)
+        session.watch_deadline()
         session.recover()
         yield session
         session.save()

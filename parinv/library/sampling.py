@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,13 +59,14 @@ def sample(
     seed: int = 0,
     batch: int = 16,
     every_s: float = 60.0,
+    comm: Any = None,
 ) -> Samples:
     """Sample the posterior within `bounds`, going on from the checkpoint in `folder`.
 
     `log_likelihood` gets up to `batch` models as [model, parameter], in the order of `bounds`, and
     returns a natural logarithm for each. So does `log_prior`, which need not be normalised; without
     it the prior is uniform. The parameters named in `periodic` wrap around their bounds. The
-    method is sequential Monte Carlo with tempering. Every rank calls this.
+    method is sequential Monte Carlo with tempering. Every rank calls this, or every rank of `comm`.
     """
     content = {"bounds": dict(bounds), "seed": seed, "batch": batch, "every_s": every_s}
     content |= {"periodic": periodic, "samples": samples, "particles": particles}
@@ -81,15 +82,17 @@ def sample(
         arguments.batch,
     )
 
-    def probe(comm: Comm, models: Array) -> Array:
+    def probe(models: Array) -> dict[str, Array]:
         found = np.zeros((2, len(models)))
         if target.log_prior:
-            found[0] = evaluate(comm, target.log_prior, models, target.batch)
+            found[0] = evaluate(Comm(), target.log_prior, models, target.batch)
         if (allowed := np.isfinite(found[0])).any():
-            found[1, allowed] = evaluate(comm, target.log_likelihood, models[allowed], target.batch)
-        return found.ravel()
+            found[1, allowed] = evaluate(
+                Comm(), target.log_likelihood, models[allowed], target.batch
+            )
+        return {"probes": found.ravel()}
 
-    with own_session(folder, arguments, probe) as session:
+    with own_session(folder, comm, arguments, probe) as session:
         budget = arguments.samples, arguments.particles, arguments.most_moves
         found = smc.sample(session, "posterior", target, *budget)
         state = found.convergence

@@ -11,14 +11,17 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from parinv.arrays import Array
+from parinv.errors import InputError
 from parinv.inversion.search import configure
 from parinv.job.load import JobFile
 from parinv.job.sections import SearchSection, Whole
 from parinv.library.own_problem import Arguments, checked_call, own_session
-from parinv.parallel.session import Session
+from parinv.parallel.comm import Comm
+from parinv.parallel.session import Session, random_stream
+from parinv.runs.own_problem import forget_problem
 from parinv.search.islands import evolve
 from parinv.search.polish import polish
-from parinv.search.problem import Bounds, Scorer
+from parinv.search.problem import Bounds, Scorer, evaluate
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,21 @@ class _OwnProblem:
     def residuals(self, models: Array) -> Array:
         return checked_call("residuals", self.functions["residuals"], 2, models)
 
+    def probes(self, models: Array) -> dict[str, Array]:
+        """Of residuals, a sum with fixed positive weights stands for each row."""
+        found = {"probes": (misfits := Scorer(self, Comm())(models))}
+        self.misfits(models[:1])  # a lone model is where shapes tend to go wrong
+        if self.functions["residuals"]:
+            rows = evaluate(Comm(), self.residuals, models, self.batch)
+            squares, finite = np.sum(rows**2, axis=1), np.isfinite(misfits)
+            if not np.allclose(squares[finite], misfits[finite], rtol=1e-3, atol=0):
+                raise InputError(
+                    f"The squares of residuals add up to {squares[finite]}, for models whose "
+                    f"misfit is {misfits[finite]}. The two must be the same."
+                )
+            found["residual_probes"] = rows**2 @ random_stream(0, "rows").random(rows.shape[1])
+        return found
+
 
 def minimize(
     misfit: Callable[[Array], ArrayLike],
@@ -78,19 +96,21 @@ def minimize(
     seed: int = 0,
     batch: int = 16,
     every_s: float = 60.0,
+    comm: Any = None,
 ) -> Minimum:
     """Search `bounds` for the least misfit, going on from the checkpoint in `folder`.
 
     `misfit` gets up to `batch` models as [model, parameter], in the order of `bounds`, and returns
     a number for each. `residuals` returns a row for each, whose squares add up to its misfit, and
-    turns the polish on. `search` has the keys of a job's `[search]`. Every rank calls this.
+    turns the polish on. `search` has the keys of a job's `[search]`. Every rank calls this, or
+    every rank of `comm`, an mpi4py communicator.
     """
     given = {"bounds": dict(bounds), "seed": seed, "batch": batch, "every_s": every_s}
     content = {**given, "search": dict(search or {}), "has_residuals": residuals is not None}
     arguments = JobFile(Path("minimize"), content).validate(_Arguments)
     functions = {"misfit": misfit, "residuals": residuals}
     problem = _OwnProblem(arguments.box(), arguments.batch, functions)
-    with own_session(folder, arguments, lambda comm, some: Scorer(problem, comm)(some)) as session:
+    with own_session(folder, comm, arguments, problem.probes) as session:
         return _search(session, problem, arguments.search, arguments.iterations)
 
 
@@ -101,6 +121,10 @@ def _search(session: Session, problem: _OwnProblem, search: _Search, iterations:
         session, "search", problem, algorithm, search.islands, search.generations, exchange
     )
     evaluations = found.evaluations
+    if found.misfit == np.inf:
+        session.comm.on_master(lambda: forget_problem(session.folder))
+        cause = f"misfit is NaN or infinite for all {evaluations:,} models that were tried."
+        raise session.comm.fail_together(InputError(f"{cause} Check it, and the bounds."))
     if iterations and np.isfinite(found.misfit):
         best = polish(session, "polish", problem, found, iterations)
         evaluations += best.evaluations
@@ -109,4 +133,5 @@ def _search(session: Session, problem: _OwnProblem, search: _Search, iterations:
         return dict(zip(names, model.tolist(), strict=True))
 
     islands = [(named(model), misfit) for model, misfit in found.leaders]
-    return Minimum(named(best.model), best.misfit, evaluations, found.history, islands)
+    history = session.comm.broadcast(found.history)  # the result is the same on every rank
+    return Minimum(named(best.model), best.misfit, evaluations, history, islands)

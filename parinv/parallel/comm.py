@@ -9,14 +9,17 @@ from array import array
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, partial
+from pathlib import Path
 from typing import Any, TypeVar
 
+from parinv import files, sharing
 from parinv.errors import ParinvError
 
 T = TypeVar("T")
 
 # The nearest launcher comes first. SLURM_NTASKS is no use: a serial command in a batch job has it.
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+OUTCOME_VARIABLE = "PARINV_OUTCOME_FILE"
 NO_MPI = (
     "No MPI library can be loaded. Load your cluster's MPI module, or install one with "
     "`pip install mpich`; one process needs none."
@@ -41,6 +44,7 @@ class Comm:
     size = 1
     # The error that every rank is raising, so that none has to be aborted.
     agreed_error: BaseException | None = None
+    lone_s = 0.0  # the master's processor time in work that no other rank could share
 
     @property
     def is_master(self) -> bool:
@@ -110,14 +114,28 @@ class Comm:
         result: Any = None
         failure = None
         if self.is_master:
+            before, start = self.lone_s, time.process_time() - sharing.clock.shared_s
             try:
                 result = work()
             except (ParinvError, OSError) as error:
                 failure = as_message(error)
+            self.lone_s = before + time.process_time() - sharing.clock.shared_s - start
         result, failure = self.broadcast((result, failure))
         if failure is not None:
             raise self.fail_together(failure)
         return result
+
+    def on_all(self, work: Callable[[], T]) -> list[T]:
+        """Every rank's result of `work`, on every rank; or all raise the first rank's error."""
+        try:
+            outcome: tuple[Any, ParinvError | None] = work(), None
+        except (ParinvError, OSError) as error:
+            outcome = None, as_message(error)
+        outcomes = self.allgather(outcome)
+        for _, failure in outcomes:
+            if failure is not None:
+                raise self.fail_together(failure)
+        return [result for result, _ in outcomes]
 
 
 def as_message(error: ParinvError | OSError) -> ParinvError:
@@ -248,9 +266,20 @@ class MpiComm(Comm):
         self.mpi.Abort(status)
 
 
+def in_srun_shell() -> bool:
+    """Whether this was typed under `srun --pty bash`, whose other tasks never see the command."""
+    task = os.environ.get("SLURM_TASK_PID", str(os.getpid()))
+    nearer = any(name in os.environ for name in ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_SIZE"))
+    if nearer or "SLURM_PTY_PORT" not in os.environ or task == str(os.getpid()):
+        return False
+    with suppress(OSError):  # a step that such a shell starts has the variable, but no terminal
+        return Path(f"/proc/{task}/fd/0").readlink().is_relative_to("/dev/pts")
+    return False
+
+
 def launched_ranks() -> tuple[str, int] | None:
     """The variable in which a launcher says how many ranks it started, and that number."""
-    for variable in _SIZE_VARIABLES:
+    for variable in () if in_srun_shell() else _SIZE_VARIABLES:
         if os.environ.get(variable, "").isdigit():
             return variable, int(os.environ[variable])
     return None
@@ -260,7 +289,7 @@ def launched_ranks() -> tuple[str, int] | None:
 def world() -> Comm:
     """All ranks. MPI starts only under a launcher, or if the program has started it itself."""
     variable, expected = launched_ranks() or ("", 1)
-    unsized = not variable and any(
+    unsized = not (variable or in_srun_shell()) and any(
         name in os.environ for name in ("PMIX_RANK", "PMI_RANK", "PALS_RANKID", "ALPS_APP_PE")
     )
     if expected == 1 and not unsized and "mpi4py.MPI" not in sys.modules:
@@ -293,6 +322,13 @@ def tell(text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
 
+def note_outcome(status: int) -> None:
+    """For a batch script: a launcher's own status may be that of a rank that it has killed."""
+    if path := os.environ.get(OUTCOME_VARIABLE):
+        with suppress(OSError):
+            files.write_text(Path(path), f"{status}\n")
+
+
 def abort_if_alone(comm: Comm, error: BaseException) -> None:
     """Unless all ranks raise this error together, the others would wait for ever."""
     if comm.size > 1 and error is not comm.agreed_error:
@@ -300,4 +336,5 @@ def abort_if_alone(comm: Comm, error: BaseException) -> None:
         # If every rank failed alike, the master speaks and ends the rest first.
         time.sleep(0 if comm.is_master else 1)
         tell(f"Rank {comm.rank} of {comm.size} failed, so all ranks end.\n{text}")
+        note_outcome(status)
         comm.abort(status)

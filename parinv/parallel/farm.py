@@ -4,14 +4,15 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from parinv.arrays import Array
 from parinv.errors import Stopped
 from parinv.parallel import stop
-from parinv.parallel.checkpoint import Checkpoint, Part
-from parinv.parallel.comm import Comm
+from parinv.parallel.checkpoint import Checkpoint, Keyed, Part
 from parinv.parallel.session import Session
 
 Task = Callable[[int], Part]
@@ -49,29 +50,51 @@ class Harvest:
 def farm(session: Session, name: str, count: int, task: Task, cost: float = 1.0) -> Harvest:
     """Do tasks 0 to `count` - 1 that the checkpoint lacks. Every rank calls this.
 
-    A task runs on one rank, depends on its number alone, and returns arrays of fixed shapes.
+    A task runs on one rank, depends on its number alone, and returns arrays of fixed shapes. What
+    it does in a `TaskSession` is saved, too, so a long task can stop and go on.
     """
     harvest = Harvest(session.checkpoint, name, session.begin(name, count), count)
     may_save, unfinished = session.hand_over(), False
     if session.comm.is_master:
-        unfinished = not _Master(session, harvest, task).run(cost, may_save)
+        unfinished = not _Master(session, harvest, task, may_save).run(cost)
     else:
-        _work(session.comm, task)
+        _work(session, task)
     session.pause(lambda: None, stopping=unfinished)
     return harvest
 
 
-def _attempt(task: Task, number: int) -> Part | None:
-    """None if the run is to stop: a long task may give up, so as not to outlast the time limit."""
+class _Unfinished(NamedTuple):
+    parts: Keyed
+    stopped: bool  # or else it goes on
+
+
+def _attempt(
+    session: Session, task: Task, number: int, parts: Keyed, keep: Callable[[bool], None]
+) -> Part | _Unfinished:
+    """`keep` is called at each of the task's pauses, and told if `parts` are due to be saved."""
+    session.task_parts, session.keep_task = parts, keep
     try:
         return task(number)
     except Stopped:
-        return None
+        return _Unfinished(parts, True)
+    finally:
+        session.task_parts, session.keep_task = {}, lambda due: None
 
 
-def _work(comm: Comm, task: Task) -> None:
-    while (number := comm.receive(0, _TASK_TAG)) is not None:
-        result = None if stop.requested() else _attempt(task, number)
+def _work(session: Session, task: Task) -> None:
+    comm = session.comm
+
+    def keep(due: bool) -> None:
+        if due:
+            comm.post((given[0], _Unfinished(given[1], False)), 0, _RESULT_TAG)
+
+    while (given := comm.receive(0, _TASK_TAG)) is not None:
+        number, parts = given
+        result = (
+            _Unfinished(parts, True)
+            if stop.requested()
+            else _attempt(session, task, number, parts, keep)
+        )
         # A large result may take a while to cross; the notice gets the next task sooner.
         comm.post(None, 0, _DONE_TAG)
         comm.post((number, result), 0, _RESULT_TAG)
@@ -79,50 +102,54 @@ def _work(comm: Comm, task: Task) -> None:
 
 
 class _Master:
-    def __init__(self, session: Session, harvest: Harvest, task: Task) -> None:
+    def __init__(self, session: Session, harvest: Harvest, task: Task, may_save: bool) -> None:
         self.session, self.comm, self.harvest, self.task = session, session.comm, harvest, task
-        done = {int(number) for numbers, _ in harvest.batches() for number in numbers}
-        self.todo = deque(number for number in range(harvest.count) if number not in done)
-        self.done = len(done)
+        self.finished = {int(number) for numbers, _ in harvest.batches() for number in numbers}
+        self.todo = deque(number for number in range(harvest.count) if number not in self.finished)
         self.queued = dict.fromkeys(range(1, self.comm.size), 0)
         self.awaited = 0
         self.held: dict[int, Part] = {}
         self.held_bytes = 0
-        self.stopping = False
+        self.may_save, self.stopping, self.saved_for_stop = may_save, False, False
+        self.within = f"{harvest.name}.within-{harvest.key}-"
+        names = session.checkpoint.names(self.within) if self.todo else []
+        self.begun = {int(name.removeprefix(self.within).partition(".")[0]) for name in names}
 
-    def run(self, cost: float, may_save: bool) -> bool:
+    def run(self, cost: float) -> bool:
         """Returns whether every task is done."""
         session, harvest = self.session, self.harvest
-        saved_for_stop = False
-        with session.progress.phase(harvest.name, harvest.count, self.done, cost):
+        with session.progress.phase(harvest.name, harvest.count, len(self.finished), cost):
             while self.awaited or any(self.queued.values()) or (self.todo and not self.stopping):
-                self.listen()
-                # On a stop, save at once: the tasks under way may outlast the grace period.
-                urgent = self.held_bytes > _MOST_HELD_BYTES or self.stopping > saved_for_stop
-                if may_save and self.held and (urgent or session.save_is_due()):
-                    self.put_held()
-                    session.save_on_master()
-                    saved_for_stop = self.stopping
-                if not self.stopping:
-                    self.hand_out()
+                self.stopping |= stop.requested()
+                self.attend()
                 if self.todo and not self.stopping:
                     number = self.todo.popleft()
-                    self.keep(number, _attempt(self.task, number))
+                    keep = partial(self.keep_own, number, parts := self.parts_of(number))
+                    self.keep(number, _attempt(session, self.task, number, parts, keep))
                 else:
                     time.sleep(1e-3)
         self.put_held()
         for rank in self.queued:
             self.comm.post(None, rank, _TASK_TAG)
         self.comm.flush()
-        return self.done == harvest.count
+        return len(self.finished) == harvest.count
 
-    def listen(self) -> None:
-        self.stopping |= stop.requested()
+    def attend(self) -> None:
+        """To the other ranks and to the checkpoint, also in the pauses of the master's own task."""
+        session = self.session
         for rank, _ in self.comm.collect(_DONE_TAG):
             self.queued[rank] -= 1
         for _, (number, result) in self.comm.collect(_RESULT_TAG):
-            self.awaited -= 1
+            self.awaited -= not isinstance(result, _Unfinished) or result.stopped
             self.keep(number, result)
+        # On a stop, save at once: the tasks under way may outlast the grace period.
+        urgent = self.held_bytes > _MOST_HELD_BYTES or self.stopping > self.saved_for_stop
+        if self.may_save and (self.held or self.begun) and (urgent or session.save_is_due()):
+            self.put_held()
+            session.save_on_master()
+            self.saved_for_stop = self.stopping
+        if not self.stopping:
+            self.hand_out()
 
     def hand_out(self) -> None:
         # Tasks in hand keep a worker busy while the master computes. Near the end they would
@@ -130,24 +157,46 @@ class _Master:
         for depth in range(3):
             for rank, queued in self.queued.items():
                 if queued == depth and len(self.todo) > max(1, depth * self.comm.size):
-                    self.comm.post(self.todo.popleft(), rank, _TASK_TAG)
+                    number = self.todo.popleft()
+                    self.comm.post((number, self.parts_of(number)), rank, _TASK_TAG)
                     self.queued[rank] += 1
                     self.awaited += 1
 
-    def keep(self, number: int, result: Part | None) -> None:
-        if result is None:
-            self.stopping = True
+    def parts_of(self, number: int) -> Keyed:
+        prefix = f"{self.within}{number}."
+        saved = self.session.checkpoint.keyed(prefix) if number in self.begun else {}
+        return {name.removeprefix(prefix): each for name, each in saved.items()}
+
+    def keep_own(self, number: int, parts: Keyed, due: bool) -> None:
+        if due:
+            self.keep(number, _Unfinished(parts, False))
+        self.attend()
+
+    def keep(self, number: int, result: Part | _Unfinished) -> None:
+        prefix, checkpoint = f"{self.within}{number}.", self.session.checkpoint
+        if isinstance(result, _Unfinished):
+            self.stopping |= result.stopped
+            if result.parts and number not in self.finished:  # a large message may come late
+                self.begun.add(number)
+                checkpoint.drop(prefix)
+                for name, (key, part) in result.parts.items():
+                    checkpoint.put(prefix + name, key, part)
             return
+        if number in self.begun:
+            self.begun.remove(number)
+            checkpoint.drop(prefix)
         self.held[number] = result
         self.held_bytes += sum(np.asarray(value).nbytes for value in result.values())
-        self.done += 1
-        self.session.progress.advance(self.done)
+        self.finished.add(number)
+        self.session.progress.advance(len(self.finished))
 
     def put_held(self) -> None:
         if self.held:
             numbers = sorted(self.held)
             part = {f: np.array([self.held[n][f] for n in numbers]) for f in self.held[numbers[0]]}
-            name = f"{self.harvest.name}.from-{numbers[0]}"
             part[_NUMBERS] = np.array(numbers)
-            self.session.checkpoint.put(name, self.harvest.key, part)
+            self.session.checkpoint.final[f"{self.harvest.name}.from-{numbers[0]}"] = (
+                self.harvest.key,
+                part,
+            )
         self.held, self.held_bytes = {}, 0

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from parinv.errors import InputError, ParinvError
 from parinv.parallel import stop
-from parinv.parallel.comm import launched_ranks
+from parinv.parallel.comm import in_srun_shell, launched_ranks
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -21,6 +21,7 @@ THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
+_OF_SRUN = ("SLURM_", "PMI_", "PMIX_")
 TERMINAL_VARIABLE = "PARINV_TERMINAL_COLUMNS"  # ranks write to a pipe, and cannot tell
 # Open MPI refuses root and more ranks than cores, and pins two runs to the same ones.
 OPEN_MPI_SETTINGS = {
@@ -74,6 +75,8 @@ def launch(ranks: int, arguments: list[str]) -> int:
     with tempfile.TemporaryDirectory(prefix="parinv-") as folder:
         stop_file = Path(folder) / "stop"
         environment = {**OPEN_MPI_SETTINGS, **os.environ, stop.FILE_VARIABLE: str(stop_file)}
+        if in_srun_shell():  # its step holds the tasks, so the launcher must not ask SLURM
+            environment = {k: v for k, v in environment.items() if not k.startswith(_OF_SRUN)}
         if sys.stderr.isatty():
             environment[TERMINAL_VARIABLE] = str(shutil.get_terminal_size().columns)
         # In a session of its own, the launcher does not get the terminal's Ctrl-C.

@@ -16,9 +16,9 @@ import numpy as np
 from parinv.arrays import fingerprint
 from parinv.compiled.jit import compiling
 from parinv.errors import ParinvError, Stopped
-from parinv.parallel import stop
-from parinv.parallel.checkpoint import Checkpoint, Keyed, Part
-from parinv.parallel.comm import Comm
+from parinv.parallel import slurm, stop
+from parinv.parallel.checkpoint import Checkpoint, InMemory, Keyed, Part
+from parinv.parallel.comm import Comm, tell
 from parinv.parallel.progress import Progress
 
 _PARTS_TAG = 1
@@ -71,12 +71,23 @@ class Session:
         self._lineage = ""
         self._cpu_s = 0.0
         self._cpu_since: float | None = None
+        # Of the farm's task that this rank is doing: its saved parts, and what hands them on.
+        self.task_parts: Keyed = {}
+        self.keep_task: Callable[[bool], None] = lambda due: None
 
     def warn(self, text: str) -> None:
         """Tell the user now, and again in the summary. Only the master's calls count."""
         if text not in self.warnings:
             self.warnings.append(text)
             self.progress.say(f"Warning: {text}", to_errors=True)
+
+    def watch_deadline(self, stop_before_s: int | None = None) -> None:
+        """Under SLURM, stop before the time limit even if its signal never comes."""
+        if (
+            seconds := self.comm.on_master(lambda: slurm.seconds_to_stop(stop_before_s))
+        ) is not None:
+            stop.request_after(seconds)
+            self.progress.log(f"The allocation's time limit will stop this run in {seconds:.0f} s.")
 
     def recover(self) -> None:
         """Find the checkpoint to go on from, if there is one."""
@@ -173,7 +184,7 @@ class Session:
     def save_on_master(self, others: Iterator[Keyed] | None = None) -> bool:
         """Write the master's parts; only the master calls this, after `hand_over`."""
         try:
-            self.checkpoint.write(others or ())
+            self.checkpoint.write(others)
             self._save_error = None
         except OSError as error:
             self._save_error = f"the checkpoint could not be saved ({error.strerror or error})"
@@ -188,11 +199,18 @@ class Session:
         node.close()
         for now in range(2):
             if now == turn:
-                with compiling(name, self.progress.say):
-                    warm_up()
+                with compiling(name, self._say_from_any_rank, stop.requested) as has_waited:
+                    if not (has_waited and stop.requested()):
+                        warm_up()
             self.comm.barrier()
         if turn == 2:
             warm_up()
+
+    def _say_from_any_rank(self, text: str) -> None:
+        if self.comm.is_master:
+            self.progress.say(text)
+        elif text.startswith("Waiting"):
+            tell(f"Rank {self.comm.rank}: {text}")
 
     @contextmanager
     def computing(self) -> Iterator[None]:
@@ -211,15 +229,31 @@ class Session:
 
 
 class TaskSession(Session):
-    """For a search inside one task of a farm: alone, silent and never saved. A stop abandons it."""
+    """For phases inside one task of a farm: alone and silent. The farm saves them for it."""
 
     def __init__(self, parent: Session, seed: int) -> None:
-        super().__init__(Comm(), parent.folder, seed, first_ranks=parent.first_ranks)
-        self.progress = Progress(None)
+        super().__init__(Comm(), parent.folder, seed, parent.every_s, parent.first_ranks)
+        self.progress, self.checkpoint = Progress(None), InMemory(parent.task_parts)
+        self._keep = parent.keep_task
 
     def restore(self, names: list[str], key: str) -> dict[str, Part]:
-        return {}
+        return {name: dict(part) for name, part in self.checkpoint.find(names, key)}
 
     def pause(self, put_state: Callable[[], None] | None = None, stopping: bool = False) -> None:
-        if stop.requested():
-            raise Stopped("The task was abandoned.")
+        stopping, due = stopping or stop.requested(), self.save_is_due()
+        if put_state and (stopping or due):
+            put_state()
+        if stopping:
+            raise Stopped("The task was stopped.")
+        if due:
+            self.save()
+        else:
+            self._keep(False)
+
+    def save(self) -> bool:
+        self._keep(True)
+        self._saved_at = time.monotonic()
+        return True
+
+    def save_on_master(self, others: Iterator[Keyed] | None = None) -> bool:
+        return self.save()

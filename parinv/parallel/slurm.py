@@ -1,24 +1,26 @@
-"""Batch scripts that stop before the time limit and requeue themselves, and SLURM's commands."""
+"""What a job asks of SLURM, and SLURM's commands."""
 
+import os
 import re
-import shlex
 import shutil
 import subprocess
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictInt
 
-from parinv.errors import InputError, ParinvError
+from parinv.errors import ParinvError
 
 _TIME = re.compile(r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?", re.ASCII)
 _ANSWER_S = 120
 
 
-def limit_seconds(time: str) -> int:
+def limit_seconds(text: str) -> int:
     """Of a time limit in any of sbatch's forms."""
-    found = _TIME.fullmatch(time)
+    found = _TIME.fullmatch(text)
     if found:
         days, first, second, third = (int(part or 0) for part in found.groups())
         if found[1] or found[4]:
@@ -73,82 +75,19 @@ class Resources(BaseModel):
     dependency: Line | None = None
     options: list[Annotated[Line, AfterValidator(_option)]] = []
     setup: list[str] = []
+    srun_options: list[Annotated[Line, AfterValidator(_option)]] = []
+    prefix: list[Line] = []
+    python: Line | None = None
     launcher: Literal["srun", "mpiexec"] = "srun"
     pmi: Annotated[str, Field(pattern=r"^\w+$")] | None = None
     stop_before_s: Annotated[StrictInt, Field(ge=1, le=65535)] | None = None
     max_requeues: Annotated[StrictInt, Field(ge=0)] = 20
+    max_failures: Annotated[StrictInt, Field(ge=0)] = 5
+    max_running: Count | None = None
 
 
-def _directive(option: str, value: object) -> str:
-    # sbatch reads these lines itself. It expands nothing, but splits at spaces and ends at #.
-    text = str(value)
-    if not re.fullmatch(r"[\w@%+=:,./?-]+", text):
-        text = '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
-    return f"#SBATCH {option}={text}"
-
-
-def _stop_before_s(resources: Resources) -> int:
-    limit = limit_seconds(resources.time)
-    early = resources.stop_before_s or min(180, limit // 2)
-    if early >= limit:
-        raise InputError(
-            f"slurm.stop_before_s is {early}, so the job would stop as it starts: its time is "
-            f"only {limit} s."
-        )
-    return max(1, early)
-
-
-def batch_script(
-    resources: Resources, name: str, folder: Path, command: Sequence[str], launcher: Sequence[str]
-) -> str:
-    """The script that runs `command` in `folder`. Only `resources.setup` is taken as shell code."""
-    if not str(folder).isprintable():
-        cause = f"{str(folder)!r}: a batch script cannot name this folder. Choose another."
-        raise InputError(cause)
-    dependency = resources.dependency
-    if dependency and re.fullmatch(r"[\d_:,]+", dependency):
-        dependency = "afterok:" + dependency.replace(",", ":")
-    one_task = not (resources.nodes or resources.tasks_per_node)
-    options = {
-        "--job-name": resources.name or "".join(c if c.isprintable() else " " for c in name),
-        "--nodes": resources.nodes,
-        "--ntasks": resources.tasks or (1 if one_task else None),
-        "--ntasks-per-node": resources.tasks_per_node,
-        "--time": resources.time,
-        "--mem": resources.memory,
-        "--partition": resources.partition,
-        "--account": resources.account,
-        "--dependency": dependency,
-        "--kill-on-invalid-dep": dependency and "yes",
-        "--chdir": folder,
-        "--output": "slurm-%j.out",
-        "--open-mode": "append",
-        "--signal": f"USR1@{_stop_before_s(resources)}",
-    }
-    lines = ["#!/bin/bash"]
-    lines += [_directive(option, value) for option, value in options.items() if value]
-    lines.append("#SBATCH --requeue")
-    for extra in resources.options:
-        option, equals, value = extra.partition("=")
-        lines.append(_directive(option, value) if equals else f"#SBATCH {option}")
-    if resources.setup:
-        lines += ["", "set -e", *resources.setup, "set +e"]
-    lines += [
-        "",
-        shlex.join([*launcher, *command]),
-        "status=$?",
-        "",
-        "# 75 means saved but not finished: go on in a new allocation.",
-        'if [ "$status" -eq 75 ]; then',
-        f'    if [ "${{SLURM_RESTART_COUNT:-0}}" -lt {resources.max_requeues} ]; then',
-        '        scontrol requeue "$SLURM_JOB_ID"',
-        "    else",
-        f'        echo "Not finished after {resources.max_requeues} requeues; submit again." >&2',
-        "    fi",
-        "fi",
-        'exit "$status"',
-    ]
-    return "\n".join(lines) + "\n"
+def usual_stop_before_s(limit_s: float) -> int:
+    return max(1, min(180, int(limit_s) // 2))
 
 
 def call(
@@ -174,25 +113,73 @@ def call(
     return (done.stdout + done.stderr * with_errors).strip()
 
 
-def submit(script: Path) -> str:
-    """The new job's id."""
-    answer = call("sbatch", "--parsable", str(script))
+def submit(script: Path, options: Sequence[str]) -> str:
+    """The new job's id, with ";cluster" if it went to another cluster.
+
+    SBATCH_* variables would override the script's own `options`, but not the command line's.
+    """
+    answer = call("sbatch", "--parsable", *options, str(script))
     # Some sites' wrappers print a banner, or drop --parsable.
-    if ids := re.findall(r"^(?:Submitted batch job )?(\d+)(?:[; ].*)?$", answer, re.MULTILINE):
-        return ids[-1]
+    pattern = r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )([\w.-]+))?(?:[; ].*)?$"
+    if ids := re.findall(pattern, answer, re.MULTILINE):
+        return ";".join(filter(None, ids[-1]))
     raise ParinvError(f"sbatch gave no job id, but said: {answer}")
 
 
-def queue_state(job_id: str) -> tuple[str, str] | None:
-    """A job's state and its reason, or None once SLURM has forgotten it. It needs no accounting."""
+def job_arguments(job: str) -> list[str]:
+    """Of squeue and scancel, for what `submit` gave."""
+    job_id, _, cluster = job.partition(";")
+    return [*(["-M", cluster] if cluster else []), job_id]
+
+
+def _ask_queue(job: str, form: str, *options: str) -> list[list[str]]:
+    *cluster, job_id = job_arguments(job)
     try:
-        answer = call("squeue", "-h", "-t", "all", "-j", job_id, "-o", "%T|%r", timeout_s=20)
+        answer = call("squeue", "-h", *options, *cluster, "-j", job_id, "-o", form, timeout_s=20)
     except ParinvError as error:
         if "Invalid job id" in str(error):
-            return None
+            return []
         raise
-    state, bar, reason = answer.partition("|")
-    return (state, "" if reason == "None" else reason) if bar else None
+    return [line.split("|") for line in answer.splitlines() if line.count("|") == form.count("|")]
+
+
+def queue_state(job: str) -> tuple[str, str] | None:
+    """A job's state and its reason, or None once SLURM has forgotten it. It needs no accounting."""
+    rows = _ask_queue(job, "%T|%r", "-t", "all")
+    return (rows[0][0], "" if rows[0][1] == "None" else rows[0][1]) if rows else None
+
+
+def array_states(job: str) -> dict[str, tuple[str, str]]:
+    """Likewise for every member of an array, by its own id, at one asking."""
+    rows = _ask_queue(job, "%i|%T|%r", "-t", "all", "--array")
+    return {name: (state, "" if why == "None" else why) for name, state, why in rows}
+
+
+def seconds_to_stop(stop_before_s: int | None) -> float | None:
+    """How long a run may go on in this allocation, if it is in one that has a limit."""
+    if not (job := os.environ.get("SLURM_JOB_ID")):
+        return None
+    start, end = (os.environ.get(f"SLURM_JOB_{each}_TIME", "") for each in ("START", "END"))
+    if os.environ.get("SLURM_ARRAY_TASK_ID"):  # the last member's id is the whole array's
+        job = "{SLURM_ARRAY_JOB_ID}_{SLURM_ARRAY_TASK_ID}".format(**os.environ)
+    try:  # squeue comes first, since it knows of a limit that has been changed
+        left, limit = map(limit_seconds, _ask_queue(job, "%L|%l")[0])
+    except (ParinvError, ValueError, IndexError):
+        if not end.isdigit():
+            return None
+        left = max(int(end) - int(time.time()), 0)
+        limit = int(end) - int(start) if start.isdigit() else left
+    early = stop_before_s or usual_stop_before_s(limit)
+    return left - early if left > early else left / 2  # a late start still gains something
+
+
+def largest_node(partition: str | None) -> int | None:
+    """Its CPUs, in this partition or the default one."""
+    with suppress(ParinvError, ValueError):
+        rows = [line.split("|") for line in call("sinfo", "-h", "-e", "-o", "%P|%c").splitlines()]
+        wanted = partition.split(",") if partition else [e[0][:-1] for e in rows if "*" in e[0]]
+        return max(int(cpus.rstrip("+")) for name, cpus in rows if name.rstrip("*") in wanted)
+    return None
 
 
 def is_active(state: str) -> bool:

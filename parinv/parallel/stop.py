@@ -14,6 +14,7 @@ SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 FILE_VARIABLE = "PARINV_STOP_FILE"
 
 _asked_at: float | None = None
+_deadline = float("inf")
 
 
 def _note(number: int, frame: FrameType | None) -> None:
@@ -33,7 +34,7 @@ def listen() -> None:
 @contextmanager
 def listening() -> Iterator[None]:
     """Listen inside only: then the program has its own handlers back, and no request stands."""
-    global _asked_at
+    global _asked_at, _deadline
     if threading.current_thread() is not threading.main_thread():  # only that may set handlers
         yield
         return
@@ -45,9 +46,16 @@ def listening() -> Iterator[None]:
         for number, handler in before.items():
             # None is a handler that was set outside Python, which cannot put it back.
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        _asked_at = None
+        _asked_at, _deadline = None, float("inf")
+
+
+def request_after(seconds: float) -> None:
+    global _deadline
+    _deadline = time.monotonic() + seconds
 
 
 def requested() -> bool:
+    if time.monotonic() > _deadline:
+        return True
     path = os.environ.get(FILE_VARIABLE)
     return _asked_at is not None or (path is not None and Path(path).exists())

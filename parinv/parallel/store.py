@@ -4,13 +4,17 @@ It holds one contiguous array, whose first axis counts blocks, and a checksum fo
 A block counts only if it matches its checksum, so a build can be cut off anywhere and go on.
 """
 
+import errno
+import fcntl
 import mmap
 import os
 import shutil
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,10 +25,12 @@ import numpy as np
 from parinv import files
 from parinv.arrays import Array
 from parinv.errors import InputError
+from parinv.parallel.claim import Claim, InUse
 from parinv.parallel.comm import Comm, MpiComm
 from parinv.parallel.session import Session
 
 FORMAT_VERSION = 1
+SHARED_VARIABLE = "PARINV_STORE_DIR"
 _TYPES: dict[str, np.dtype[Any]] = {"greens": np.dtype("<f4"), "checksums": np.dtype("<u8")}
 _WRITTEN = 1 << 32  # set in every checksum, so that zero means not written
 
@@ -69,8 +75,52 @@ def require_space(path: Path, size_bytes: float, what: str, mend: str) -> None:
 def open_store(session: Session, path: Path, contents: Contents) -> Array:
     """Compute what the file lacks, and map it. Every rank calls this.
 
-    The map is read-only, so the ranks of a node share the operating system's one copy.
+    The map is read-only, so the ranks of a node share the operating system's one copy. Where
+    `SHARED_VARIABLE` names a folder, the file lies there, and `path` is a link to it.
     """
+    comm = session.comm
+    root = comm.broadcast(os.environ.get(SHARED_VARIABLE))
+    if not root or comm.on_master(lambda: not path.is_symlink() and bool(_find(path, contents))):
+        return _open(session, path, path.name, contents)
+    shared = Path(root).resolve() / contents.key / "greens.h5"
+    with _building(session, shared.parent):
+        store = _open(session, shared, path.name, contents)
+    comm.on_master(partial(_link, path, shared))
+    return store
+
+
+@contextmanager
+def _building(session: Session, folder: Path) -> Iterator[None]:
+    """One run at a time builds a shared store. Once it is whole, all may read it at once."""
+    comm, whole, said = session.comm, folder / "whole", False
+    with ExitStack() as stack:
+
+        def may_go_on() -> bool:
+            folder.mkdir(parents=True, exist_ok=True)
+            with suppress(InUse):
+                if not (whole.exists() and (folder / "greens.h5").exists()):
+                    stack.callback(Claim(folder).release)
+                return True
+            return False
+
+        while not comm.on_master(may_go_on):
+            if not said:
+                session.progress.say(
+                    f"Waiting for another run that is building the store in {folder}."
+                )
+                said = True
+            session.pause()
+        yield
+        comm.on_master(whole.touch)
+
+
+def _link(path: Path, target: Path) -> None:
+    with files.replacing(path, durable=False) as draft:
+        draft.unlink(missing_ok=True)
+        draft.symlink_to(target)
+
+
+def _open(session: Session, path: Path, name: str, contents: Contents) -> Array:
     comm, count = session.comm, contents.shape[0]
     offsets = comm.on_master(lambda: _find(path, contents) or _create(path, contents))
     recorded = np.fromfile(path, _TYPES["checksums"], count, offset=offsets.checksums)
@@ -83,24 +133,41 @@ def open_store(session: Session, path: Path, contents: Contents) -> Array:
     todo = sorted(block for blocks in comm.allgather(lacking) for block in blocks)
     if todo:
         done = count - len(todo)
+        # MPI-IO needs working locks and no caching of attributes, which NFS does not promise.
+        by_all = comm.size == 1 or comm.least(_suits_mpi_io(path))[0]
         with (
-            _writer(comm, path, offsets) as write,
+            _writer(comm if by_all else Comm(), path, offsets) as write,
             session.progress.phase("Green's functions", count, done),
         ):
             for start in range(0, len(todo), comm.size):
                 session.pause()
                 turn = todo[start : start + comm.size]
-                for block in turn[comm.rank : comm.rank + 1]:
-                    values = np.ascontiguousarray(contents.compute(block), _TYPES["greens"])
+                mine = [
+                    (block, np.ascontiguousarray(contents.compute(block), _TYPES["greens"]))
+                    for block in turn[comm.rank : comm.rank + 1]
+                ]
+                for block, values in mine if by_all else chain(*comm.gather(mine)):
                     write("greens", block, values.reshape(contents.shape[1:]))
                     write("checksums", block, np.array(_checksum(values), _TYPES["checksums"]))
                 session.progress.advance(done + start + len(turn))
         comm.barrier()
     how = f"computed {len(todo)} of {count} blocks" if todo else "reused"
-    session.progress.say(
-        f"Green's functions: {how} ({path.name}, {size_text(contents.size_bytes)})."
-    )
+    session.progress.say(f"Green's functions: {how} ({name}, {size_text(contents.size_bytes)}).")
     return np.asarray(np.memmap(path, _TYPES["greens"], "r", offsets.greens, contents.shape))
+
+
+def _suits_mpi_io(path: Path) -> bool:
+    with suppress(OSError):  # only Linux has this list
+        mounts = [line.split()[1:3] for line in Path("/proc/mounts").read_text().splitlines()]
+        above = [each for each in mounts if path.resolve().is_relative_to(each[0])]
+        if max(above[::-1], key=lambda each: len(each[0]))[1].startswith("nfs"):
+            return False
+    try:
+        with path.open("rb") as file:
+            fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno in (errno.EAGAIN, errno.EACCES)
+    return True
 
 
 def let_go(store: object) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,6 +14,7 @@ from parinv.job.request import Purpose
 from parinv.methods import load_method
 from parinv.parallel.claim import Claim
 from parinv.parallel.comm import Comm
+from parinv.parallel.helpers import with_helpers
 from parinv.parallel.session import Session
 from parinv.results.files import plain
 from parinv.results.summary import Summary
@@ -28,6 +30,7 @@ SUMMARY_VERSION = 1
 def execute(comm: Comm, load: Callable[[], Study], folder: Path, purpose: Purpose) -> None:
     """Every rank calls this; only the master calls `load`, so only it reads the inputs."""
     with ExitStack() as cleanup:
+        began = time.process_time()
 
         def enter() -> tuple[bool, object, Manifest, list[str]]:
             study = in_folder(load(), folder)
@@ -39,7 +42,7 @@ def execute(comm: Comm, load: Callable[[], Study], folder: Path, purpose: Purpos
                 done = purpose != "greens" and register(study, folder, comm.size)
             return done, study.setup, study.manifest, study.inputs.notes
 
-        done, setup, manifest, notes = comm.on_master(enter)
+        done, setup, manifest, notes = with_helpers(comm, enter)
         if done:
             if comm.is_master:
                 for note in notes:
@@ -52,6 +55,7 @@ def execute(comm: Comm, load: Callable[[], Study], folder: Path, purpose: Purpos
         session = _session(comm, folder, manifest, purpose)
         for note in notes:
             session.warn(note)
+        session.watch_deadline(manifest.job["slurm"]["stop_before_s"])
         method = load_method(manifest.job["method"])
         if purpose == "greens":
             method.greens(session, setup)
@@ -64,6 +68,10 @@ def execute(comm: Comm, load: Callable[[], Study], folder: Path, purpose: Purpos
                 summary = work(session, setup)
             cpu_s = session.cpu_seconds()
             comm.on_master(lambda: _finish(session, manifest, summary, cpu_s))
+            session.progress.log(
+                f"The master used {time.process_time() - began:.1f} CPU s, of which "
+                f"{comm.lone_s:.1f} were for work that no other rank could share."
+            )
         except BaseException as error:
             session.progress.log(f"Ended early: {error}")
             session.progress.set_state("stopped" if isinstance(error, Stopped) else "failed")

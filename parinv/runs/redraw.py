@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from parinv.arrays import Names
 from parinv.errors import InputError, ParinvError
 from parinv.figures import page
+from parinv.parallel.checkpoint import FINAL_FOLDER
 from parinv.parallel.comm import Comm
 from parinv.parallel.progress import Progress
 from parinv.parallel.session import Session
@@ -18,7 +19,7 @@ from parinv.results.files import plain
 from parinv.runs.manifest import Manifest
 from parinv.runs.replacement import add_outputs
 from parinv.runs.status import read_summary
-from parinv.runs.study import kept_study
+from parinv.runs.study import from_folder
 
 _TELLING = ("misfit", "moment_nm", "largest_mean_pga_m_s2", "highest_mean_intensity")
 
@@ -36,12 +37,14 @@ def redraw(folder: Path, formats: Names) -> list[Path]:
             f"{folder} has no checkpoint.h5 to draw from. Run the job into another folder, with "
             f"figures.formats = {list(formats)}."
         )
-    study = kept_study(folder)
+    study = from_folder(folder, [])
     work = study.method.run if manifest.purpose == "run" else study.method.forward
     with TemporaryDirectory(prefix=".redraw-", dir=folder) as name, page.also_as(formats):
         scratch = Path(name)
-        for path in (*folder.glob("checkpoint*.h5"), *folder.glob("greens*.h5")):
-            (scratch / path.name).symlink_to(path.resolve())
+        (scratch / FINAL_FOLDER).mkdir()
+        for pattern in ("checkpoint*.h5", f"{FINAL_FOLDER}/*.h5", "greens*.h5"):
+            for path in folder.glob(pattern):
+                (scratch / path.relative_to(folder)).symlink_to(path.resolve())
         session = Session(Comm(), scratch, study.job.seed, first_ranks=manifest.first_ranks)
         session.progress = Progress(None)
         session.recover()

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from parinv import files
+from parinv.parallel.checkpoint import FINAL_FOLDER
 from parinv.runs.manifest import MANIFEST
 
 _WRITTEN = "written.json"
@@ -37,5 +38,9 @@ def clear_outputs(folder: Path, inputs: Iterable[Path]) -> None:
     for path in [path for pattern in _OUTPUTS for path in folder.glob(pattern)]:
         if str(path.relative_to(folder)) in names and path.resolve() not in kept:
             path.unlink()
-    for path in (folder / _WRITTEN, *folder.glob("checkpoint*.h5")):
+    for path in (
+        folder / _WRITTEN,
+        *folder.glob("checkpoint*.h5"),
+        *folder.glob(f"{FINAL_FOLDER}/*"),
+    ):
         path.unlink(missing_ok=True)

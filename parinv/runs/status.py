@@ -1,6 +1,10 @@
 """How far a run is, from its folder and the queue. It only reads, so it is safe at any time."""
 
+import re
+import time
+from collections import Counter
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -39,11 +43,24 @@ def failed_at_once(folder: Path) -> bool:
     return failed and not any(folder.glob("checkpoint*")) and not (folder / "summary.json").exists()
 
 
+@lru_cache
+def _array_states(job: str, moment: int) -> dict[str, tuple[str, str]]:
+    """One question serves all members for some seconds, which spares the controller."""
+    return slurm.array_states(job)
+
+
 def queued_job(folder: Path) -> tuple[str, str, str] | None:
     """The id, state and reason of the folder's last SLURM job, while SLURM remembers it."""
     path = folder / JOB_ID_FILE
     job_id = path.read_text().strip() if path.is_file() else ""
-    state = slurm.queue_state(job_id) if job_id.isdigit() else None
+    if not re.fullmatch(r"\d+(_\d+)?(;[\w.-]+)?", job_id):
+        return None
+    if "_" in (own := job_id.partition(";")[0]):
+        state = _array_states(re.sub(r"_\d+", "", job_id, count=1), int(time.monotonic() / 5)).get(
+            own
+        )
+    else:
+        state = slurm.queue_state(job_id)
     return None if state is None else (job_id, *state)
 
 
@@ -55,7 +72,10 @@ def describe(folder: Path) -> list[str]:
     try:
         if job := queued_job(folder):
             waiting = slurm.is_active(job[1])
-            queue = [f"Queue: SLURM job {job[0]} is {job[1]}" + f" ({job[2]})" * bool(job[2])]
+            queue = [
+                f"Queue: SLURM job {job[0].partition(';')[0]} is {job[1]}"
+                + f" ({job[2]})" * bool(job[2])
+            ]
     except ParinvError as error:
         queue = [f"Queue: unknown; {error}"]
 
@@ -82,6 +102,23 @@ def describe(folder: Path) -> list[str]:
     if "left_s" in status:
         lines.append(f"Time left: about {duration_text(status['left_s'])} of running")
     return lines + queue
+
+
+def tabulate(folders: list[Path]) -> list[str]:
+    """A line a run, and a count of their states."""
+    rows = [("Run", "State", "Progress or result")]
+    for folder in folders:
+        try:
+            _, state, *rest = describe(folder)
+        except ParinvError as error:
+            state, rest = "unknown", [str(error)]
+        state = re.split(r";| \(| with", state.removeprefix("State: "))[0]
+        shown = [each.removeprefix("Done: ").removeprefix("Progress: ") for each in rest]
+        queue = [each.removeprefix("Queue: ") for each in rest if each.startswith("Queue")]
+        rows.append((folder.name, state, (queue if state == "queued" else shown or [""])[0]))
+    first, second = (max(len(row[n]) for row in rows) for n in range(2))
+    counts = ", ".join(f"{n} {state}" for state, n in Counter(row[1] for row in rows[1:]).items())
+    return [*(f"{a:{first}}  {b:{second}}  {c}".rstrip() for a, b, c in rows), f"In all: {counts}."]
 
 
 def headline(summary: Mapping[str, Any]) -> str:

@@ -114,8 +114,8 @@ def _kept_inputs(manifest: Manifest, folder: Path) -> Inputs:
     return copies
 
 
-def kept_study(folder: Path) -> Study:
-    """What a folder's `run` or `forward` was given."""
+def from_folder(folder: Path, settings: Names) -> Study:
+    """What a folder's `run` or `forward` was given, with the copies of its inputs."""
     manifest = Manifest.of_run(folder)
     inputs = _kept_inputs(manifest, folder)
     model, number = (
@@ -123,19 +123,12 @@ def kept_study(folder: Path) -> Study:
         for flag in ("--model", "--realization")
     )
     purpose: Purpose = "run" if manifest.purpose == "run" else "forward"
-    realization = int(number.data) if number else None
-    request = Request(manifest.job_file(folder), inputs, purpose, model, realization)
-    return _prepare(request, manifest.job_path)
-
-
-def from_folder(folder: Path, settings: Names) -> Study:
-    """The job of a run folder, with the copies of its inputs."""
-    manifest = Manifest.of_run(folder)
-    if manifest.purpose != "run":
-        raise InputError(f"{folder} belongs to `parinv forward`. Run that command again.")
-    inputs = _kept_inputs(manifest, folder)
-    file = apply_settings(manifest.job_file(folder), settings)
-    return replace(_prepare(Request(file, inputs, "run"), manifest.job_path), resumed=True)
+    file, realization = (
+        apply_settings(manifest.job_file(folder), settings),
+        number and int(number.data),
+    )
+    study = _prepare(Request(file, inputs, purpose, model, realization), manifest.job_path)
+    return replace(study, resumed=True)
 
 
 def method_of(file: JobFile) -> Method[Any, Any]:

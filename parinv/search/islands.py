@@ -110,6 +110,7 @@ def evolve(
 
     Ranks share out the islands. Ranks beyond their number each mirror an island, and take a
     share of its evaluations. `on_start` is shown the single numbers in every island's state.
+    Only the master, which writes it, gets the history of other ranks' islands.
     """
     comm, key = session.comm, session.begin(name, generations)
     team = comm.split(comm.rank % islands) if comm.size > islands else Comm()
@@ -177,11 +178,14 @@ def evolve(
         meet()
     team.close()
 
-    ends = survey(lambda island: {**island.record(), **_best(island.state, 1)})
+    ends = survey(lambda own: {"evaluations": own.score.evaluations, **_best(own.state, 1)})
     bests = ((end["models"][0], float(end["misfits"][0])) for end in ends)
     leaders = tuple(sorted(bests, key=lambda leader: leader[1]))
-    courses = np.column_stack([end["history"] for end in ends])
-    return Outcome(*leaders[0], sum(end["evaluations"] for end in ends), courses, leaders)
+    courses = [np.array(each.history) for each in mine]
+    if shares := comm.gather({each.number: np.array(each.history) for each in led}):
+        courses = [shares[number % comm.size][number] for number in range(islands)]
+    evaluations = sum(end["evaluations"] for end in ends)
+    return Outcome(*leaders[0], evaluations, np.column_stack(courses), leaders)
 
 
 def _pass_on(comm: Comm, islands: int, bests: dict[int, Part]) -> list[Part]:

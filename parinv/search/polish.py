@@ -1,5 +1,9 @@
 """Bounded Gauss-Newton steps with Levenberg's damping, from a search's best model."""
 
+from functools import partial
+from itertools import combinations_with_replacement
+from typing import Any
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
@@ -22,6 +26,7 @@ _DIFFERENCE_STEP = 3e-3  # of a range: well above the rounding of single-precisi
 _DAMPINGS, _LENGTHS = np.logspace(-2, 2.2, 8), (1.0, 0.5)
 # A problem's own curvature errs on the safe side, and costs less than solving many times.
 _OWN_DAMPINGS, _OWN_LENGTHS = np.array([0.05, 1.0, 20.0]), (1.0, 1.7)
+_BLOCK = 200
 _DAMPING_LIMITS = (1e-10, 1e4)
 # So many iterations in a row that each gain a smaller share end the polish.
 _MOST_STALLS, _LEAST_GAIN = 3, 1e-4
@@ -62,8 +67,8 @@ def polish(
             model, misfit = state["model"], state["history"][-1]
             equations = normal_equations(comm, problem, model)
             dampings = state["damping"] * (_OWN_DAMPINGS if own else _DAMPINGS)
-            trials = comm.broadcast(
-                equations and damped_trials(bounds, model, *equations, dampings, lengths)
+            trials = comm.on_master(
+                partial(damped_trials, bounds, model, equations, dampings, lengths)
             )
             misfits = Scorer(problem, comm)(trials)
             best = int(np.argmin(misfits))
@@ -88,9 +93,13 @@ def normal_equations(comm: Comm, problem: Smooth, model: Array) -> tuple[Array, 
     """On the master. Parameters are measured in shares of their ranges."""
     bounds = problem.bounds
     if isinstance(problem, LinearisedProblem):
+        if shared := getattr(problem, "shared_equations", None):
+            equations = shared(comm, model)
+        else:
+            equations = problem.normal_equations(model) if comm.is_master else None
         if not comm.is_master:
             return None
-        normal, gradient = problem.normal_equations(model)
+        normal, gradient = equations
         return normal * np.outer(bounds.span, bounds.span), gradient * bounds.span
     inward = np.where(model - bounds.lower > bounds.span / 2, -1, 1) * _DIFFERENCE_STEP
     probes = np.vstack([model, model + np.diag(inward * bounds.span)])
@@ -102,10 +111,23 @@ def normal_equations(comm: Comm, problem: Smooth, model: Array) -> tuple[Array, 
     return jacobian @ jacobian.T, jacobian @ residuals[0]
 
 
+def shared_square(comm: Comm, rows: Array) -> Array:
+    """`rows @ rows.T` on the master, in blocks that are the same on any number of ranks."""
+    cuts = [slice(n, n + _BLOCK) for n in range(0, len(rows), _BLOCK)]
+    pairs = list(combinations_with_replacement(cuts, 2))
+    mine = [rows[a] @ rows[b].T for a, b in pairs[comm.rank :: comm.size]]
+    square = np.zeros((len(rows), len(rows)))
+    for rank, blocks in enumerate(comm.gather(mine)):
+        for (a, b), block in zip(pairs[rank :: comm.size], blocks, strict=True):
+            square[b, a], square[a, b] = block.T, block
+    return square
+
+
 def damped_trials(
-    bounds: Bounds, model: Array, normal: Array, gradient: Array, dampings: Array, lengths: Floats
+    bounds: Bounds, model: Array, equations: Any, dampings: Array, lengths: Floats
 ) -> Array:
-    """A model for each damping and length."""
+    """A model for each damping and length, from the master's `normal_equations`."""
+    normal, gradient = equations
     scale = np.trace(normal) / len(model) or 1.0
     span = np.where(bounds.span > 0, bounds.span, 1)
     room = (bounds.lower - model) / span, (bounds.upper - model) / span

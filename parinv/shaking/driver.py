@@ -115,3 +115,18 @@ def simulate(session: Session, setup: Setup, simulation: Simulation) -> Values:
         session.depends_on(setup.job.ensemble.realizations)  # a batch may have gained some
         farm(session, "waveforms", batches * len(kept), keep, cost=3)
     return Values(setup, harvest)
+
+
+def write_first_accelerograms(session: Session, setup: Setup, simulation: Simulation) -> None:
+    """Of the first realization, at the stations. Every rank calls this, and takes some."""
+    comm, folder = session.comm, session.folder / "synthetics"
+
+    def write() -> None:
+        own = range(comm.rank, setup.named, comm.size)
+        for sites in (own[block.start : block.stop] for block in site_blocks(len(own))):
+            for site, (start, series) in zip(
+                sites, simulation.accelerograms(0, sites), strict=True
+            ):
+                write_accelerograms(folder, setup, site, start, series[..., 0])
+
+    comm.on_all(write)

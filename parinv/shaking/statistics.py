@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from parinv.arrays import Array, Floats
 from parinv.job.schemas.ensemble import EnsembleSection
 from parinv.shaking.columns import Measure
+from parinv.sharing import later
 
 UNITS = {"pga": "m/s2", "pgv": "m/s", "psa": "m/s2", "psv": "m/s", "arias": "m/s", "duration": "s"}
 SPECTRA = ("psa", "psv")  # these have an axis of periods. PSV is PSA over the angular frequency.
@@ -93,10 +94,13 @@ def summarise(
     }
     pieces: dict[str, list[Statistics]] = {name: [] for name in quantities(settings)}
     for slab in slabs:
+        coming = {}
         for name, own in quantities(settings).items():
             values = select(name, slab[..., own], settings)
             asked = settings.percentiles, levels.get(name, ()), model_error
-            pieces[name].append(_of_slab(name, values, *asked))
+            coming[name] = later(_of_slab, name, values, *asked)
+        for name, result in coming.items():
+            pieces[name].append(result())
 
     def joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
         return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}

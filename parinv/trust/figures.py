@@ -19,6 +19,7 @@ _MAPS = {
 _MOST_LABELS = 60
 
 
+@page.shared
 def draw_maps(path: Path, subject: Subject, maps: dict[str, Array], drawn: str) -> None:
     cells, most = subject.look.cells, max(maps["p95"].max(), maps["answer"].max())
     assert cells is not None
@@ -37,6 +38,7 @@ def draw_maps(path: Path, subject: Subject, maps: dict[str, Array], drawn: str) 
         figure.suptitle("Hatched: not resolved")
 
 
+@page.shared
 def draw_left_out(path: Path, subject: Subject, stations: list[dict[str, Any]]) -> None:
     """As each station's misfit over the mean station's data, which suits every kind of data."""
     count, unit = len(stations), subject.sizes / subject.sizes.mean()

@@ -67,7 +67,8 @@ def test_a_search_stopped_by_one_rank_ends_as_on_one_process(
         problem = Rosenbrock(12)
         found = evolve(session, "s", problem, GeneticAlgorithm(30), islands, 9, Migration(2))
         polished = polish(session, "p", problem, found, 5)
-        return found.history.tolist(), found.evaluations, polished.model.tolist()
+        history = session.comm.broadcast(found.history)
+        return history.tolist(), found.evaluations, polished.model.tolist()
 
     wanted = search(Session(Comm(), tmp_path))
     for pauses in (4, 7):

@@ -1,7 +1,14 @@
 """Tests that need root or system packages. `.ci/run` installs those, and runs them."""
 
 import pytest
+from private_slurm import private_slurm
 from support import edit, execute, write_small_job
+
+
+@pytest.fixture(scope="session")
+def slurm():
+    with private_slurm() as lose_node:
+        yield lose_node
 
 
 def write_longer_job(folder):

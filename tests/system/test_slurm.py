@@ -2,11 +2,14 @@
 
 import json
 import os
+import pty
+import shlex
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from private_slurm import ask, private_slurm
+from private_slurm import ask
 from support import (
     PARINV,
     ROOT,
@@ -20,13 +23,10 @@ from support import (
     write_small_ensemble,
 )
 
-NASTY = 'it\'s a "run" $(touch pwned) #1'
+NASTY = 'it\'s a "run" $(touch pwned) #1 %j'
 
 
-@pytest.fixture(scope="module", autouse=True)
-def slurm():
-    with private_slurm():
-        yield
+pytestmark = pytest.mark.usefixtures("slurm")
 
 
 def is_searching(folder):
@@ -63,7 +63,10 @@ def interrupt_and_see_it_through(job_id, folder):
 
 def test_submit_status_signal_requeue_and_finish(longer_job, job, tmp_path, unbroken, finished):
     folder, after = tmp_path / NASTY, tmp_path / "after"
-    job_id = parinv("submit", longer_job, "-o", folder, "-n", 3).stdout.split()[-1]
+    hostile = {"SBATCH_SIGNAL": "KILL@3599", "SBATCH_JOB_NAME": "x", "SBATCH_EXPORT": "NONE"}
+    setup = "--setup", f"export SLURM_CONF={os.environ['SLURM_CONF']} UCX_TLS=self,sm"
+    done = parinv("submit", longer_job, "-o", folder, "-N", 2, "-n", 3, *setup, env=hostile)
+    job_id = done.stdout.split()[-1]
     assert ask("squeue", "-h", "-j", job_id, "-o", "%j") == NASTY
     longer_job.unlink()  # edits after submitting cannot reach the run
     assert f"SLURM job {job_id} is " in parinv("status", folder).stdout
@@ -72,7 +75,7 @@ def test_submit_status_signal_requeue_and_finish(longer_job, job, tmp_path, unbr
     interrupt_and_see_it_through(job_id, folder)
     assert results(folder) == results(unbroken) and summary(folder)["ranks"] == 3
     assert "State: done" in parinv("status", folder).stdout
-    assert not list(tmp_path.rglob("pwned"))
+    assert not list(tmp_path.rglob("pwned")) and (folder / f"slurm-{job_id}.out").exists()
 
     second_id = finish(second).stdout.split()[-1]
     assert ending(second_id) == "COMPLETED"
@@ -82,8 +85,9 @@ def test_submit_status_signal_requeue_and_finish(longer_job, job, tmp_path, unbr
 
 def test_it_stops_by_itself_before_the_limit_and_keeps_to_its_cap(job, tmp_path):
     folder = tmp_path / "run"
-    # SLURM looks every 30 s, and signals up to that much early: here, after 10 to 40 s.
-    options = ("-t", 2, "--stop-before-s", 80, "--max-requeues", 0)
+    # The signal that counts is one that nothing heeds, so only the run's own clock can stop it.
+    deaf = ("--set", 'slurm.options=["--signal=CONT@1"]')
+    options = ("-t", 2, "--stop-before-s", 108, "--max-requeues", 0, "-n", 1, *deaf)
     endless = ("--set", "search.generations=1000000")
     job_id = parinv("submit", job, "-o", folder, *options, *endless).stdout.split()[-1]
     assert ending(job_id) == "FAILED" and "ExitCode=75:0" in ask("scontrol", "show", "job", job_id)
@@ -132,3 +136,33 @@ def test_the_ensemble_script(tmp_path):
     job_id = sbatch("ensemble.sbatch", job, tmp_path / "run", 50, cwd=tmp_path)
     assert ending(job_id) == "COMPLETED"
     assert results(tmp_path / "run") == results(tmp_path / "alone")
+
+
+def test_a_campaign_builds_its_store_once(job, tmp_path, finished):
+    (table := tmp_path / "seeds.csv").write_text("seed\n3\n4\n5\n")
+    job_id = parinv(
+        "submit", job, "--table", table, "-o", tmp_path / "all", "-n", 1
+    ).stdout.split()[-1]
+    wait_for(lambda: not ask("squeue", "-h", "-j", job_id), 240)
+    assert "In all: 3 done." in parinv("status", tmp_path / "all").stdout
+    logs = "".join(path.read_text() for path in tmp_path.glob("all/*/run.log"))
+    assert (logs.count("computed 3 of 3"), logs.count("reused")) == (1, 2)
+    assert results(tmp_path / "all" / "001") == results(finished)
+
+
+def test_commands_work_in_an_interactive_shell_of_several_tasks(job, tmp_path, finished):
+    lines = (shlex.join(map(str, [*PARINV, "run", job, "-o", tmp_path / n, "-n", n])) for n in "12")
+    outer, terminal = pty.openpty()
+    command = "srun", "-n", "3", "--pty", "bash", "-c", " && ".join(lines) + "; exit $?"
+    environment = {
+        **os.environ,
+        "PYTHONPATH": str(ROOT / "tests" / "undrawn"),
+        "UCX_TLS": "self,sm",
+    }
+    done = subprocess.run(
+        command, stdin=terminal, capture_output=True, env=environment, timeout=120
+    )
+    os.close(outer), os.close(terminal)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert [summary(tmp_path / n)["ranks"] for n in "12"] == [1, 2]
+    assert results(tmp_path / "2") == results(finished)

@@ -4,6 +4,8 @@ The norms of equation 11 have no useful curvature, so each is replaced by the pa
 touches it from above, as in iteratively reweighted least squares.
 """
 
+from typing import Any
+
 import numpy as np
 
 from parinv.arrays import Array
@@ -11,7 +13,10 @@ from parinv.compiled.simd import aligned_zeros
 from parinv.inversion.swept import misfit
 from parinv.inversion.swept.misfit import Constraints, Statics, Waves
 from parinv.inversion.swept.packing import WaveTerm
+from parinv.parallel.comm import Comm
 from parinv.propagators.subfault_sum import respond
+from parinv.search.polish import shared_square
+from parinv.search.problem import evaluate
 from parinv.sources.subfault_model import (
     FIELDS,
     MOMENT_STIFFNESS,
@@ -23,6 +28,7 @@ from parinv.sources.subfault_model import (
 )
 from parinv.terms.channel_records import TINY
 
+_SUBFAULTS_A_BATCH = 4
 _DIFFERENCE_STEP = 1e-3  # of a range
 # A level of few coefficients can be fitted exactly, where its curvature has no end. For the
 # evidence, its RMS counts as at least this share of all channels' mean.
@@ -30,27 +36,37 @@ _ROUNDING = 0.5
 _LEAST_RESIDUAL = 0.3  # of a level's RMS: smaller ones would have a parabola too steep to leave
 
 
-def of_waves(term: WaveTerm, source: Subfaults, fields: Array, found: Array) -> tuple[Array, Array]:
+def of_waves(
+    comm: Comm, term: WaveTerm, source: Subfaults, fields: Array, found: Array
+) -> tuple[Any, Array]:
+    """The ranks share out the subfaults, and then the blocks of the master's curvature."""
     ranges, rounding = source.ranges, _ROUNDING * bool(source.prior)
     slopes, curves = _by_coefficient(term.waves, found.astype(float), rounding)
     used = np.flatnonzero(curves)
-    jacobian = np.zeros((*fields.shape, len(used)))
+    if not len(used):
+        return 0.0, np.zeros(fields.size)
     pair, spans = aligned_zeros(2, *found.shape), ranges.upper - ranges.lower
-    turns = _derivatives(fields)
-    for subfault, own in enumerate(fields if len(used) else ()):
-        for (along, up), out in zip(np.eye(2), pair, strict=True):
-            respond(term.tables, subfault, along, up, own[RISE], own[SPEED], out)
-        jacobian[subfault, :RISE] = turns[subfault].T @ pair.reshape(2, -1)[:, used]
-        along, up = own[SLIP] * turns[subfault, :, SLIP]
-        for field in RISE + np.flatnonzero(spans[subfault, RISE:]):
-            step = np.eye(len(FIELDS))[field] * _DIFFERENCE_STEP * spans[subfault, field]
-            for moved, out in zip((own + step, own - step), pair, strict=True):
-                respond(term.tables, subfault, along, up, moved[RISE], moved[SPEED], out)
-            jacobian[subfault, field] = (pair[0] - pair[1]).ravel()[used] / (2 * step[field])
-    jacobian = jacobian.reshape(fields.size, len(used))
+    turns, rows = _derivatives(fields), pair.reshape(2, -1)
+
+    def derivatives(subfaults: Array) -> Array:
+        jacobian = np.zeros((len(subfaults), len(FIELDS), len(used)), np.float32)
+        for subfault, own, out in zip(subfaults.tolist(), fields[subfaults], jacobian, strict=True):
+            for (along, up), each in zip(np.eye(2), pair, strict=True):
+                respond(term.tables, subfault, along, up, own[RISE], own[SPEED], each)
+            out[:RISE] = turns[subfault].T.astype(np.float32) @ rows.take(used, axis=1)
+            along, up = own[SLIP] * turns[subfault, :, SLIP]
+            for field in RISE + np.flatnonzero(spans[subfault, RISE:]):
+                step = np.eye(len(FIELDS))[field] * _DIFFERENCE_STEP * spans[subfault, field]
+                for moved, each in zip((own + step, own - step), pair, strict=True):
+                    respond(term.tables, subfault, along, up, moved[RISE], moved[SPEED], each)
+                out[field] = (rows[0] - rows[1]).take(used) / (2 * step[field])
+        return jacobian
+
+    jacobian = evaluate(comm, derivatives, np.arange(len(fields)), _SUBFAULTS_A_BATCH)
+    jacobian = jacobian.reshape(fields.size, len(used)).astype(float)
     gradient = jacobian @ slopes.ravel()[used]
     jacobian *= np.sqrt(curves.ravel()[used])
-    return jacobian @ jacobian.T, gradient
+    return shared_square(comm, jacobian), gradient
 
 
 def _by_coefficient(waves: Waves, found: Array, rounding: float) -> tuple[Array, Array]:

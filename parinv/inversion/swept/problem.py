@@ -14,6 +14,7 @@ from parinv.inversion.swept import curvature, misfit
 from parinv.inversion.swept.misfit import Constraints
 from parinv.inversion.swept.packing import static_term, wave_term
 from parinv.inversion.swept.sweep import sweep
+from parinv.parallel.comm import Comm
 from parinv.propagators.subfault_sum import add_models, respond
 from parinv.search.annealing import Offers, draw_offers
 from parinv.search.problem import Bounds
@@ -140,11 +141,15 @@ class SweptProblem(Problem):
 
     def normal_equations(self, model: Array) -> tuple[Array, Array]:
         """Lags are held."""
+        return self.shared_equations(Comm(), model)
+
+    def shared_equations(self, comm: Comm, model: Array) -> tuple[Array, Array]:
+        """The same to the bit, on the master. Every rank calls this."""
         self._add_up(model)
         fields, size = self.source.fields(model), self.source.ranges.lower.size
         normal, gradient = np.zeros((len(model), len(model))), np.zeros(len(model))
         for curve, slope in (
-            curvature.of_waves(self.term, self.source, fields, self._work[0]),
+            curvature.of_waves(comm, self.term, self.source, fields, self._work[0]),
             curvature.of_slip(self.statics, self.constraints, fields, self._offsets),
         ):
             normal[:size, :size] += curve

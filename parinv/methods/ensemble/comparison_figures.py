@@ -68,6 +68,7 @@ def _shown(comparison: Comparison, among: Array) -> list[int]:
     return sorted(chosen)
 
 
+@page.shared
 def _draw_distance(path: Path, setup: Setup, comparison: Comparison, title: str) -> None:
     distance = np.maximum(setup.distances() / 1e3, 0.1)
     shown = _shown(comparison, np.ones(len(comparison.measures)))
@@ -125,6 +126,7 @@ def _line(axes: Any) -> str:
     return "-" if axes.get_xscale() == "log" else ""
 
 
+@page.shared
 def _draw_empirical(path: Path, comparison: Comparison, title: str) -> None:
     ratios = comparison.over_empirical
     with _titled(path, title, 7.5, 4.2) as figure:
@@ -138,6 +140,7 @@ def _draw_empirical(path: Path, comparison: Comparison, title: str) -> None:
         figure.axes[0].set_ylabel(f"ln(simulated median / {NAME})")
 
 
+@page.shared
 def _draw_bias(path: Path, setup: Setup, comparison: Comparison, title: str) -> None:
     among = np.count_nonzero(comparison.observed > 0, axis=0)
     rows = dict(zip(np.flatnonzero(among), residual_rows(setup, comparison), strict=True))
@@ -154,6 +157,7 @@ def _draw_bias(path: Path, setup: Setup, comparison: Comparison, title: str) -> 
         figure.axes[0].set_ylabel("ln(observed / predicted median)")
 
 
+@page.shared
 def _draw_residuals(path: Path, setup: Setup, comparison: Comparison, title: str) -> None:
     shown = _shown(comparison, np.count_nonzero(comparison.observed > 0, axis=0))
     ours, theirs = map(comparison.residuals, (comparison.median, comparison.empirical))
@@ -181,6 +185,7 @@ def _deviation(amounts: dict[str, Array]) -> tuple[Array, Array]:
     return np.maximum(mean - std, amounts["min"]), mean + std
 
 
+@page.shared
 def _draw_observed(path: Path, setup: Setup, pga: Statistics, observed: Array, title: str) -> None:
     sites = np.flatnonzero(~np.isnan(observed))
     sites = sites[np.argsort(setup.distances()[sites], kind="stable")]
@@ -200,6 +205,7 @@ def _draw_observed(path: Path, setup: Setup, pga: Statistics, observed: Array, t
         page.legend(figure, 4)
 
 
+@page.shared
 def _draw_spectra(
     path: Path, setup: Setup, found: dict[str, Statistics], comparison: Comparison, title: str
 ) -> None:

@@ -54,21 +54,27 @@ def draw_maps(
     if not single:
         label = "Coefficient of variation of PGA (%)"
         panels["pga-variation"] = (found["pga"].cov_percent, label, "viridis_r")
+    for name, panel in panels.items():
+        _draw_map(folder / f"{name}.png", setup, title_of(setup, single), *panel)
+
+
+@page.shared
+def _draw_map(
+    path: Path, setup: Setup, title: str, values: Array, label: str, palette: str
+) -> None:
     places, grid = _east_north_km(setup), setup.job.grid
     east, north = np.ptp(places, axis=1) + 1
-    height = 1.4 + 5 * float(np.clip(north / east, 0.5, 1))
-    for name, (values, label, palette) in panels.items():
-        colours = page.light_part(palette, 0.7)
-        with page.figure(folder / f"{name}.png", 7, height, layout="compressed") as figure:
-            axes = figure.subplots()
-            if grid and min(grid.shape) > 1 and np.ptp(values[setup.named :]) > 0:
-                fields = (e[setup.named :].reshape(grid.shape[::-1]) for e in (*places, values))
-                image = axes.contourf(*fields, cmap=colours, **_levels(values[setup.named :]))
-            else:
-                image = axes.scatter(*places, s=200, c=values, cmap=colours, edgecolors="0.5")
-            _draw_places(axes, setup)
-            figure.colorbar(image, ax=axes, label=label, format="%g")
-            axes.set_title(title_of(setup, single))
+    height, colours = 1.4 + 5 * float(np.clip(north / east, 0.5, 1)), page.light_part(palette, 0.7)
+    with page.figure(path, 7, height, layout="compressed") as figure:
+        axes = figure.subplots()
+        if grid and min(grid.shape) > 1 and np.ptp(values[setup.named :]) > 0:
+            fields = (e[setup.named :].reshape(grid.shape[::-1]) for e in (*places, values))
+            image = axes.contourf(*fields, cmap=colours, **_levels(values[setup.named :]))
+        else:
+            image = axes.scatter(*places, s=200, c=values, cmap=colours, edgecolors="0.5")
+        _draw_places(axes, setup)
+        figure.colorbar(image, ax=axes, label=label, format="%g")
+        axes.set_title(title)
 
 
 def _levels(values: Array) -> dict[str, Any]:
@@ -94,6 +100,11 @@ def draw_slip(path: Path, titled: Iterable[tuple[str, Source]]) -> None:
         title: source._replace(ruptures=[thinned(each) for each in source.ruptures])
         for title, source in titled
     }
+    _draw_slip(path, sources)
+
+
+@page.shared
+def _draw_slip(path: Path, sources: dict[str, Source]) -> None:
     most = max(rupture.slip.max() for each in sources.values() for rupture in each.ruptures)
     segments = next(iter(sources.values())).segments[:_MOST_SEGMENTS]
     with fault.segment_rows(path, segments, len(sources)) as (figure, rows):

@@ -11,6 +11,7 @@ from parinv.methods.ensemble import defaults, figures, results
 from parinv.methods.ensemble.wording import WORDING
 from parinv.parallel.checkpoint import Part
 from parinv.parallel.farm import farm
+from parinv.parallel.helpers import with_helpers
 from parinv.parallel.session import Session
 from parinv.parallel.store import require_space
 from parinv.results.summary import Summary
@@ -86,10 +87,11 @@ def forward(session: Session, setup: Setup) -> Summary:
 
     with session.computing():
         harvest = farm(session, "sites", len(setup.sites), predict)
-    return session.comm.on_master(
+    return with_helpers(
+        session.comm,
         lambda: results.write_forward(
             session, setup, prediction.source, harvest.stack("measures"), waves.summary(setup)
-        )
+        ),
     )
 
 
@@ -100,8 +102,10 @@ def run(session: Session, setup: Setup) -> Summary:
     with session.computing():
         values = driver.simulate(session, setup, simulation)
     session.save()
-    return session.comm.on_master(
-        lambda: results.write_ensemble(session, simulation, values, waves.summary(setup))
+    driver.write_first_accelerograms(session, setup, simulation)
+    return with_helpers(
+        session.comm,
+        lambda: results.write_ensemble(session, simulation, values, waves.summary(setup)),
     )
 
 

@@ -34,9 +34,6 @@ def write_ensemble(
     for doubt in doubts(setup, comparison):
         session.warn(doubt)
     _write_tables(folder, setup, found, comparison)
-    for block in driver.site_blocks(setup.named):
-        for site, (start, series) in zip(block, simulation.accelerograms(0, block), strict=True):
-            driver.write_accelerograms(folder / "synthetics", setup, site, start, series[..., 0])
 
     pga = found["pga"]
     summary: Summary = {

@@ -45,6 +45,7 @@ def draw_resolution(path: Path, answers: list[Answer], rows: list[dict[str, Any]
     draw_fields(path, layout.fault, fields, _WEIGHT)
 
 
+@page.shared
 def draw_ratios(path: Path, ratios: Ratios) -> None:
     fit, frequency = ratios.fit, np.geomspace(ratios.frequency[0] / 30, ratios.frequency[-1] * 3)
     with page.figure(path, 6.5, 4.2) as figure:

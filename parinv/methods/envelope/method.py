@@ -9,6 +9,7 @@ from parinv.earth.fault import Segment
 from parinv.formats.pattern import read_pattern
 from parinv.greens.empirical import Scaling
 from parinv.greens.ray import FARTHEST_KM
+from parinv.inversion.belief import usual_moment
 from parinv.inversion.plan import Known, Stage
 from parinv.inversion.variants import Change, Variant
 from parinv.job.geometry import build_media, build_segments, speed_doubts
@@ -20,6 +21,7 @@ from parinv.methods.envelope.plan import EnvelopePlan
 from parinv.methods.envelope.wording import WORDING
 from parinv.observations import small_events
 from parinv.observations import small_ratio as scaling
+from parinv.observations.amplitudes import RUPTURED_SHARE, amplitude_doubts
 from parinv.observations.records import direct_arrival, read_group
 from parinv.observations.small_sharing import share_out
 from parinv.observations.stations import Station, check_codes, job_stations, perturbed_media
@@ -59,6 +61,12 @@ def prepare(job: EnvelopeJob, request: Request) -> EnvelopePlan:
     ]
     windows, chosen = share_out(request, job, events, segments, stations, read(section))
 
+    if section.has_data and not job.synthetic:
+        moment = job.source.moment_nm or RUPTURED_SHARE * usual_moment(
+            sum(each.area for each in segments)
+        )
+        doubts = amplitude_doubts(windows, stations, segments, moment, "s")
+        inputs.notes += [f"{file.place('records', 0)}: {each}" for each in doubts]
     (n, c), ratios = scaling.given(job), None
     if n is None or c is None:
         if not section.has_data:

@@ -74,6 +74,7 @@ def _contours(axes: Any, places: Array, values: Array, levels: Any, **style: Any
     return axes.contourf(x, y, field.reshape(x.shape), levels, **style)
 
 
+@page.shared
 def draw_setup(setup: Setup, path: Path) -> None:
     """The observed intensities on their Voronoi cells; or, without any, the sites."""
     from matplotlib.collections import PolyCollection
@@ -114,6 +115,7 @@ def _draw_source(axes: Any, setup: Setup, source: Source) -> None:
     draw_beach_ball(corner, mechanism(source))
 
 
+@page.shared
 def draw_isoseismals(path: Path, setup: Setup, source: Source, predicted: Array) -> None:
     count = len(setup.observed) or len(predicted)
     panels = {data_name(setup): setup.observed} if setup.survey else {}
@@ -130,6 +132,7 @@ def draw_isoseismals(path: Path, setup: Setup, source: Source, predicted: Array)
         page.legend(figure, 3)
 
 
+@page.shared
 def draw_residuals(
     path: Path, setup: Setup, predicted: Array, decay: PlainDecay, summary: Summary
 ) -> None:
@@ -154,6 +157,7 @@ def draw_residuals(
         right.legend(frameon=False)
 
 
+@page.shared
 def draw_soils(path: Path, survey: Survey, soils: dict[str, SoilRegression]) -> None:
     with page.figure(path, 7, 4.8) as figure:
         axes, soil, lines = figure.subplots(), np.array([o.soil for o in survey.observations]), []
@@ -170,6 +174,7 @@ def draw_soils(path: Path, survey: Survey, soils: dict[str, SoilRegression]) -> 
         axes.legend(lines, labels, frameon=False)
 
 
+@page.shared
 def draw_scenario(path: Path, setup: Setup, statistics: dict[str, Array], sources: int) -> None:
     mean, places = statistics["intensity_mean"], setup.places_km()
     degree = int(np.clip(np.floor(mean.max()), 4, 11))
@@ -191,6 +196,7 @@ def draw_scenario(path: Path, setup: Setup, statistics: dict[str, Array], source
         figure.suptitle(f"Synthetic intensities of {sources:,} random sources")
 
 
+@page.shared
 def draw_niches(
     path: Path, setup: Setup, niches: list[dict[str, Any]], decay_misfit: float
 ) -> None:
@@ -212,6 +218,7 @@ def draw_niches(
         figure.suptitle(f"A plain decay scores {decay_misfit:.4g}. Each rake may be 180\u00b0 off.")
 
 
+@page.shared
 def draw_slices(path: Path, problem: Problem, best: Array) -> None:
     from matplotlib.colors import PowerNorm
 

@@ -22,6 +22,7 @@ from parinv.methods.intensity.repeats import repeat_counts, repeats, scenario
 from parinv.methods.intensity.wording import WORDING
 from parinv.observations.screening import fit_plain_decay
 from parinv.parallel.farm import Harvest
+from parinv.parallel.helpers import with_helpers
 from parinv.parallel.session import Session
 from parinv.results.output import Output
 from parinv.results.summary import Summary
@@ -149,7 +150,7 @@ def run(session: Session, plan: Any) -> Summary:
     with session.computing():
         counts = scenario(session, plan.setup, plan.job.scenario.sources)
     session.save()
-    return session.comm.on_master(lambda: results.write_scenario(session, plan.setup, counts))
+    return with_helpers(session.comm, lambda: results.write_scenario(session, plan.setup, counts))
 
 
 METHOD = replace(
