@@ -183,7 +183,7 @@ def test_plain_samples_read_the_same_however_they_are_saved(text):
     [
         ("nan\n1\n2", "line 1.*NaN"),
         ("1\n2\nabc\n3", "line 3: 'abc'"),
-        ("1 2 3\n4 5 6", "3 values"),
+        ("1 2\n2 3\n4 5 6", "3 values"),
         ("0 1\n0.01 2\n0.03 2", "line 3.*out of step"),
         ("", "no samples"),
     ],

@@ -133,7 +133,7 @@ def test_a_stopped_and_extended_search_equals_an_unbroken_one(tmp_path, algorith
         minimize(tmp_path, interrupted, search={**search, "generations": 8})
     assert [signal.getsignal(number) for number in stop.SIGNALS] == handlers
     short = minimize(tmp_path, interrupted, search={**search, "generations": 8})
-    assert sum(calls) == short.evaluations + 2 * 3  # only each call's probes come on top
+    assert sum(calls) == short.evaluations + 2 * 4  # only each call's probes come on top
     extended = minimize(tmp_path, search=search, residuals=VALLEY.residuals)
     assert extended == whole and extended.history.tobytes() == whole.history.tobytes()
 

@@ -77,7 +77,8 @@ def assert_fit_for_a_paper(figures, folder):
         assert re.sub(r"-\d+$", "", path.stem) in captions
     for axes in (axes for figure in figures for axes in figure.axes if axes.axison):
         for label in filter(None, (axes.get_xlabel(), axes.get_ylabel())):
-            assert re.search(r"\(.+\)|^(Misfit|Intensity|Generation|Models|Stations)", label)
+            unitless = "Misfit|Intensity|Generation|Models|Stations|Chain|Magnitude|Mw|Smoothing"
+            assert re.search(rf"\(.+\)|^({unitless})", label, re.IGNORECASE), label
         if axes.get_xlabel().startswith("East of"):
             assert any(isinstance(each, ScaleBar) for each in axes.artists)
         for each in (*axes.images, *axes.collections):

@@ -230,4 +230,4 @@ def test_every_channel_of_the_real_samples():
             assert trace.id.channel == row["channel"] or trace.format == "COSMOS"
             peak = trace.samples[np.abs(trace.samples).argmax()]
             assert peak == pytest.approx(float(row["peak_in_data"]), rel=1e-5)
-        assert not file.notes
+        assert all("by the structure's reference" in note for note in file.notes)

@@ -57,10 +57,8 @@ def _places(lines: Lines, own: dict[str, Array], dx: float, dy: float) -> Array:
     """Latitudes, longitudes and depths in km, about the mean of those given."""
     if np.abs(own["lat"]).max() > 90 or np.abs(own["lon"]).max() > 360:
         raise lines.error("a cell's place is not on Earth.")
-    (ny, nx), frame = (
-        own["lat"].shape,
-        Frame(*(float(own[k].flat[own[k].size // 2]) for k in ("lat", "lon"))),
-    )
+    ny, nx = own["lat"].shape
+    frame = Frame(float(own["lat"].flat[ny * nx // 2]), float(own["lon"].flat[ny * nx // 2]))
     given = frame.all_to_local(own["lat"].ravel(), own["lon"].ravel()) / 1e3
     given[:, 2] = own["depth"].ravel()
     down, along = np.indices((ny, nx)).reshape(2, -1)

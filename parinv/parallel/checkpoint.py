@@ -32,7 +32,7 @@ class Checkpoint:
     @cached_property
     def _final_files(self) -> dict[tuple[str, str], Path]:
         """By a part's name and key. A damaged file is set aside, so its tasks are done again."""
-        found = {}
+        found: dict[tuple[str, str], Path] = {}
         for path in sorted((self.path.parent / FINAL_FOLDER).glob("[0-9]*.h5")):
             if files.is_intact(path):
                 with files.read_hdf5(path, FORMAT_VERSION) as file:

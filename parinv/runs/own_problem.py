@@ -45,7 +45,7 @@ def register_problem(folder: Path, settings: dict[str, Any], probes: dict[str, A
             function = "misfit function" if searches else "likelihood or the prior"
             breaking = [f"the {function} gives other values than it did"]
         residuals = probes.get("residual_probes", old_residuals)
-        if not breaking and old_residuals and not are_alike(old_residuals, residuals):
+        if not breaking and old_residuals and not are_alike(old_residuals, np.array(residuals)):
             breaking = ["residuals gives other values than it did"]
         if breaking or lowered:
             work = "search" if searches else "posterior"

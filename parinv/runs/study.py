@@ -123,10 +123,8 @@ def from_folder(folder: Path, settings: Names) -> Study:
         for flag in ("--model", "--realization")
     )
     purpose: Purpose = "run" if manifest.purpose == "run" else "forward"
-    file, realization = (
-        apply_settings(manifest.job_file(folder), settings),
-        number and int(number.data),
-    )
+    file = apply_settings(manifest.job_file(folder), settings)
+    realization = int(number.data) if number else None
     study = _prepare(Request(file, inputs, purpose, model, realization), manifest.job_path)
     return replace(study, resumed=True)
 

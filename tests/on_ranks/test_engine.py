@@ -83,7 +83,8 @@ def test_ranks_meet_seldom_yet_stop_at_one_generation(comm, mpi_tmp_path, tmp_pa
     def search(session):
         session.recover()
         islands = comm.size, 600, Migration(7)
-        return evolve(session, "s", Rosenbrock(), GeneticAlgorithm(8), *islands).history.tolist()
+        found = evolve(session, "s", Rosenbrock(), GeneticAlgorithm(8), *islands)
+        return session.comm.broadcast(found.history).tolist()
 
     wanted = search(Session(Comm(), tmp_path))
     stop_after(3 if comm.rank == 1 else 1000)

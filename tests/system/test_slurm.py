@@ -152,8 +152,9 @@ def test_a_campaign_builds_its_store_once(job, tmp_path, finished):
 
 def test_commands_work_in_an_interactive_shell_of_several_tasks(job, tmp_path, finished):
     lines = (shlex.join(map(str, [*PARINV, "run", job, "-o", tmp_path / n, "-n", n])) for n in "12")
+    shell = "srun", "-n", "3", "--pty", "bash", "-c", " && ".join(lines) + "; exit $?"
+    command = "script", "-qec", shlex.join(shell), "/dev/null"  # it makes a terminal
     outer, terminal = pty.openpty()
-    command = "srun", "-n", "3", "--pty", "bash", "-c", " && ".join(lines) + "; exit $?"
     environment = {
         **os.environ,
         "PYTHONPATH": str(ROOT / "tests" / "undrawn"),
