@@ -50,6 +50,7 @@ EXPLAINED = {
     "figures": "commands.md#figures-for-a-paper",
     "slurm": "cluster.md#submitting",
     "segments": "job.md#segments",
+    "geometry": "geometry.md#keys",
     "media": "job.md#media",
     "records": "job.md#records records.md#keys",
     "records.filtered": "records.md#records-that-are-already-filtered",

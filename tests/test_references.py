@@ -130,7 +130,7 @@ def test_a_run_keeps_the_files_and_names_one_that_changes(filed, tmp_path):
         ("job.toml", "event.xml", "events.xml", r"line 6, event.file: .*Did you mean 'event.xml'"),
         ("job.toml", '"event.xml"', "3", "line 6, event.file: it must be the path"),
         ("job.toml", 'file = "event', 'fille = "event', "Did you mean 'file'"),
-        ("job.toml", "event.xml", "layers.txt", "not QuakeML, CMTSOLUTION, NDK or FSP"),
+        ("job.toml", "event.xml", "layers.txt", "not QuakeML, CMTSOLUTION, NDK, GeoJSON or FSP"),
         ("job.toml", "fault.fsp", "event.xml", "not an FSP file"),
         ("layers.txt", "2.4", "2400", r"media\[0\].layers\[0\] \(from .*layers.txt\): the density"),
         ("event.xml", ">40<", ">140<", "event.xml, line 9: latitude is 140"),

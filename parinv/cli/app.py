@@ -7,7 +7,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from parinv import __version__
-from parinv.cli import check, doctor, folder, init, inspect, submit, work
+from parinv.cli import check, compare, doctor, fetch, folder, init, inspect, new, submit, work
 from parinv.errors import Stopped
 from parinv.parallel.comm import Comm, abort_if_alone, explain, note_outcome, tell, world
 
@@ -70,6 +70,8 @@ def _parinv(
 
 
 for _command in (
+    fetch.fetch,
+    new.new,
     init.init,
     check.check,
     inspect.inspect,
@@ -82,6 +84,7 @@ for _command in (
     folder.status,
     folder.report,
     folder.export,
+    compare.compare,
     doctor.doctor,
 ):
     app.command()(guarded(_command))

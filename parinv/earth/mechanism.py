@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parinv.arrays import Array
+from parinv.arrays import Array, Floats
 from parinv.earth.fault import plane_axes
 
 Mechanism = tuple[float, float, float]  # strike, dip, rake
@@ -24,6 +24,19 @@ def moment_tensor(mechanism: Mechanism) -> Array:
     """In north, east and down, for a unit moment."""
     normal, slip = normal_and_slip(mechanism)
     return np.outer(normal, slip) + np.outer(slip, normal)
+
+
+def best_double_couple(components: Floats) -> Mechanism | None:
+    """The gentler nodal plane of a tensor's Mrr, Mtt, Mpp, Mrt, Mrp and Mtp (up, south, east).
+
+    It is None for a tensor without a deviatoric part.
+    """
+    rr, tt, pp, rt, rp, tp = components
+    values, axes = np.linalg.eigh([[tt, -tp, rt], [-tp, pp, -rp], [rt, -rp, rr]])
+    if np.ptp(values) <= 1e-9 * np.abs(values).max():
+        return None
+    one, other = ((axes[:, 2] + sign * axes[:, 0]) / np.sqrt(2) for sign in (1, -1))
+    return min(plane_of(one, other), plane_of(other, one), key=lambda plane: plane[1])
 
 
 def auxiliary_plane(mechanism: Mechanism) -> Mechanism:

@@ -13,6 +13,7 @@ from parinv.earth.medium import Medium
 from parinv.exports.run import Run
 from parinv.job.geometry import build_media, build_segments
 from parinv.job.load import JobFile
+from parinv.job.schemas.slip import SlipSegment
 from parinv.job.sections import Event, MediumSection, Section, SegmentSection
 from parinv.sources.points import Points, cell_count, regular_points
 from parinv.sources.rupture import Rupture, moment_per_slip
@@ -60,7 +61,11 @@ def earthquake_of(run: Run) -> Earthquake | None:
     if not (run.job.get("event") and run.job.get("segments")):
         return None
     event, file = _section(Event, run.job["event"]), JobFile(run.path, run.job)
-    sections = [_section(SegmentSection, each) for each in run.job["segments"]]
+    # A run of slip says which fault it is on, since its job may leave that open.
+    own = [each for each in run.summary.get("segments", []) if "strike" in each]
+    is_open = own and any(SlipSegment(**each).has_ranges for each in run.job["segments"])
+    stated = own if own and (is_open or "geometry" in run.summary) else run.job["segments"]
+    sections = [_section(SegmentSection, each) for each in stated]
     segments = build_segments(file, sections, event, np.inf)
     time = event.time and event.time.replace(tzinfo=event.time.tzinfo or UTC).astimezone(UTC)
     frame, moment = event.frame, run.summary.get("moment_nm")

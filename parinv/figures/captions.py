@@ -8,6 +8,16 @@ SHARED: Captions = {
         "The fault seen from the hanging wall. Darker is more slip, the star is the hypocentre, "
         "and any blue lines are the rupture front, in seconds after the origin.",
     ),
+    "planes": (
+        "The two nodal planes",
+        "Smooth slip on each, on one scale, from the same data. The one with the greater evidence "
+        "was then inverted in full.",
+    ),
+    "rectangle": (
+        "The posterior of a uniform rectangle",
+        "Each unknown, with its median and 90 % interval; below, the regions that hold 50 and 90 % "
+        "of each pair. Slip was then solved on the likeliest plane.",
+    ),
     "seen": (
         "What the data add to the priors",
         "The slip that the priors give without any datum, how the data changed it, and the share "

@@ -18,7 +18,7 @@ from parinv.formats.units import UNITS
 Kind = Literal["gnss", "insar"]
 LengthUnit = Literal["m", "cm", "mm"]
 
-MOST_SITES = 200_000
+MOST_SITES, MOST_PIXELS = 200_000, 1_000_000
 _LARGEST_M = 100
 _LOOK_TOLERANCE = 0.01  # a vector given to two decimals passes
 _VALUES = {"gnss": ("east_m", "north_m", "up_m"), "insar": ("los_m",)}
@@ -116,7 +116,7 @@ def read_displacements(
         head, rest = text[:_HEAD_CHARACTERS], text[_HEAD_CHARACTERS:]
         mended = replace(source, data=(_THIRD_SX.sub(r"\1sz", head) + rest).encode())
         table = read_table(
-            mended, (*place, *_LOOK), lengths, MOST_SITES, {**aliases, **_LOOK},
+            mended, (*place, *_LOOK), lengths, MOST_PIXELS, {**aliases, **_LOOK},
             header=columns,
         )  # fmt: skip
         codes, directions = list(map(str, range(1, len(table) + 1))), _look(table)[:, None]

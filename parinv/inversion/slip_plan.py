@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from parinv.figures import slip as figures
 from parinv.formats.fsp import SlipFile, write_fsp
 from parinv.formats.model import write_model
 from parinv.inversion.belief import usual_moment
+from parinv.inversion.geometry.planes import keys_of
+from parinv.inversion.geometry.telling import write_choice
 from parinv.inversion.plan import Answer, Plan
 from parinv.inversion.slip_doubts import edge_doubts, moment_doubts, window_doubts
 from parinv.inversion.spread import linearised, onto
@@ -56,6 +58,8 @@ class SlipPlan(Plan):
     offsets: list[Offsets]
     inverts: bool
     boxcar: bool
+    open_fault: Any = None  # what makes the plans of other faults, while the choice is open
+    choice: dict[str, Any] | None = None  # and how this one was chosen
 
     @property
     def records(self) -> list[Records]:
@@ -77,6 +81,16 @@ class SlipPlan(Plan):
                 + f", with {section.noise * 100:g}% noise."
                 + " They replace the real records' values, in the same channels and windows."
                 * self.replaces_records
+            )
+        if self.open_fault:
+            job = self.open_fault.job
+            steps = {
+                "a uniform rectangle within the ranges": any(e.has_ranges for e in job.segments),
+                "the nodal plane": job.geometry.auxiliary_plane,
+                "the fault's size": job.geometry.resize,
+            }
+            lines.append(
+                f"The data first choose {', then '.join(compress(steps, steps.values()))}."
             )
         for link, term in zip(self.links, self.records, strict=False):
             lines += self._describe_records(link.propagator, term)
@@ -159,6 +173,10 @@ class SlipPlan(Plan):
             sources = {"Known": (self.known.source, self.known_medium), **sources}
         *_, slip = (slips := {name: own(fault)[0] for name, (own, _) in sources.items()}).values()
         out.summary.update(cast(Summary, self._averages(self.medium, slip)))
+        for row, segment in zip(out.summary["segments"], fault.segments, strict=True):
+            row.update(keys_of(segment, self.job.event))
+        if self.choice:
+            write_choice(out, self.choice, self.job)
         if "Known" in slips:
             known = out.summary["known_source"] = self._averages(self.known_medium, slips["Known"])
             ratio = (out.summary["moment_nm"] or 0) / (known["moment_nm"] or 1)

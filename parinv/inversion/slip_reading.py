@@ -24,7 +24,8 @@ from parinv.job.request import TERMS, Request
 from parinv.job.schemas.slip import SlipJob
 from parinv.observations.amplitudes import RUPTURED_SHARE, amplitude_doubts
 from parinv.observations.fitted import Channels, choose_channels
-from parinv.observations.offsets import read_offsets
+from parinv.observations.offsets import Offsets, read_offsets
+from parinv.observations.quadtree import DENSE_POINTS, USUAL_POINTS, reduced
 from parinv.observations.stations import Station, is_teleseismic, job_stations, perturbed_media
 from parinv.observations.windows import Windows
 from parinv.propagators.base import Propagator
@@ -74,16 +75,14 @@ class Reading:
     ) -> None:
         self.job, self.request, self.depth = job, request, job.event.depth_km * 1e3
         file, inputs, forward = request.file, request.inputs, request.purpose == "forward"
-        self.frame = frame = job.event.frame
+        self.frame = job.event.frame
+        off_plane = np.inf if request.is_placed else off_plane
         self.segments = build_segments(file, job.segments, job.event, off_plane)
         self.media = build_media(file, job.media)
         self.medium = next(iter(self.media.values()))
         speeds = job.source.rupture_velocity_km_s
         inputs.notes += speed_doubts(file, speeds, self.segments, self.medium)
-        self.offsets = [
-            read_offsets(inputs.read(each.file, file.place("offsets", n, "file")), frame, each)
-            for n, each in enumerate(job.offsets)
-        ]
+        self.offsets = [self._read_offsets(n) for n in range(len(job.offsets))]
         has_data = bool(job.synthetic) or any(section.has_data for section in job.records)
         has_data |= not job.records and any(np.isfinite(each.values).any() for each in self.offsets)
         self.inverts = request.purpose == "run" or (has_data and not forward)
@@ -105,6 +104,21 @@ class Reading:
         if self.inverts:
             limits.check_data(request, job, self.offsets)
 
+    def _read_offsets(self, index: int) -> Offsets:
+        """A dense interferogram is reduced once, by the first fault that is tried."""
+        job, request, section = self.job, self.request, self.job.offsets[index]
+
+        def read() -> Offsets:
+            source = request.inputs.read(section.file, request.file.place("offsets", index, "file"))
+            sites = read_offsets(source, self.frame, section)
+            by_default = job.weights.form == "chosen" and len(sites.codes) > DENSE_POINTS
+            most = section.most_points or (USUAL_POINTS if by_default else np.inf)
+            if section.kind == "gnss" or request.purpose == "forward" or job.synthetic:
+                return sites
+            return reduced(sites, self.segments, self.frame, most, source.note)
+
+        return request.inputs.remembered(("offsets", index), read)
+
     def _read_stations(self) -> list[Station]:
         job, file = self.job, self.request.file
         if not (job.stations or all(section.files for section in job.records)):
@@ -121,7 +135,11 @@ class Reading:
         file, section, stated = self.request.file, self.sections[index], self.job.records[index]
         limits.check_mix(file, index, section, stated)
         near = "NE" if section.greens == "ray" and self.inverts and not section.has_data else "NEZ"
-        read = partial(read_windows, self.request, index, section, self.stations, self.depth)
+
+        def read(*options: Any) -> Windows:
+            own = partial(read_windows, self.request, index, section, self.stations, self.depth)
+            return self.request.inputs.remembered((index, *options), partial(own, *options))
+
         in_time = section.misfit != "wavelets" and not section.weights
         summed = self._sums_rays and section.greens == "ray" and in_time
         windows = read(self.inverts and not summed, near)

@@ -6,6 +6,7 @@ import posixpath
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -47,7 +48,7 @@ def read_source(path: Path, place: str) -> Source:
     return Source(str(path), path.as_posix(), read_bytes(path, place))
 
 
-def _matches(folder: Path, pattern: str) -> list[str]:
+def matches(folder: Path, pattern: str) -> list[str]:
     """Sorted, and written from `folder` as the pattern is."""
     parts = os.path.expanduser(pattern).split("/")  # noqa: PTH111 (Path's can raise)
     # What exists under its very name is no pattern, though it may hold brackets.
@@ -121,6 +122,18 @@ class Inputs:
             self._parsed[key] = reader(source)
         return self._parsed[key]
 
+    def quietly(self) -> "Inputs":
+        """The same files, for a second reading whose notes would repeat the first's."""
+        other = copy(self)
+        other.notes = []
+        return other
+
+    def remembered(self, key: object, make: Callable[[], Parsed]) -> Parsed:
+        """For what a job needs again on each fault that it tries."""
+        if ("", key) not in self._parsed:
+            self._parsed["", key] = make()
+        return self._parsed["", key]
+
     def parse_ahead(self, sources: list[Source], reader: Callable[[Source], list[Any]]) -> None:
         """Has idle ranks do what `parsed` will ask. The reader's items each hold their `source`."""
         new = [each for each in sources if (each.key, reader) not in self._parsed]
@@ -133,7 +146,7 @@ class Inputs:
     def _listing(self, pattern: str, place: str) -> bytes:
         if self._copies and LISTING + pattern in self._copies:
             return read_bytes(self._copies[LISTING + pattern], place)
-        names = [] if "\0" in pattern else _matches(self.folder, pattern)
+        names = [] if "\0" in pattern else matches(self.folder, pattern)
         if not names:
             raise MissingFile(
                 f"{place}: no file matches {self.folder / pattern}. A pattern is relative to the "

@@ -23,6 +23,7 @@ class Request:
     model: Source | None = None
     realization: int | None = None
     terms: Callable[[Any], Sequence[Any]] | None = None  # a program's own, for the library
+    is_placed: bool = False  # whether a search has put the fault where it is
 
     def given_model(self, known: str | None) -> Source | None:
         """The file of --model, or else the one that `synthetic.model` names as `known`."""

@@ -276,6 +276,7 @@ class OffsetsSection(Section):
     ramp: Literal["none", "offset", "linear", "quadratic"] | None = None  # None means linear
     threshold: Share | None = None  # None means 0.05 for GNSS and 0 for InSAR
     max_distance_km: Positive | None = None
+    most_points: Annotated[Whole, Field(ge=50, le=1_000_000)] | None = None
     columns: Annotated[list[str], Field(min_length=3)] | None = None
     unit: LengthUnit | None = None
 
@@ -285,6 +286,7 @@ class OffsetsSection(Section):
 
     @model_validator(mode="after")
     def _ramp_of_insar(self) -> Self:
-        if self.ramp and self.kind != "insar":
-            raise ValueError('ramp goes with kind = "insar", which this group does not have')
+        for key in ("ramp", "most_points"):
+            if getattr(self, key) and self.kind != "insar":
+                raise ValueError(f'{key} goes with kind = "insar", which this group does not have')
         return self

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from parinv.figures.captions import Captions
 from parinv.inversion import belief, driver
+from parinv.inversion.geometry import choice
 from parinv.inversion.plan import Plan
 from parinv.inversion.search import idle_keys
 from parinv.job.request import Estimate, Request
@@ -97,7 +99,11 @@ def slip_preset(
     schema: type[J], prepare: Callable[[J, Request], Plan], wording: Wording, *budgets: str
 ) -> Method[J, Plan]:
     """Likewise for slip, whose weights the data choose unless the job or its folder has others."""
-    method = preset(schema, prepare, wording, *budgets)
+    method = preset(schema, partial(choice.prepared, prepare), wording, *budgets)
     return replace(
-        method, complete=belief.complete, upgrade=belief.upgrade, inherited=("weights.form",)
+        method,
+        run=lambda session, plan: driver.run(session, choice.settled(session, plan)),
+        complete=belief.complete,
+        upgrade=belief.upgrade,
+        inherited=("weights.form",),
     )

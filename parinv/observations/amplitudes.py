@@ -20,7 +20,7 @@ _FAR_GAIN, _FAR_WAY_M = 0.5 * 1.7, 2.2e7  # the Earth's radius over the spreadin
 _KAPPA_S, _Q, _T_STAR_S = 0.04, 250.0, {"p": 1.0, "s": 4.0}
 _CYLINDRICAL_M = 70e3  # beyond this, waves spread in the crust
 RUPTURED_SHARE = 1 / 3  # of the moment that is usual for a job's fault, which is drawn with room
-_MOST_FACTOR = 15.0
+MOST_FACTOR = 15.0
 _MISTAKES = {
     100: "centimetres and metres",
     1000: "g and cm/s2 (981), or millimetres and metres",
@@ -86,7 +86,7 @@ def amplitude_doubts(
         return
     codes = np.array([stations[n].code for n in windows.stations])[known]
     # Up to half may be wrong, so the sound ones set the level wherever there are some.
-    logs, limit = np.log(ratios[known]), np.log(_MOST_FACTOR)
+    logs, limit = np.log(ratios[known]), np.log(MOST_FACTOR)
     sound = np.abs(logs) < limit
     level = np.median(logs[sound] if sound.mean() >= 0.5 else logs)
     if abs(level) >= limit:

@@ -1,13 +1,13 @@
 """`[[offsets]]`: a group of static displacements, placed in the job's frame."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
-from parinv.arrays import Array
+from parinv.arrays import ADDED, Array
 from parinv.earth.coordinates import Frame
 from parinv.formats.displacements import (
     Displacements,
@@ -25,6 +25,7 @@ _MOST_NAMED = 10
 @dataclass(frozen=True)
 class Offsets(Displacements):
     receivers: Array  # [site, north or east or turn]
+    correlation: Array | None = field(default=None, metadata=ADDED)  # of errors, [site, site]
 
 
 def read_offsets(source: Source, frame: Frame, section: OffsetsSection) -> Offsets:

@@ -24,3 +24,18 @@ def thinned(places_km: Array, most: int) -> Array:
         gaps[last] = -1
         chosen.append(int(gaps.argmax()))
     return np.sort(chosen)
+
+
+def well_spread(distances_km: Array, azimuths: Array, most: int) -> list[int]:
+    """Up to `most` stations: the nearest, and then always the one most unlike those before it.
+
+    Unlikeness is in azimuth (radians) and in the logarithm of distance, and favours the near.
+    """
+    sizes, turns = distances_km + _CORE_KM, np.exp(1j * azimuths)
+    chosen, gaps = list[int](), 1e9 / sizes
+    for _ in range(min(most, len(sizes))):
+        chosen.append(last := int(gaps.argmax()))
+        apart = np.hypot(np.abs(turns - turns[last]), np.log(sizes / sizes[last]))
+        gaps = np.minimum(gaps, apart / sizes)
+        gaps[chosen] = -1
+    return chosen

@@ -31,11 +31,11 @@ class Stores:
         stores._opened = self._opened
         return stores
 
-    def __call__(self, contents: Contents, stem: str | None = None) -> Array:
+    def __call__(self, contents: Contents, name: str | None = None) -> Array:
         if contents.key not in self._opened:
-            self._count += stem is None
-            stem = stem or self._stem + f"-{self._count}" * (self._count > 1)
-            path = self.session.folder / f"{stem}.h5"
+            self._count += name is None
+            ending = f"-{name}" if name else f"-{self._count}" * (self._count > 1)
+            path = self.session.folder / f"{self._stem}{ending}.h5"
             self._opened[contents.key] = open_store(self.session, path, contents)
         return self._opened[contents.key]
 

@@ -28,7 +28,7 @@ MOST_POINTS, MOST_FREQUENCIES = 2_000_000, 20_000
 _MOST_RINGING = 50_000  # samples
 _METRES_A_DEGREE = 111_195.0
 _T_STAR_S = {"p": 1.0, "s": 4.0}
-_BODY_WAVE_COMPONENTS = {"p": "Z", "s": "NE", "origin": "NEZ"}
+BODY_WAVE_COMPONENTS = {"p": "Z", "s": "NE", "origin": "NEZ"}
 _HEARD = 1.4  # times the band's top: the points of a subfault are enough up to there
 _REVERBERATION_S = 60.0  # after a teleseismic wave's last depth phase
 
@@ -146,7 +146,7 @@ def read_windows(
         section = section.model_copy(update=wider)
 
     def wanted(station: Station) -> str:
-        return _BODY_WAVE_COMPONENTS[section.start] if is_teleseismic(station) else near
+        return BODY_WAVE_COMPONENTS[section.start] if is_teleseismic(station) else near
 
     arrival = partial(first_arrival, depth, rays=section.greens == "ray")
     windows = read_group(file, ("records", index), section, own, arrival, request.inputs, wanted)

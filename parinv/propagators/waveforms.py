@@ -61,7 +61,7 @@ class Waveforms(Propagator):
         if any(isinstance(part.responses, RayResponses) for part in self.shared.parts):
             stores.session.compile("rays", ray_store.warm_up)
         own = [stores(part.responses.contents()) for part in self.shared.parts]
-        spectra = stores(self.shared.contents(own), "greens-subfaults") if self.packs else None
+        spectra = stores(self.shared.contents(own), "subfaults") if self.packs else None
         return replace(self, stores=own, spectra=spectra)
 
     def at(self, sampling: Windows) -> Self:

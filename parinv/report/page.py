@@ -43,6 +43,7 @@ def render(run: Run) -> bytes:
         "title": answer.title(run),
         "notice": answer.synthetic_notice(run),
         "facts": answer.facts(run),
+        "findings": run.summary.get("geometry", {}).get("findings", []),
         "verdict": answer.verdict(run),
         "trust_tables": posterior.tables(run) + tables.of_trust(run),
         "tables": tables.of_results(run),

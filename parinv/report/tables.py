@@ -35,7 +35,17 @@ _LISTS = {
         "Segments",
         "segment",
         "",
-        ("moment_nm", "mean_slip_m", "peak_slip_m", "mean_rake", "mean_rise_time_s"),
+        (
+            "moment_nm",
+            "strike",
+            "dip",
+            "length_km",
+            "width_km",
+            "mean_slip_m",
+            "peak_slip_m",
+            "mean_rake",
+            "mean_rise_time_s",
+        ),
     ),
     "niches": (
         "Niches",

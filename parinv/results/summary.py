@@ -36,7 +36,7 @@ class Averages(TypedDict, total=False):
     mean_rake: Maybe
     mean_rupture_velocity_km_s: Maybe
     mean_rise_time_s: Maybe
-    segments: Key[list[dict[str, Maybe]], "The same of each segment."]
+    segments: Key[list[dict[str, Any]], "The same of each, with its keys of `[[segments]]`."]
 
 
 class StageFit(TypedDict, total=False):
@@ -68,6 +68,16 @@ class Weights(TypedDict, total=False):
     prior_misfit: Key[float, "Of the priors alone, where no slip scores 1."]
     groups: Key[list[dict[str, Any]], "Each one's `misfit`, `information` and `weight`."]
     ladder: Key[list[dict[str, Maybe]], "The best model at each `strength` that was tried."]
+
+
+class Geometry(TypedDict, total=False):
+    """How the data chose the fault."""
+
+    findings: Key[list[str], "In words."]
+    planes: Key[list[dict[str, Any]], "Each nodal plane, with its `misfit` and `log_evidence`."]
+    plane_is_preferred: Key[bool, "False where the data cannot tell the two apart."]
+    rectangle: Key[dict[str, Any], "The `best` uniform one, and its `misfits` by group."]
+    percentiles: Key[dict[str, list[float]], "The 5th, 50th and 95th of its unknowns."]
 
 
 class Recovery(TypedDict, total=False):
@@ -150,6 +160,7 @@ class Summary(Averages, total=False):
     trust: Trust
     posterior: PosteriorSummary
     # Slip on a fault
+    geometry: Geometry
     weights: Weights
     slip_std_from: Key[str, "What `slip_std_m` rests on: the posterior, error runs or curvature."]
     subfaults: Key[list[list[int]], "Along strike and down dip, on each segment."]

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import repeat
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,6 +18,7 @@ from parinv.job.inputs import Inputs, read_bytes
 from parinv.job.load import JobFile, apply_flags, apply_settings, read_job
 from parinv.job.references import expand_references
 from parinv.job.request import TERMS, Purpose, Request
+from parinv.job.schemas.slip import SlipSegment
 from parinv.job.sections import Job
 from parinv.methods import NAMES, load_method
 from parinv.methods.base import Method
@@ -79,6 +81,13 @@ def for_recovery(
         cause = f"`parinv recover` is for the methods {', '.join(able)}, which invert."
         raise file.error(cause, "method")
     model, inputs = None, Inputs(path.parent)
+    if kept and "geometry" in (summary := read_summary(path)):  # its result lies on this fault
+        pairs = zip(summary["segments"], summary.get("subfaults") or repeat(None), strict=False)
+        segments = [
+            {key: row[key] for key in SlipSegment.model_fields if key in row} | {"subfaults": cells}
+            for row, cells in pairs
+        ]
+        file = replace(file, content={**file.content, "segments": segments, "geometry": {}})
     if kept:
         _kept_inputs(kept, path)  # only to check them: another job may not need them all
         inputs, known = kept.copies(path), given or _own_result(path)

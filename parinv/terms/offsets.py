@@ -44,6 +44,11 @@ class OffsetsTerm(DataTerm):
         usual = np.median(given) if given.size else 1.0
         self.weights = self._present / np.where(sites.sigmas > 0, sites.sigmas, usual)
         self._ramps = np.zeros((self._present.sum(), 0))
+        self._whitening: Array | None = None
+        if sites.correlation is not None:  # the symmetric root keeps each row near its own site
+            kept = self._present[:, 0]
+            sizes, axes = np.linalg.eigh(sites.correlation[np.ix_(kept, kept)])
+            self._whitening = axes / np.sqrt(np.maximum(sizes, 1e-6)) @ axes.T
         if sites.kind == "insar":
             places = sites.receivers[:, :2]
             north, east = (np.argsort(np.argsort(e)) * _PATCHES // len(e) for e in places.T)
@@ -51,7 +56,7 @@ class OffsetsTerm(DataTerm):
             north, east = (places - places.mean(axis=0)).T / 1e5
             terms = np.column_stack([north**0, north, east, north**2, north * east, east**2])
             terms = (terms[:, : self.section.ramp_terms] * self.weights)[self._present[:, 0]]
-            basis, sizes, _ = np.linalg.svd(terms, full_matrices=False)
+            basis, sizes, _ = np.linalg.svd(self._white(terms.T).T, full_matrices=False)
             self._ramps = basis[:, sizes > 1e-9 * sizes.max(initial=0)]
         self._scale = 1.0
         self._scale /= max(float(np.linalg.norm(self.weighted(self.observed))), 1e-30)
@@ -59,13 +64,18 @@ class OffsetsTerm(DataTerm):
         share = _THRESHOLD * (sites.kind == "gnss") if share is None else share
         self.thresholds = share * np.abs(self.weighted(self.observed))
 
+    def _white(self, values: Array) -> Array:
+        return values if self._whitening is None else values @ self._whitening
+
     def expected(self, predicted: Array) -> Array:
         """From [..., site, north or east or up] to the directions of the data."""
         return np.einsum("...sc,skc->...sk", predicted, self.sites.directions[..., [1, 0, 2]])
 
     def weighted(self, values: Array) -> Array:
         """As [..., datum], without what a ramp explains."""
-        values = values[..., self._present] * (self._scale * self.weights[self._present])
+        values = self._white(
+            values[..., self._present] * (self._scale * self.weights[self._present])
+        )
         return values - values @ self._ramps @ self._ramps.T
 
     def residuals(self, predicted: Array) -> Array:
@@ -86,7 +96,9 @@ class OffsetsTerm(DataTerm):
     def settled(self, predicted: Array) -> Self:
         ramp, weights = np.zeros(self._present.shape), self.weights[self._present]
         left = (self.sites.values - self.expected(predicted[0]))[self._present] * weights
-        ramp[self._present] = self._ramps @ (self._ramps.T @ left) / weights
+        white = self._ramps @ (self._ramps.T @ self._white(left))
+        own = white if self._whitening is None else np.linalg.solve(self._whitening, white)
+        ramp[self._present] = own / weights
         return replace(self, ramp=ramp)
 
     def as_likelihood(self) -> Self:

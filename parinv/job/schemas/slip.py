@@ -1,17 +1,23 @@
 """What the jobs of slip on a fault share, whichever their source model."""
 
 from math import inf
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import ConfigDict, Field, StrictBool, TypeAdapter, WrapValidator, model_validator
 
 from parinv.earth.scaling import moment_of
 from parinv.job.sections import (
     FIXED_OR_RANGE,
+    PLACE_ONCE,
+    Angle,
     Count,
+    Dip,
     ErrorsSection,
     Event,
     Job,
+    Latitude,
+    Local,
+    Longitude,
     MediumSection,
     NonNegative,
     Number,
@@ -30,10 +36,65 @@ from parinv.job.sections import (
 from parinv.signal.filters import Prefilter
 
 Greens = Literal["ray", "full"]
+_FINITE = ConfigDict(allow_inf_nan=False)
+
+
+def _number_or_range(kind: Any) -> Any:
+    """A number stays one, and so does a pair of equal ones."""
+
+    def check(value: Any, handler: Any) -> Any:
+        if not isinstance(value, list | tuple):
+            return TypeAdapter(kind, config=_FINITE).validate_python(value)
+        low, high = TypeAdapter(tuple[kind, kind], config=_FINITE).validate_python(value)
+        if kind is Angle and low - high >= 180:  # such as [350, 10], through north
+            low -= 360
+        if low > high:
+            raise ValueError("the lower value must come first")
+        return low if low == high else (low, high)
+
+    return Annotated[kind | Annotated[tuple[kind, kind], *FIXED_OR_RANGE], WrapValidator(check)]
+
+
+if TYPE_CHECKING:
+    OpenAngle = OpenDip = OpenLength = OpenWidth = OpenNumber = Any
+    OpenLatitude = OpenLongitude = OpenLocal = Any
+else:
+    OpenAngle, OpenDip, OpenNumber = map(_number_or_range, (Angle, Dip, Number))
+    OpenLatitude, OpenLongitude, OpenLocal = map(_number_or_range, (Latitude, Longitude, Local))
+    OpenLength = _number_or_range(Annotated[Positive, Field(le=2000)])
+    OpenWidth = _number_or_range(Annotated[Positive, Field(le=1000)])
 
 
 class SlipSegment(SegmentSection):
+    """Where a pair stands for a number, a uniform rectangle is searched within it."""
+
+    strike: OpenAngle
+    dip: OpenDip
+    rake: OpenAngle
+    length_km: OpenLength
+    width_km: OpenWidth
+    hypocenter_km: tuple[OpenNumber, OpenNumber] | None = None
+    top_center: tuple[OpenLatitude, OpenLongitude, OpenNumber] | None = None
+    top_center_km: tuple[OpenLocal, OpenLocal, OpenNumber] | None = None
     subfaults: tuple[Count, Count] | None = None
+
+    @property
+    def has_ranges(self) -> bool:
+        places = [each for key in self.placed_by for each in getattr(self, key)]
+        values = self.strike, self.dip, self.rake, self.length_km, self.width_km, *places
+        return any(isinstance(each, tuple) for each in values)
+
+    @model_validator(mode="after")
+    def _placed_once(self) -> Self:
+        if len(self.placed_by) > 1 or not (self.placed_by or self.has_ranges):
+            raise ValueError(PLACE_ONCE)
+        return self
+
+
+class GeometrySection(Section):
+    auxiliary_plane: StrictBool = False
+    resize: StrictBool = False
+    samples: Annotated[Whole, Field(ge=100, le=100_000)] = 1000
 
 
 class WaveletWeight(Section):
@@ -153,6 +214,7 @@ class SlipJob(Job):
     event: SlipEvent
     stations: str | None = None
     segments: Annotated[list[SlipSegment], Field(min_length=1, max_length=50)]
+    geometry: GeometrySection = GeometrySection()
     media: Annotated[list[MediumSection], Field(min_length=1)]
     records: list[SlipRecords] = Field(default_factory=list)
     offsets: list[OffsetsSection] = Field(default_factory=list)
@@ -161,6 +223,11 @@ class SlipJob(Job):
     errors: ErrorsSection = ErrorsSection()
     posterior: SlipPosterior | None = None
     synthetic: SyntheticSection | None = None
+
+    @property
+    def has_open_geometry(self) -> bool:
+        chooses = self.geometry.auxiliary_plane or self.geometry.resize
+        return chooses or any(each.has_ranges for each in self.segments)
 
     @model_validator(mode="after")
     def _has_receivers(self) -> Self:

@@ -8,6 +8,7 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.earth.medium import Medium
+from parinv.earth.scaling import usual_rise_time
 from parinv.figures.captions import shared
 from parinv.inversion.balance import balanced, trial_work
 from parinv.inversion.belief import usual_moment
@@ -153,10 +154,9 @@ def prepare(job: WaveletJob, request: Request) -> WaveletPlan:
 def _ranges(file: JobFile, job: WaveletJob, fault: Fault, medium: Medium, inverts: bool) -> Ranges:
     """For a mere prediction, the defaults only size the store."""
     source, moments = job.source, fault.moments(medium)
-    # Somerville and others (1999): rise time from moment in dyne cm.
     area = sum(segment.area for segment in fault.segments)
     moment = np.mean(source.moment_nm) if source.moment_nm else usual_moment(area)
-    rise_time = 2.03e-9 * (moment * 1e7) ** (1 / 3)
+    rise_time = usual_rise_time(moment)
     shear = medium.vs[medium.layer_at(job.event.depth_km * 1e3)] / 1e3
     limits = [
         source.slip_m or (0.0, min(8 * moment / moments.sum(), 200.0)),
@@ -230,7 +230,7 @@ WORDING = Wording(
     found="Finite-fault slip from waveforms or offsets",
     predicted="Waveforms or offsets",
     captions={
-        **shared("slip", "seen", "smoothing", "trade-off"),
+        **shared("slip", "planes", "rectangle", "seen", "smoothing", "trade-off"),
         **shared("uncertainty", "marginals", "bands", "chains"),
         **shared("left-out", "moment-rate"),
         "rise-time": (

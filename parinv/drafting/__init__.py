@@ -1,0 +1,1 @@
+"""`parinv new`: from an event and a heap of files to a job."""

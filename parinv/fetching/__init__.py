@@ -1,0 +1,1 @@
+"""`parinv fetch`: an event, its records and their responses, from FDSN web services."""

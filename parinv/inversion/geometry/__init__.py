@@ -1,0 +1,1 @@
+"""The choice of a fault before its slip: a rectangle, a nodal plane and a size."""
