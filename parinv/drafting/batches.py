@@ -126,4 +126,4 @@ def some_of(batch: Batch, most: int) -> Batch:
     """Those that are best spread around the source."""
     ways = np.reshape([(each.distance_km, each.azimuth) for each in batch.values()], (-1, 2))
     codes = list(batch)
-    return {codes[n]: batch[codes[n]] for n in sorted(well_spread(*ways.T, most))}
+    return {codes[n]: batch[codes[n]] for n in sorted(well_spread(ways[:, 0], ways[:, 1], most))}

@@ -193,7 +193,7 @@ def _offsets(heap: Heap, outlook: Outlook) -> Iterator[tuple[Block, float]]:
     for kind in ("gnss", "insar"):
         for path in heap.of(f"{kind} offsets"):
             keys: dict[str, Any] = {"file": path} | ({"kind": kind} if kind == "insar" else {})
-            reach = {"max_distance_km": min(2 * outlook.reach_km, 1000.0)}
+            reach: dict[str, Any] = {"max_distance_km": min(2 * outlook.reach_km, 1000.0)}
             source = replace(heap.read(path), notes=[])
             try:
                 sites = read_offsets(source, outlook.frame, OffsetsSection(**keys | reach))
@@ -214,8 +214,8 @@ def _check_enough(heap: Heap, outlook: Outlook, groups: list[Group], offsets: li
         return
     found = f"only {len(worth)} station(s) and {len(offsets)} table(s) of offsets can be used"
     raise InputError(
-        f"There are too few data for slip: {found if worth or offsets else 'none can be used'}. Add "
-        f"records from at least 3 stations within {outlook.reach_km:.0f} km of latitude "
+        f"There are too few data for slip: {found if worth or offsets else 'none can be used'}. "
+        f"Add records from at least 3 stations within {outlook.reach_km:.0f} km of latitude "
         f"{outlook.event.latitude:g}, longitude {outlook.event.longitude:g}; or 6 teleseismic "
         "ones with their responses, 6 GNSS offsets, or an interferogram. Without any data, "
         f"`parinv new` writes a scenario.{_reasons(heap)}"

@@ -17,6 +17,7 @@ from parinv.observations.inspection.waveforms import Hints
 
 _RESPONSES = ("poles and zeros", "RESP", "StationXML")
 _MODELS = ("FSP model", "model")
+_DOCUMENTS = (".md", ".toml", ".py", ".sh", ".pdf", ".png", ".jpg", ".html", ".ipynb")
 _UNKNOWN = "its format is unknown."
 
 
@@ -29,7 +30,6 @@ class Heap:
     instruments: list[Instrument] = field(default_factory=list)
     others: dict[str, list[str]] = field(default_factory=dict)  # by the kind that `inspect` names
     left_out: dict[str, str] = field(default_factory=dict)  # the reason, by file or station
-    files: list[str] = field(default_factory=list)
 
     def of(self, kind: str) -> list[str]:
         return self.others.get(kind, [])
@@ -42,7 +42,9 @@ class Heap:
         self.left_out.setdefault(subject, reason.removeprefix(subject).lstrip(":, "))
 
     def add(self, path: str) -> None:
-        self.files.append(path)
+        if Path(path).suffix.lower() in _DOCUMENTS:
+            self.leave_out(path, "by its name, it is a document or a program.")
+            return
         try:
             source = self.read(path)
             if (traces := read_described(source)) is not None:

@@ -62,9 +62,9 @@ def earthquake_of(run: Run) -> Earthquake | None:
         return None
     event, file = _section(Event, run.job["event"]), JobFile(run.path, run.job)
     # A run of slip says which fault it is on, since its job may leave that open.
-    own = [each for each in run.summary.get("segments", []) if "strike" in each]
-    is_open = own and any(SlipSegment(**each).has_ranges for each in run.job["segments"])
-    stated = own if own and (is_open or "geometry" in run.summary) else run.job["segments"]
+    found = [each for each in run.summary.get("segments", []) if "strike" in each]
+    is_open = found and any(SlipSegment(**each).has_ranges for each in run.job["segments"])
+    stated = found if found and (is_open or "geometry" in run.summary) else run.job["segments"]
     sections = [_section(SegmentSection, each) for each in stated]
     segments = build_segments(file, sections, event, np.inf)
     time = event.time and event.time.replace(tzinfo=event.time.tzinfo or UTC).astimezone(UTC)

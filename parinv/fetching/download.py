@@ -25,6 +25,7 @@ from parinv.greens.teleseismic import FARTHEST_DEG, NEAREST_DEG
 from parinv.job.inputs import read_source
 from parinv.observations.thinning import well_spread
 
+_COLUMNS = 16  # of a table of channels, up to the start time
 _KM_A_DEGREE = 111.195
 _TIME_SLACK_S = 60.0  # between a time as it was typed and the catalogue's
 # The best first. Seismometers clip near a large earthquake.
@@ -135,7 +136,7 @@ class Download:
             sorted(e, key=lambda s: (kinds.index(s.kind), s.location)) for e in by_code.values()
         ]
         ways = np.reshape([(own[0].distance_km, own[0].azimuth) for own in stations], (-1, 2))
-        order, count = well_spread(*ways.T, 2 * most), 0
+        order, count = well_spread(ways[:, 0], ways[:, 1], 2 * most), 0
         for own in (stations[n] for n in order):
             if count < most and any(
                 self._get(each, self.folder / name, after_s) for each in own[:3]
@@ -214,4 +215,10 @@ def _rows(reply: bytes) -> list[tuple[list[str], tuple[float, float]]]:
     """The four codes and the place of each channel, from the service's table."""
     lines = (line for line in reply.decode(errors="replace").splitlines() if line.strip())
     rows = ([cell.strip() for cell in line.split("|")] for line in lines if line[0] != "#")
-    return [(row[:4], (float(row[4]), float(row[5]))) for row in rows]
+    return [(row[:4], (float(row[4]), float(row[5]))) for row in map(_whole, rows)]
+
+
+def _whole(row: list[str]) -> list[str]:
+    if len(row) < _COLUMNS:
+        raise ValueError("its table of channels is cut short")
+    return row

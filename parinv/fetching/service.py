@@ -1,11 +1,11 @@
 """One data centre, asked through ObsPy, with retries and a cache."""
 
 import io
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from time import sleep
 from typing import Any
 
 from obspy.clients.fdsn import Client, header
@@ -85,7 +85,7 @@ class Service:
                     raise Unanswered(f"{self.name} gave no {what}: {_line(error)}") from None
                 wait = min(self.first_wait_s * 2**attempt, _LONGEST_WAIT_S)
                 self.say(f"{self.name}: {_line(error)} Trying again in {wait:g} s.")
-                time.sleep(wait)
+                sleep(wait)
         if reply:  # data that are not there yet may come
             with files.replacing(kept) as draft:
                 draft.write_bytes(reply)

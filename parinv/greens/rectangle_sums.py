@@ -9,13 +9,25 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.compiled.jit import kernel
-from parinv.earth.fault import Segment
 from parinv.greens import fundamental
 from parinv.greens.fundamental import TERMS
 from parinv.greens.tables import north_east_up
-from parinv.sources.rectangles import DIP, EAST, LENGTH, NORTH, RAKE, SLIP, SLOWNESS, STRIKE, TOP
+from parinv.sources.rectangles import (
+    DIP,
+    EAST,
+    LENGTH,
+    NORTH,
+    RAKE,
+    SLIP,
+    SLOWNESS,
+    STRIKE,
+    TOP,
+    WIDTH,
+    segment_of,
+)
 
 _NEAR = 0.8  # a patch is halved while it is longer than this share of its distance from a site
+_STRIPS = 3  # down dip, even for far sites: layers differ in rigidity
 _LEAST_PATCH, _MOST_PENDING = 1 / 64, 32  # of the rectangle's longer side
 
 
@@ -90,11 +102,12 @@ def add_offsets(table: OffsetTable, shapes: Array, sites: Array, out: Array) -> 
     for model, number in np.ndindex(shapes.shape[:2]):
         own = shapes[model, number]
         axes, tensor = _plane(own)
-        least = _LEAST_PATCH * max(own[LENGTH], own[LENGTH + 1])
+        least = _LEAST_PATCH * max(own[LENGTH], own[WIDTH])
         for site in range(len(sites)):
-            x, y, count = sites[site, 0] - own[NORTH], sites[site, 1] - own[EAST], 1
-            pending[0, 0], pending[0, 1] = own[LENGTH] / 2, own[LENGTH + 1] / 2
-            pending[0, 2], pending[0, 3] = own[LENGTH], own[LENGTH + 1]
+            x, y, count = sites[site, 0] - own[NORTH], sites[site, 1] - own[EAST], _STRIPS
+            for k in range(_STRIPS):
+                pending[k, 0], pending[k, 1] = own[LENGTH] / 2, own[WIDTH] * (k + 0.5) / _STRIPS
+                pending[k, 2], pending[k, 3] = own[LENGTH], own[WIDTH] / _STRIPS
             while count:
                 count -= 1
                 a, d = pending[count, 0], pending[count, 1]
@@ -155,7 +168,7 @@ def add_waves(
         axes, tensor = _plane(own)
         zero = np.float32(tensor[2, 2])
         for point in range(len(points)):
-            a, d = points[point, 0] * own[LENGTH], points[point, 1] * own[LENGTH + 1]
+            a, d = points[point, 0] * own[LENGTH], points[point, 1] * own[WIDTH]
             x = own[NORTH] + a * axes[0, 0] + d * axes[1, 0]
             y, z = own[EAST] + a * axes[0, 1] + d * axes[1, 1], own[TOP] + d * axes[1, 2]
             onset = own[SLOWNESS] * np.sqrt(x * x + y * y + (z - depth) ** 2)
@@ -189,7 +202,7 @@ def add_waves(
                         radial * sin + across * cos,
                     )
                     motion[2, n] = along2 * g[5, n] - along1 * g[3, n] - zero * g[0, n]
-                turn = points[point, 2] * own[LENGTH] * own[LENGTH + 1]
+                turn = points[point, 2] * own[LENGTH] * own[WIDTH]
                 turn = turn * np.exp(-1j * delay * table.omega[0])
                 step = np.exp(-1j * delay * (table.omega[1] - table.omega[0]))
                 for f in range(count):
@@ -213,7 +226,7 @@ def gauss_points(along: int, down: int) -> Array:
 
 def _sources(own: Array, points: Array, sites: Array) -> tuple[Array, Array, Array]:
     """Places [point, 3], distances [site, point], and weights [site, point, component, term]."""
-    segment = Segment(*own[:NORTH], (own[NORTH], own[EAST], own[TOP]), (0.0, 0.0))
+    segment = segment_of(own)
     places = segment.position(points[:, 0] * segment.length, points[:, 1] * segment.width)
     north, east = np.moveaxis(sites[:, None, :2] - places[:, :2], -1, 0)
     rake, azimuth = np.radians(segment.rake), np.arctan2(east, north)

@@ -48,7 +48,7 @@ def far_noise(places: Array, values: Array, distances: Array) -> Noise:
     for length in np.geomspace(max(lags[0], 1), max(lags[-1], 2), 40):
         shapes = np.column_stack([lags**0, 1 - np.exp(-lags / length)])
         sizes, misfit = nnls(shapes, variogram)
-        fits.append((misfit, Noise(*sizes.tolist(), float(length))))
+        fits.append((misfit, Noise(float(sizes[0]), float(sizes[1]), float(length))))
     return min(fits)[1]
 
 
@@ -60,7 +60,7 @@ def quadtree(places: Array, values: Array, most: int) -> list[Array]:
     """
     order, (low, high) = count(), np.quantile(places, (0, 1), axis=0)
     squares = [(-np.inf, next(order), np.arange(len(values)), (low + high) / 2, 0)]
-    side, leaves = np.max(high - low), []
+    side, leaves = np.max(high - low), list[Array]()
     while squares and len(squares) + len(leaves) + 3 <= most:
         _, _, members, centre, cuts = heapq.heappop(squares)
         if not np.ptp(places[members], axis=0).any():

@@ -10,7 +10,7 @@ import mmap
 import os
 import shutil
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -168,6 +168,12 @@ def _suits_mpi_io(path: Path) -> bool:
     except OSError as error:
         return error.errno in (errno.EAGAIN, errno.EACCES)
     return True
+
+
+def adopt(spares: Iterable[Path], path: Path, contents: Contents) -> None:
+    """Move to `path` one that holds these contents, if any does. On the master."""
+    if found := next((each for each in spares if _find(each, contents)), None):
+        found.replace(path)
 
 
 def let_go(store: object) -> None:

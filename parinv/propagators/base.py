@@ -1,5 +1,7 @@
 """The protocol of a propagator, the second of an inversion's three parts."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -8,7 +10,7 @@ from parinv.arrays import Array
 from parinv.compiled.simd import LANES
 from parinv.job.request import Estimate
 from parinv.parallel.session import Session
-from parinv.parallel.store import Contents, open_store
+from parinv.parallel.store import Contents, adopt, open_store
 
 
 class Prediction(NamedTuple):
@@ -21,7 +23,15 @@ class Prediction(NamedTuple):
 class Stores:
     """Opens each store of a run once, as greens.h5, greens-2.h5 and so on."""
 
-    def __init__(self, session: Session, searched: bool = True, stem: str = "greens") -> None:
+    def __init__(
+        self,
+        session: Session,
+        searched: bool = True,
+        stem: str = "greens",
+        spares: Sequence[Path] = (),
+    ) -> None:
+        """`spares` are stores that nothing else needs, and that may hold what is asked for."""
+        self._spares = spares
         self.session, self.searched, self._stem, self._count = session, searched, stem, 0
         self._opened: dict[str, Array] = {}
 
@@ -36,6 +46,8 @@ class Stores:
             self._count += name is None
             ending = f"-{name}" if name else f"-{self._count}" * (self._count > 1)
             path = self.session.folder / f"{self._stem}{ending}.h5"
+            if self._spares:
+                self.session.comm.on_master(lambda: adopt(self._spares, path, contents))
             self._opened[contents.key] = open_store(self.session, path, contents)
         return self._opened[contents.key]
 

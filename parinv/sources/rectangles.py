@@ -62,8 +62,10 @@ class Rectangles:
         return np.ascontiguousarray(np.moveaxis(np.array(found), -1, 0))
 
     def segments(self, model: Array) -> list[Segment]:
-        """Each one's `hypocenter` is at its corner."""
-        return [
-            Segment(*own[:NORTH], (own[NORTH], own[EAST], own[TOP]), (0.0, 0.0))
-            for own in self.shapes(model[None])[0].tolist()
-        ]
+        return [*map(segment_of, self.shapes(model[None])[0])]
+
+
+def segment_of(shape: Array) -> Segment:
+    """Its `hypocenter` is at its corner."""
+    strike, dip, rake, length, width, north, east, top = shape[:SLIP].tolist()
+    return Segment(strike, dip, rake, length, width, (north, east, top), (0.0, 0.0))

@@ -152,7 +152,15 @@ def test_a_campaign_builds_its_store_once(job, tmp_path, finished):
 
 def test_commands_work_in_an_interactive_shell_of_several_tasks(job, tmp_path, finished):
     lines = (shlex.join(map(str, [*PARINV, "run", job, "-o", tmp_path / n, "-n", n])) for n in "12")
-    shell = "srun", "-n", "3", "--pty", "bash", "-c", " && ".join(lines) + "; exit $?"
+    shell = (
+        "srun",
+        "-n",
+        "3",
+        "--pty",
+        "bash",
+        "-c",
+        f"[ $SLURM_PROCID != 0 ] || ({' && '.join(lines)}); exit $?",
+    )
     command = "script", "-qec", shlex.join(shell), "/dev/null"  # it makes a terminal
     outer, terminal = pty.openpty()
     environment = {

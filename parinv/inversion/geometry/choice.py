@@ -32,6 +32,7 @@ from parinv.results.files import plain
 from parinv.sources.rectangles import SLIP
 
 _MOST_ENLARGEMENTS = 2
+_MOST_KEPT = 0.85  # of the area: a smaller trim is not worth new stores
 _ROOM = 0.3  # of a uniform rectangle's side, beyond each edge: real slip tapers
 # A plane is preferred by very strong evidence (Kass and Raftery 1995), and a misfit this much less.
 _CLEAR, _CLEAR_RATIO = 5.0, 1.05
@@ -130,11 +131,13 @@ def settled(session: Session, plan: Any) -> Any:
         if comm.is_master:
             session.checkpoint.put("geometry", key, {"json": np.frombuffer(text, np.uint8)})
         session.save()
-    if comm.is_master:
-        for path in session.folder.glob("greens-trial*.h5"):
-            path.unlink(missing_ok=True)
     choice = json.loads(text)
-    return replace(with_helpers(comm, partial(own.plan, choice["segments"])), choice=choice)
+    plan = replace(with_helpers(comm, partial(own.plan, choice["segments"])), choice=choice)
+    if trials := comm.on_master(lambda: sorted(session.folder.glob("greens-trial*.h5"))):
+        plan.opened(Stores(session, spares=trials))
+        for path in trials if comm.is_master else ():
+            path.unlink(missing_ok=True)
+    return plan
 
 
 @dataclass
@@ -156,9 +159,11 @@ class _Chooser:
                     candidates, found["planes"], trials, strict=True
                 )
             ]
-        keys, changes = candidates[best], []
+        keys, changes = candidates[best], list[str]()
         if job.geometry.resize:
-            keys, changes = self._resized(trials[best] if trials else self._fit("size", [keys])[0])
+            keys, changes = self._resized(
+                keys, trials[best] if trials else self._fit("size", [keys])[0]
+            )
         found |= {"rectangle": rectangles[best]} if rectangles else {}
         return found | {"segments": keys, "resized": changes}
 
@@ -238,18 +243,22 @@ class _Chooser:
         rows = zip(plans, sizes, *fields, strict=True)
         return [(plan, Trial(slip[:size], *rest)) for plan, size, slip, *rest in rows]
 
-    def _resized(self, fitted: tuple[SlipPlan, Trial]) -> tuple[list[Keys], list[str]]:
+    def _resized(
+        self, keys: list[Keys], fitted: tuple[SlipPlan, Trial]
+    ) -> tuple[list[Keys], list[str]]:
         changes = []
         for _ in range(_MOST_ENLARGEMENTS):
             if not (larger := planes.enlarged(plan_cells(fitted[0]), fitted[1].slip)):
                 break
             changes.append(f"Slip reached an edge of {_sizes(fitted[0].fault.segments)}.")
-            (fitted,) = self._fit("size", [self.fault.keys(larger)])
+            (fitted,) = self._fit("size", [keys := self.fault.keys(larger)])
         before = fitted[0].fault.segments
         after = list(planes.trimmed(plan_cells(fitted[0]), fitted[1].slip))
-        if _sizes(after) != _sizes(before):
+        if sum(each.area for each in after) > _MOST_KEPT * sum(each.area for each in before):
+            after = before
+        else:
             changes.append(f"{_sizes(before)} had edges without slip, and became {_sizes(after)}.")
-        return self.fault.keys(after), changes
+        return keys if after is before else self.fault.keys(after), changes
 
 
 def _sizes(segments: list[Segment]) -> str:
@@ -281,8 +290,8 @@ def _trial(session: Session, plan: SlipPlan) -> Trial:
 
 
 def compared(trials: list[Trial]) -> tuple[int, dict[str, Any]]:
-    """The better of two, and by how much. Both count each group by the lesser information."""
-    information = np.min([each.information for each in trials], axis=0)
+    """The better of two, and by how much. Both count each group by the mean information."""
+    information = np.mean([each.information for each in trials], axis=0)
     logs = np.log([each.misfits for each in trials]) @ information
     evidence = -logs / 2 - [each.cost for each in trials]
     best, misfits = int(evidence.argmax()), np.exp(logs / information.sum())

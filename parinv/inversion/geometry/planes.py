@@ -17,8 +17,9 @@ from parinv.sources.subfaults import Fault
 Keys = dict[str, Any]
 _ON_PLANE_M = 10.0
 _DEEPER = 1.3  # how much deeper than the first plane the other may reach
-_GROWTH = 0.3  # of a side, at an edge that slip reaches
-_AT_EDGE, _NONE = 0.45, 0.12  # of the peak slip
+_INSIDE = 0.1  # of a side: slip is judged here, since the priors hold it down at the very edge
+_GROWTH = 0.4  # of a side, at an edge that slip reaches
+_AT_EDGE, _NONE = 0.55, 0.2  # of the peak slip
 _LEAST_CELLS = 4
 
 
@@ -77,7 +78,9 @@ def other_plane(segment: Segment, depth: float) -> Segment:
     place[1] = min(max(place[1], sizes[1] - (deepest - depth) / sine), depth / sine)
     north, east, top = (hypocenter - place[0] * along - place[1] * down).tolist()
     corner = north, east, max(top, 0.0)
-    return Segment(strike, dip, rake, *sizes.tolist(), corner, tuple(place.tolist()))
+    return Segment(
+        strike, dip, rake, float(sizes[0]), float(sizes[1]), corner, tuple(place.tolist())
+    )
 
 
 def other_ranges(section: SlipSegment) -> Keys:
@@ -99,10 +102,12 @@ def enlarged(cells: Fault, slip: Array) -> list[Segment] | None:
     """Beyond each buried edge that slip reaches. None if it reaches none."""
     sides = [dict.fromkeys(("start", "end", "top", "bottom"), 0.0) for _ in cells.segments]
     for edge in buried_edges(cells):
-        segment, own = cells.segments[edge.segment], slip[edge.cells]
-        if own.size and own.max() > _AT_EDGE * slip.max():
-            side = segment.length if edge.side in ("start", "end") else segment.width
-            sides[edge.segment][edge.side] = _GROWTH * side
+        segment, axis = cells.segments[edge.segment], int(edge.side in ("top", "bottom"))
+        peaks = cells.split(slip)[edge.segment].max(axis=axis)
+        place = _INSIDE if edge.side in ("start", "top") else 1 - _INSIDE
+        inside = np.interp(place * len(peaks), np.arange(len(peaks)) + 0.5, peaks)
+        if edge.cells.size and inside > _AT_EDGE * slip.max():
+            sides[edge.segment][edge.side] = _GROWTH * (segment.length, segment.width)[axis]
     if not any(any(each.values()) for each in sides):
         return None
     return [grown(segment, **own) for segment, own in zip(cells.segments, sides, strict=True)]

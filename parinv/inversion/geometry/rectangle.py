@@ -93,7 +93,7 @@ def rectangle_search(
     shear = plan.medium.vs[plan.medium.layer_at(depth)] / 1e3
     speeds = job.source.rupture_velocity_km_s or (0.45 * shear, 0.95 * shear)
     ways, limits = zip(*(_limits(each, plan, tuple(slip)) for each in sections), strict=True)
-    source = Rectangles(ways, limits, speeds if job.records else speeds[:1] * 2, depth)
+    source = Rectangles(ways, limits, (float(speeds[0]), float(speeds[bool(job.records)])), depth)
     reach = _reach(source)
     links = [*_wave_links(plan, request, source, reach, usual), *_offset_links(plan, reach)]
     return RectangleSearch(source, links, plan.medium, job.event.moment)
@@ -132,7 +132,7 @@ def _reach(source: Rectangles) -> Reach:
 
 def _offset_links(plan: SlipPlan, reach: Reach) -> Iterator[Link]:
     for term in (link.term for link in plan.links if isinstance(link.term, OffsetsTerm)):
-        whole, kept = term.sites, np.isfinite(term.sites.values).any(axis=1)
+        whole, kept = term.sites, np.array(np.isfinite(term.sites.values).any(axis=1))
         near = thinned(whole.receivers[kept, :2] / 1e3, _MOST_SITES)
         kept[np.delete(np.flatnonzero(kept), near)] = False
         columns = "latitudes", "longitudes", "values", "sigmas", "directions", "receivers"

@@ -1,7 +1,7 @@
 """What the jobs of slip on a fault share, whichever their source model."""
 
 from math import inf
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import ConfigDict, Field, StrictBool, TypeAdapter, WrapValidator, model_validator
 
@@ -56,8 +56,14 @@ def _number_or_range(kind: Any) -> Any:
 
 
 if TYPE_CHECKING:
-    OpenAngle = OpenDip = OpenLength = OpenWidth = OpenNumber = Any
-    OpenLatitude = OpenLongitude = OpenLocal = Any
+    OpenAngle: TypeAlias = Any
+    OpenDip: TypeAlias = Any
+    OpenNumber: TypeAlias = Any
+    OpenLength: TypeAlias = Any
+    OpenWidth: TypeAlias = Any
+    OpenLatitude: TypeAlias = Any
+    OpenLongitude: TypeAlias = Any
+    OpenLocal: TypeAlias = Any
 else:
     OpenAngle, OpenDip, OpenNumber = map(_number_or_range, (Angle, Dip, Number))
     OpenLatitude, OpenLongitude, OpenLocal = map(_number_or_range, (Latitude, Longitude, Local))

@@ -156,7 +156,7 @@ def _ranges(file: JobFile, job: WaveletJob, fault: Fault, medium: Medium, invert
     source, moments = job.source, fault.moments(medium)
     area = sum(segment.area for segment in fault.segments)
     moment = np.mean(source.moment_nm) if source.moment_nm else usual_moment(area)
-    rise_time = usual_rise_time(moment)
+    rise_time = usual_rise_time(float(moment))
     shear = medium.vs[medium.layer_at(job.event.depth_km * 1e3)] / 1e3
     limits = [
         source.slip_m or (0.0, min(8 * moment / moments.sum(), 200.0)),
