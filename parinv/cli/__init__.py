@@ -14,6 +14,7 @@ def main() -> None:
     if sys.argv[1:2] and sys.argv[1] in _STOPPABLE:
         stop.listen()
     launch.one_thread_a_rank()
+    gc.set_threshold(100_000, 20, 20)  # imports, numba and figures make millions of lasting objects
     atexit.register(gc.freeze)  # the last search for garbage would take half a second
     from parinv.cli.app import app
 

@@ -44,8 +44,20 @@ def report(
 
 
 def _report(folder: Path, formats: list[str]) -> None:
+    from parinv.runs.manifest import Manifest
     from parinv.runs.reporting import rebuild_report
 
+    drawn = [
+        path
+        for path in folder.glob("figures/*.png")
+        if not path.stem.startswith(("setup", "records"))
+    ]
+    if (
+        not drawn
+        and (folder / "summary.json").exists()
+        and not Manifest.of_run(folder).job["figures"].get("draw", True)
+    ):
+        formats = sorted({"png", *formats})
     if formats:
         from parinv.runs.redraw import redraw
 

@@ -21,3 +21,6 @@ Ranks = Annotated[
     int | None,
     typer.Option("-n", "--ranks", metavar="RANKS", min=1, help="Start this many MPI ranks."),
 ]
+NoFigures = Annotated[
+    bool, typer.Option("--no-figures", help="Skip the figures; `parinv report` draws them later.")
+]

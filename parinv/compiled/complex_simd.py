@@ -6,6 +6,7 @@ They take `+ - * /` with one another, with a real vector or with a number, and h
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -21,7 +22,7 @@ from numba.extending import (
 )
 
 from parinv.compiled import simd
-from parinv.compiled.simd import LANES, floor, fma, where_less
+from parinv.compiled.simd import LANES, define_operator, floor, fma, where_less
 
 _REAL = simd._Vector(LANES)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -100,12 +101,8 @@ def _divide(builder: Any, a: _Parts, b: _Parts) -> _Parts:
 
 
 def _define(symbol: Any, operation: Callable[..., _Parts]) -> None:
-    apply: Any = intrinsic(lambda _, a, b: _typed(operation, a, b))
-
-    def pick(a, b):  # type: ignore[no-untyped-def]  # numba wants both signatures alike
-        return (lambda a, b: apply(a, b)) if _COMPLEX in (a, b) else None
-
-    overload(symbol)(pick)
+    others = [types.Number, type(_REAL)]
+    define_operator(symbol, type(_COMPLEX), others, partial(_typed, operation))
 
 
 _define(operator.add, _add)

@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any, TypeVar, cast
 
@@ -61,7 +61,9 @@ def kernel(function: Function) -> Function:
     numba.config.CACHE_DIR = str(folder or "")  # type: ignore[attr-defined]
     try:
         # Without the GIL, so that a long kernel does not silence the run's heartbeat.
-        compiler = numba.njit(cache=folder is not None, error_model="numpy", nogil=True)
+        compiler = numba.njit(
+            cache=folder is not None, error_model="numpy", nogil=True, no_cfunc_wrapper=True
+        )
         _kernels.append(compiler(function))
         return cast(Function, _kernels[-1])
     finally:
@@ -127,3 +129,31 @@ def compiling(
         yield has_waited
     if announcer.heard:
         announce(f"Compiled in {time.monotonic() - start:.0f} s.")
+
+
+@contextmanager
+def kernel_by_kernel() -> Iterator[None]:
+    """For ranks that compile at once: each waits only for a kernel that another has begun."""
+    folder, held = cache_folder(), set[str]()
+
+    def locked(each: Any, signature: Any) -> Any:
+        name = f"{each.py_func.__module__}.{each.py_func.__qualname__}"
+        if name in held or not folder:
+            return type(each).compile(each, signature)
+        with (folder / f"{name}.lock").open("w") as lock:
+            with suppress(OSError):  # some network file systems have no locks
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            held.add(name)
+            try:
+                return type(each).compile(each, signature)
+            finally:
+                held.remove(name)
+
+    own = [each for each in _kernels if "compile" not in vars(each)]
+    for each in own:
+        each.compile = partial(locked, each)
+    try:
+        yield
+    finally:
+        for each in own:
+            del each.compile

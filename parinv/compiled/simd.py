@@ -12,13 +12,20 @@ another or with a number.
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_model,
+    type_callable,
+)
 
 from parinv.arrays import Array
 
@@ -219,16 +226,29 @@ def _any_less(_: Any, a: Any, b: Any) -> Any:
 any_less: Any = _any_less
 
 
-def _define(instruction: str, *operators: Any) -> None:
-    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b))
+def define_operator(symbol: Any, kind: type, others: Any, typed: Callable[..., Any]) -> None:
+    """For a `kind` with itself or with `others`. It is emitted in place: an overload would compile
+    a function for every pair of types."""
 
-    def choose(a, b):  # type: ignore[no-untyped-def]  # numba wants both signatures alike
-        if isinstance(a, _Vector) or isinstance(b, _Vector):
-            return lambda a, b: apply(a, b)
-        return None
+    @type_callable(symbol)
+    def _(context: Any) -> Any:
+        def result(a, b):  # type: ignore[no-untyped-def]
+            fits = all(isinstance(each, (kind, *others)) for each in (a, b))
+            return typed(a, b)[0].return_type if fits and kind in (type(a), type(b)) else None
 
-    for each in operators:
-        overload(each)(choose)
+        return result
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return typed(*signature.args)[1](context, builder, signature, args)
+
+    for pair in {(kind, kind), *((kind, e) for e in others), *((e, kind) for e in others)}:
+        lower_builtin(symbol, *pair)(lower)
+
+
+def _define(instruction: str, *symbols: Any) -> None:
+    typed = partial(_typed, lambda builder, a, b: getattr(builder, instruction)(a, b))
+    for symbol in symbols:
+        define_operator(symbol, _Vector, [types.Number], typed)
 
 
 _define("fadd", operator.add, operator.iadd)

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any, ParamSpec
 
@@ -16,8 +16,8 @@ RED = "#d7301f"  # of what a model predicts
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 10,
-    "savefig.dpi": 150,
-    "savefig.bbox": "tight",
+    "axes.titley": 1.0,  # or every pass of the layout would measure the axes for it
+    "figure.dpi": 150,
     "text.parse_math": False,  # a $ in a station's name is text
     "axes.formatter.use_mathtext": False,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
@@ -25,10 +25,12 @@ _STYLE = {
 }
 # Without dates, the same figure is the same file. The resolution is that of any raster within.
 _OPTIONS: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},
     "pdf": {"dpi": 300, "metadata": {"CreationDate": None}},
     "svg": {"dpi": 300, "metadata": {"Date": None}},
 }
 _further_formats: ContextVar[Sequence[str]] = ContextVar("further_formats", default=())
+_postponed: ContextVar[list[Any] | None] = ContextVar("postponed", default=None)
 
 
 @contextmanager
@@ -46,9 +48,28 @@ def shared(draw: Callable[P, None]) -> Callable[P, None]:
 
     @wraps(draw)
     def call(*args: P.args, **kwargs: P.kwargs) -> None:
-        sharing.later(_draw, call, _further_formats.get(), args, kwargs)
+        job = call, _further_formats.get(), args, kwargs
+        if (waiting := _postponed.get()) is not None:
+            waiting.append(job)
+        else:
+            sharing.later(_draw, *job)
 
     return call
+
+
+@contextmanager
+def postponed() -> Iterator[list[Any]]:
+    """Gathers the `shared` figures that are asked for inside, in place of drawing them."""
+    token = _postponed.set(waiting := list[Any]())
+    try:
+        yield waiting
+    finally:
+        _postponed.reset(token)
+
+
+def draw_all(waiting: list[Any]) -> None:
+    while waiting:
+        sharing.later(_draw, *waiting.pop(0))
 
 
 def _draw(call: Any, formats: Sequence[str], args: Any, kwargs: Any) -> None:
@@ -67,9 +88,42 @@ def figure(
         warnings.filterwarnings("ignore", "Glyph .* missing")
         drawing = Figure((width_in, height_in), layout=layout)
         yield drawing
-        for suffix in dict.fromkeys([path.suffix[1:], *_further_formats.get()]):
-            with files.replacing(path.with_suffix(f".{suffix}"), durable=False) as draft:
-                drawing.savefig(draft, format=suffix, **_OPTIONS.get(suffix, {}))
+        _save(drawing, path)
+
+
+def _save(drawing: Any, path: Path) -> None:
+    box = _laid_out(drawing)
+    for suffix in dict.fromkeys([path.suffix[1:], *_further_formats.get()]):
+        with files.replacing(path.with_suffix(f".{suffix}"), durable=False) as draft:
+            drawing.savefig(draft, format=suffix, bbox_inches=box, **_OPTIONS[suffix])
+
+
+def _laid_out(drawing: Any) -> Any:
+    """Fixes the layout, and returns the box around it.
+
+    matplotlib would measure every label in each of up to four passes, and draw all twice. The
+    room that an axes' labels take hardly changes as it moves, so here it is measured once.
+    """
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.transforms import Bbox
+
+    def remembered(axes: Any, margins: list[Any], *args: Any, **kwargs: Any) -> Any:
+        if not margins:
+            whole = type(axes).get_tightbbox(axes, *args, **kwargs)
+            margins.append(whole and whole.get_points() - axes.bbox.get_points())
+        locator = axes.get_axes_locator()
+        axes.apply_aspect(locator(axes, renderer) if locator else None)
+        return None if margins[0] is None else Bbox(axes.bbox.get_points() + margins[0])
+
+    renderer = FigureCanvasAgg(drawing).get_renderer()
+    if engine := drawing.get_layout_engine():
+        for axes in drawing.axes:
+            axes.get_tightbbox = partial(remembered, axes, [])
+        engine.execute(drawing)
+        for axes in drawing.axes:
+            del axes.get_tightbbox
+        drawing.set_layout_engine(None)
+    return drawing.get_tightbbox(renderer).padded(0.08)
 
 
 def light_part(name: str, share: float) -> Any:

@@ -88,7 +88,8 @@ def add_line(
     """Add `motion`, delayed for each point, to its subfault. A subfault's points are adjacent."""
     rows, step = -(-len(omega) // LANES), omega[1].real - omega[0].real
     sums, first = np.zeros((2, rows, LANES), np.float32), np.empty((1, LANES), np.float32)
-    first[0] = np.arange(LANES)
+    for lane in range(LANES):
+        first[0, lane] = lane
     real, imaginary = sums[0].ravel(), sums[1].ravel()
     for point, subfault in enumerate(subfaults):
         delay = delays[point]

@@ -9,6 +9,7 @@ one Bessel function alone. They are smooth in distance, through zero.
 import numpy as np
 
 from parinv.arrays import Array
+from parinv.compiled.jit import kernel
 
 TERMS = 8
 # The terms that go with J0, J1, J2 and J3.
@@ -37,3 +38,27 @@ def weights(tensor: Array, azimuth: Array) -> Array:
     transverse[4] = transverse[7] = -across2
     up[3], up[5] = -along1, along2
     return matrix
+
+
+@kernel
+def radiation(tensor: Array, north: float, east: float) -> tuple[float, ...]:
+    """The distance, the azimuth's cosine and sine, and the factors of `weights`."""
+    distance = max(np.sqrt(north * north + east * east), 1e-6)
+    cos, sin = (north / distance, east / distance) if distance > 1e-6 else (1.0, 0.0)
+    cos2, sin2, half = cos * cos - sin * sin, 2 * sin * cos, (tensor[0, 0] - tensor[1, 1]) / 2
+    along1, across1 = (
+        tensor[0, 2] * cos + tensor[1, 2] * sin,
+        tensor[1, 2] * cos - tensor[0, 2] * sin,
+    )
+    along2, across2 = half * cos2 + tensor[0, 1] * sin2, tensor[0, 1] * cos2 - half * sin2
+    return distance, cos, sin, along1, across1, along2, across2
+
+
+@kernel
+def motion(tensor: Array, north: float, east: float, g: Array) -> tuple[float, float, float]:
+    """North, east and up at this offset from a source, from its real terms `g`."""
+    _, cos, sin, along1, across1, along2, across2 = radiation(tensor, north, east)
+    radial = along1 * (g[1] - g[6]) + along2 * (g[7] - g[4]) - tensor[2, 2] * g[2]
+    across = across1 * (g[1] + g[6]) - across2 * (g[4] + g[7])
+    up = along2 * g[5] - along1 * g[3] - tensor[2, 2] * g[0]
+    return radial * cos - across * sin, radial * sin + across * cos, up

@@ -10,7 +10,9 @@ import numpy as np
 from parinv.arrays import Array
 from parinv.compiled.jit import kernel
 from parinv.greens import fundamental
-from parinv.greens.fundamental import TERMS
+from parinv.greens.finite_regional import add_turned
+from parinv.greens.fundamental import TERMS, radiation
+from parinv.greens.fundamental import motion as fundamental_motion
 from parinv.greens.tables import north_east_up
 from parinv.sources.rectangles import (
     DIP,
@@ -73,20 +75,6 @@ def _plane(own: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _radiation(tensor: Array, north: float, east: float) -> tuple[float, ...]:
-    """The distance, the azimuth's cosine and sine, and the factors of `fundamental.weights`."""
-    distance = max(np.sqrt(north * north + east * east), 1e-6)
-    cos, sin = (north / distance, east / distance) if distance > 1e-6 else (1.0, 0.0)
-    cos2, sin2, half = cos * cos - sin * sin, 2 * sin * cos, (tensor[0, 0] - tensor[1, 1]) / 2
-    along1, across1 = (
-        tensor[0, 2] * cos + tensor[1, 2] * sin,
-        tensor[1, 2] * cos - tensor[0, 2] * sin,
-    )
-    along2, across2 = half * cos2 + tensor[0, 1] * sin2, tensor[0, 1] * cos2 - half * sin2
-    return distance, cos, sin, along1, across1, along2, across2
-
-
-@kernel
 def _node(position: float, count: int) -> tuple[int, float]:
     first = min(max(int(position), 0), count - 2)
     return first, min(max(position - first, 0.0), 1.0)
@@ -128,11 +116,9 @@ def add_offsets(table: OffsetTable, shapes: Array, sites: Array, out: Array) -> 
                     continue
                 for point in range(4):
                     a, d = (point // 2 - 0.5) * length / 3**0.5, (point % 2 - 0.5) * width / 3**0.5
-                    r, cos, sin, along1, across1, along2, across2 = _radiation(
-                        tensor,
-                        north - a * axes[0, 0] - d * axes[1, 0],
-                        east - a * axes[0, 1] - d * axes[1, 1],
-                    )
+                    dx, dy = north - a * axes[0, 0] - d * axes[1, 0], east - a * axes[0, 1]
+                    dy -= d * axes[1, 1]
+                    r = np.sqrt(dx * dx + dy * dy)
                     z = max(depth + d * axes[1, 2], 1.0)
                     at = (np.sqrt(np.sqrt(z)) - table.first_depth) / table.depth_step
                     i, p = _node(at, values.shape[0])
@@ -141,13 +127,8 @@ def add_offsets(table: OffsetTable, shapes: Array, sites: Array, out: Array) -> 
                         g[t] = (1 - p) * ((1 - q) * values[i, j, t] + q * values[i, j + 1, t])
                         g[t] += p * ((1 - q) * values[i + 1, j, t] + q * values[i + 1, j + 1, t])
                     size = length * width / (4 * (r * r + z * z))
-                    radial = along1 * (g[1] - g[6]) + along2 * (g[7] - g[4]) - tensor[2, 2] * g[2]
-                    across = across1 * (g[1] + g[6]) - across2 * (g[4] + g[7])
-                    out[model, site, 0] += size * (radial * cos - across * sin)
-                    out[model, site, 1] += size * (radial * sin + across * cos)
-                    out[model, site, 2] += size * (
-                        along2 * g[5] - along1 * g[3] - tensor[2, 2] * g[0]
-                    )
+                    for component, value in enumerate(fundamental_motion(tensor, dx, dy, g)):
+                        out[model, site, component] += size * value
 
 
 @kernel
@@ -176,10 +157,10 @@ def add_waves(
             for site in range(len(sites)):
                 north, east, delay = sites[site, 0], sites[site, 1], onset
                 if table.rows[site] < 0:
-                    parts = _radiation(tensor, north - x, east - y)
+                    parts = radiation(tensor, north - x, east - y)
                     j, q = _node(parts[0] / table.distance_step, values.shape[1])
                 else:
-                    parts, j, q = _radiation(tensor, north, east), table.rows[site], 0.0
+                    parts, j, q = radiation(tensor, north, east), table.rows[site], 0.0
                     delay -= table.slownesses[site] * (x * parts[1] + y * parts[2])
                 k = min(j + 1, values.shape[1] - 1)
                 w0, w1 = np.float32((1 - p) * (1 - q)), np.float32((1 - p) * q)
@@ -209,12 +190,7 @@ def add_waves(
                     phase[0, f], phase[1, f] = turn.real, turn.imag
                     turn *= step
                 for component in range(3):
-                    real, imaginary = motion[component, :count], motion[component, count:]
-                    total = out[model, site, component]
-                    for f in range(count):
-                        total[0, f] += real[f] * phase[0, f] - imaginary[f] * phase[1, f]
-                    for f in range(count):
-                        total[1, f] += real[f] * phase[1, f] + imaginary[f] * phase[0, f]
+                    add_turned(motion[component], phase, out[model, site, component])
 
 
 def gauss_points(along: int, down: int) -> Array:

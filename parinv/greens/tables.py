@@ -13,7 +13,7 @@ from parinv.sources.subfaults import Fault
 
 TAPS = 6
 TABLE_MOMENT = 1e15  # N m s; it keeps float32 far from underflow
-_NODES_A_SCALE = 6  # near the source, where the field changes on the scale of its distance
+NODES_A_SCALE = 6  # near the source, where the field changes on the scale of its distance
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,12 @@ class DistanceScale:
     depth: float
 
     def position(self, distance: Array) -> Array:
-        return distance / self.step + _NODES_A_SCALE * np.arcsinh(distance / self.depth)
+        return distance / self.step + NODES_A_SCALE * np.arcsinh(distance / self.depth)
 
     def distances(self, nodes: Array) -> Array:
         distance = np.zeros(len(nodes))
         for _ in range(60):  # the scale is concave, so Newton's steps from zero converge
-            slope = 1 / self.step + _NODES_A_SCALE / np.hypot(distance, self.depth)
+            slope = 1 / self.step + NODES_A_SCALE / np.hypot(distance, self.depth)
             distance += (nodes - self.position(distance)) / slope
         return distance
 

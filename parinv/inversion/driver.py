@@ -43,10 +43,11 @@ def forward(session: Session, plan: Plan) -> Summary:
 
 def run(session: Session, plan: Plan) -> Summary:
     stores, islands = Stores(session), plan.job.search.islands or session.first_ranks
+    session.compile(plan.job.method, *plan.first_kernels())
     plan = with_synthetic_data(plan.opened(stores), stores)
     session.compile(plan.job.method, plan.warm_up)
     session.progress.expected_work = plan.whole_work(islands)
-    with session.computing():
+    with session.computing("search"):
         answer = invert(session, plan, islands)
         answer = replace(answer, studies=plan.study(session, answer))
         if plan.takes_curvature and plan.job.errors.runs < LEAST_RUNS:
@@ -58,7 +59,8 @@ def run(session: Session, plan: Plan) -> Summary:
     found = synthesize(session, "synthetics", links, answer.rupture, final=True)
     solve = partial(invert, islands=plan.error_runs(session.first_ranks)[1])
     answer = _with_posterior(session, answer, partial(reinvert, stores, answer, links, solve))
-    tested = answer, assess_answer(stores, answer, links, solve)
+    with session.progress.timing("error runs"):
+        tested = answer, assess_answer(stores, answer, links, solve)
     writer = partial(write, session, plan, links, found, answer.rupture, tested)
     return with_helpers(session.comm, writer)
 
@@ -70,7 +72,7 @@ def _with_posterior(
     section = getattr(answer.plan.job, "posterior", None)
     if not (section and section.samples):
         return answer
-    with session.aside(), session.computing():
+    with session.aside(), session.computing("posterior"):
         session.depends_on(section.model_dump_json(exclude={"samples"}))
         answer = replace(answer, posterior=answer.plan.posterior(session, answer, usual))
     session.save()

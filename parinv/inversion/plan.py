@@ -122,6 +122,11 @@ class Plan:
         """A subclass may have a fused one for its parts."""
         return Problem(source, links or self.links)
 
+    def first_kernels(self) -> list[Callable[[], object]]:
+        """What can be compiled before the stores are open, in parts for ranks to share."""
+        parts = (e for link in self.links for e in getattr(link.propagator, "kernels", list)())
+        return list(dict.fromkeys(parts))
+
     def warm_up(self) -> None:
         """Every kernel of the search."""
         source = self.stages[0].source

@@ -88,4 +88,5 @@ def synthesize(
 ) -> list[Prediction]:
     """Every rank calls this."""
     propagators = (propagator_for(link, final) for link in links)
-    return [each.synthesize(session, name, source(each.cells)) for each in propagators]
+    with session.progress.timing("synthetics"):
+        return [each.synthesize(session, name, source(each.cells)) for each in propagators]

@@ -29,7 +29,16 @@ from parinv.observations.quadtree import DENSE_POINTS, USUAL_POINTS, reduced
 from parinv.observations.stations import Station, is_teleseismic, job_stations, perturbed_media
 from parinv.observations.windows import Windows
 from parinv.propagators.base import Propagator
-from parinv.propagators.parts import Limits, Part, check_ranges, pace_of, plan_parts, read_windows
+from parinv.propagators.parts import (
+    FITTING_CARE,
+    FULL_CARE,
+    Limits,
+    Part,
+    check_ranges,
+    pace_of,
+    plan_parts,
+    read_windows,
+)
 from parinv.propagators.ray_doubts import doubts
 from parinv.propagators.static import Static
 from parinv.propagators.subfault_store import Responses, plan_packs
@@ -212,6 +221,7 @@ class Reading:
     ) -> dict[str, Any]:
         """The fields of a `SlipPlan` that hold its data. `fault` has the propagators' subfaults."""
         job, request, subfaults = self.job, self.request, fault
+        care = FITTING_CARE if self.inverts and job.weights.form == "chosen" else FULL_CARE
         spectral = {n: group for n, group in enumerate(self.groups) if n not in self.summed}
         fitted = {
             n: choose_channels(request.file, n, self.sections[n], group, self.stations)
@@ -233,8 +243,8 @@ class Reading:
             place = stations, fault, self.depth, pace_of(fault, timing, self.inverts, rupture)
             parts: list[Part] = []
             for n, group in spectral.items():
-                parts += plan_parts(request, n, self.sections[n], group, *place)
-            packs = plan_packs(fault, timing, spectral, fitted) if searched else []
+                parts += plan_parts(request, n, self.sections[n], group, *place, care)
+            packs = plan_packs(fault, timing, spectral, fitted, care) if searched else []
             shared = Responses(fault, spectral, fitted, packs, parts)
             limits.check_size(request, shared, self.offsets if self.inverts else [])
             own: dict[int, Propagator] = {}

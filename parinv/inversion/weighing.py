@@ -35,12 +35,15 @@ from parinv.terms.base import Link
 # No real rupture is much smoother than the top rung's 0.6 of the mean (Mai and Beroza 2002).
 STEP, TOP_RUNG, _BOTTOM_RUNG = 3.0, 1, -7
 _WEAK_RUNGS = (-2, -5)
-_LEAST_MISFIT = 1e-4  # of the data's own size: no medium is known better
+_LEAST_MISFIT = 0.01  # of the data's own size: no medium is known better
 _LEAST_UNSPENT = 0.1  # of a table's information
 _STEPS_A_WEIGHT, _TRIAL_STEPS, _LEAST_STEPS = 3, 6, 9
-_LEAST_GAIN = 0.2  # in minus twice the log-likelihood
+_LEAST_GAIN, _LEAST_SHARE = 0.2, 0.005  # in minus twice the log-likelihood; and of the misfit
 _CLEAR = 5.0  # in the logarithm: very strong evidence, by Kass and Raftery (1995)
 _LENGTHS = (1.7, 1.0, 0.5, 0.2, 0.05)  # of a step
+_LONG_STEPS = 3
+_UNDIMMED = 0.9  # the synthetics' RMS over the data's, above which no prior has held slip down
+_HOPELESS = 10 * _CLEAR  # behind the pilot after a few steps, a search's model is given up
 _DAMPINGS = np.array([1e-9, 1e-5, 1e-3])
 _FIRST_SLIP = 0.3  # of the usual; without any slip, timing has no slope
 _START_SHARES = (0.25, 0.5, 0.75)  # of the range of speed
@@ -129,7 +132,8 @@ class Weighing:
     def misfits(self, model: Array) -> Array:
         found = self._plain.predictions(model[None], self._plain.links)
         misfits = np.array([link.term.misfits(own)[0] for link, own in found])
-        return misfits + _LEAST_MISFIT * self.units
+        floors = [_LEAST_MISFIT**link.term.power for link in self.links]
+        return misfits + floors * self.units
 
     def stiffness(self, model: Array) -> Array:
         """In proportion to each link's curvature along the size of the synthetics."""
@@ -160,7 +164,11 @@ class Weighing:
         comm, key, prior = session.comm, session.begin(name, steps), self.prior(smoothing)
         first = {"model": model, "spent": 0.0 * information, "work": 0, "left": max(steps, 1)}
         state = session.restore([name], key).get(name, first)
-        free, least = np.concatenate(prior.places), _LEAST_GAIN if steps else np.inf
+        free, least = (
+            np.concatenate(prior.places),
+            max(_LEAST_GAIN, _LEAST_SHARE * information.sum()),
+        )
+        least = least if steps else np.inf
 
         def put_state() -> None:
             if comm.is_master:
@@ -270,7 +278,10 @@ class Weighing:
         speeds, starts = np.array(["velocity" in each for each in bounds.names]), []
         for share in _START_SHARES if bounds.span[speeds].any() else _START_SHARES[:1]:
             starts.append(bounds.clip(np.where(speeds, bounds.lower + share * bounds.span, model)))
-        first = self.best(session, "starts", starts, smoothing, _TRIAL_STEPS)
+        raced = self.best(session, "starts", starts, smoothing, _STEPS_A_WEIGHT)
+        rest = [(raced.model, smoothing, self.information(starts[0]), _STEPS_A_WEIGHT)]
+        (first,) = self._farm(session, "best start", rest)
+        first = first._replace(evaluations=first.evaluations + raced.evaluations)
         if not belief.moment:
             first = self._unhindered(session, first)
             belief = session.comm.on_master(lambda: with_moment(belief, *self._size(first)))
@@ -284,11 +295,17 @@ class Weighing:
 
     def _unhindered(self, session: Session, first: Fit) -> Fit:
         """Slip far above the usual passes for noise under the first prior. A weak one finds it."""
+        if session.comm.on_master(lambda: self._is_undimmed(first)):
+            return first
         tasks = [(first.model, STEP**n, first.information, _TRIAL_STEPS) for n in _WEAK_RUNGS]
         fits = [first, *self._farm(session, "weak priors", tasks)]
         most = max(each.evidence for each in fits)
         best = next(each for each in fits if each.evidence > most - _CLEAR)
         return best._replace(evaluations=sum(each.evaluations for each in fits))
+
+    def _is_undimmed(self, fit: Fit) -> bool:
+        """Of waveforms alone: a table's few values can be fitted by the wrong slip."""
+        return not self._tables and self._size(fit)[1] > _UNDIMMED
 
     def _size(self, fit: Fit) -> Pair:
         """Its moment in N m; and its synthetics' RMS over the data's, for waveforms."""
@@ -308,10 +325,16 @@ class Weighing:
         """
         first, moves = self.stage is self.plan.stages[0], bool(self.stage.polish_name)
         information = last.information if first else self.information(model)
-        (fit,) = self._farm(
-            session, "polish", [(model, last.smoothing, information, moves * self.iterations)]
-        )
-        work = fit.evaluations + first * last.evaluations
+        steps, work = moves * self.iterations, first * last.evaluations
+        if first and moves:
+            (fit,) = self._farm(
+                session, "first steps", [(model, last.smoothing, information, _STEPS_A_WEIGHT)]
+            )
+            model, steps, work = fit.model, steps - _STEPS_A_WEIGHT, work + fit.evaluations
+            if fit.evidence < last.evidence - _HOPELESS:
+                return last._replace(evaluations=work)
+        (fit,) = self._farm(session, "polish", [(model, last.smoothing, information, steps)])
+        work += fit.evaluations
         stands = first and moves and fit.evidence < last.evidence + _CLEAR
         return (last if stands else fit)._replace(evaluations=work)
 
@@ -369,7 +392,11 @@ def descend(
         trials = comm.on_master(
             partial(damped_trials, problem.bounds, model, equations, dampings, _LENGTHS)
         )
-        misfits, normal = score(trials), equations and equations[0]
+        # The short steps are seldom needed. A problem that has lanes to fill tries all at once.
+        long = _LONG_STEPS if problem.batch == 1 else len(trials)
+        misfits, normal = score(trials[:long]), equations and equations[0]
+        if best - misfits.min() < least and long < len(trials):
+            misfits = np.append(misfits, score(trials[long:]))
         if best - misfits.min() < least:
             return model, first - best, step, normal, True
         model, best = trials[misfits.argmin()], float(misfits.min())

@@ -38,6 +38,7 @@ class Progress:
         self._work_behind = 0.0  # of the phases that have ended
         self._work_here, self._seconds_here = 0.0, 0.0  # by this process, for the rate
         self._cost = 0.0
+        self.seconds: dict[str, float] = {}  # of wall time, by what they were spent on
         self._advanced_at = self._line_at = self._status_at = time.monotonic()
 
     def say(self, text: str, to_errors: bool = False) -> None:
@@ -66,6 +67,16 @@ class Progress:
         if self._folder is not None and "state" in self._status:
             with suppress(OSError):
                 files.write_json(self._folder / STATUS_FILE, self._status, durable=False)
+
+    @contextmanager
+    def timing(self, name: str) -> Iterator[None]:
+        """Adds the time inside to `seconds`, less that of any other timing within."""
+        start = time.monotonic() - sum(self.seconds.values())
+        try:
+            yield
+        finally:
+            own = time.monotonic() - sum(self.seconds.values()) - start
+            self.seconds[name] = self.seconds.get(name, 0.0) + own
 
     @contextmanager
     def phase(self, name: str, total: int, done: int = 0, cost: float = 0.0) -> Iterator[None]:

@@ -6,15 +6,15 @@ it calls (a search, a polish, a farm) picks up its own saved state, finished or 
 
 import ctypes
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from parinv.arrays import fingerprint
-from parinv.compiled.jit import compiling
+from parinv.compiled.jit import compiling, kernel_by_kernel
 from parinv.errors import ParinvError, Stopped
 from parinv.parallel import slurm, stop
 from parinv.parallel.checkpoint import Checkpoint, InMemory, Keyed, Part
@@ -192,19 +192,34 @@ class Session:
         self._saved_at = time.monotonic()
         return self._save_error is None
 
-    def compile(self, name: str, warm_up: Callable[[], object]) -> None:
-        """Run `warm_up` on the master, then on one rank a node, so that none race on a cache."""
+    def compile(self, name: str, *warm_ups: Callable[[], object]) -> None:
+        """The ranks of the master's node share these out, and then those of each other node.
+
+        One rank of a node holds its cache against other runs meanwhile. Then all load all.
+        """
         node = self.comm.node()
-        turn = 0 if self.comm.is_master else 1 if node.is_master else 2
+        turn = int(not node.broadcast(self.comm.is_master))
+        with self.progress.timing("compiling"):
+            for now in range(2):
+                if now == turn:
+                    self._compile_on(node, name, warm_ups)
+                self.comm.barrier()
+            for warm_up in warm_ups if node.size > 1 and not stop.requested() else ():
+                warm_up()
         node.close()
-        for now in range(2):
-            if now == turn:
-                with compiling(name, self._say_from_any_rank, stop.requested) as has_waited:
-                    if not (has_waited and stop.requested()):
+
+    def _compile_on(self, node: Comm, name: str, warm_ups: Sequence[Callable[[], object]]) -> None:
+        with ExitStack() as stack:
+            has_waited = node.is_master and stack.enter_context(
+                compiling(name, self._say_from_any_rank, stop.requested)
+            )
+            # After a wait, the cache may still be another run's.
+            sharing = 1 if node.broadcast(has_waited) else node.size
+            if node.rank < sharing and not (has_waited and stop.requested()):
+                with kernel_by_kernel() if sharing > 1 else nullcontext():
+                    for warm_up in warm_ups[node.rank :: sharing]:
                         warm_up()
-            self.comm.barrier()
-        if turn == 2:
-            warm_up()
+            node.barrier()
 
     def _say_from_any_rank(self, text: str) -> None:
         if self.comm.is_master:
@@ -213,11 +228,12 @@ class Session:
             tell(f"Rank {self.comm.rank}: {text}")
 
     @contextmanager
-    def computing(self) -> Iterator[None]:
+    def computing(self, name: str = "computing") -> Iterator[None]:
         """Count the processor time spent inside toward `cpu_seconds`."""
         self._cpu_since = time.process_time()
         try:
-            yield
+            with self.progress.timing(name):
+                yield
         finally:
             self._cpu_s += time.process_time() - self._cpu_since
             self._cpu_since = None

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -48,6 +48,8 @@ class Contents:
     units: str
     axes: str
     coordinates: dict[str, Array]
+    # The same blocks one after another, where neighbours share work.
+    in_turn: Callable[[list[int]], Iterator[Array]] | None = None
 
     @property
     def size_bytes(self) -> int:
@@ -137,19 +139,24 @@ def _open(session: Session, path: Path, name: str, contents: Contents) -> Array:
         by_all = comm.size == 1 or comm.least(_suits_mpi_io(path))[0]
         with (
             _writer(comm if by_all else Comm(), path, offsets) as write,
+            session.progress.timing("stores"),
             session.progress.phase("Green's functions", count, done),
         ):
+            own = todo[comm.rank :: comm.size]
+            if contents.in_turn:
+                own = np.array_split(todo, comm.size)[comm.rank].tolist()
+            coming = zip(
+                own, (contents.in_turn or partial(map, contents.compute))(own), strict=True
+            )
             for start in range(0, len(todo), comm.size):
                 session.pause()
-                turn = todo[start : start + comm.size]
                 mine = [
-                    (block, np.ascontiguousarray(contents.compute(block), _TYPES["greens"]))
-                    for block in turn[comm.rank : comm.rank + 1]
+                    (n, np.ascontiguousarray(e, _TYPES["greens"])) for n, e in islice(coming, 1)
                 ]
                 for block, values in mine if by_all else chain(*comm.gather(mine)):
                     write("greens", block, values.reshape(contents.shape[1:]))
                     write("checksums", block, np.array(_checksum(values), _TYPES["checksums"]))
-                session.progress.advance(done + start + len(turn))
+                session.progress.advance(done + min(start + comm.size, len(todo)))
         comm.barrier()
     how = f"computed {len(todo)} of {count} blocks" if todo else "reused"
     session.progress.say(f"Green's functions: {how} ({name}, {size_text(contents.size_bytes)}).")

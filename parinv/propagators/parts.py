@@ -29,8 +29,24 @@ _MOST_RINGING = 50_000  # samples
 _METRES_A_DEGREE = 111_195.0
 _T_STAR_S = {"p": 1.0, "s": 4.0}
 BODY_WAVE_COMPONENTS = {"p": "Z", "s": "NE", "origin": "NEZ"}
-_HEARD = 1.4  # times the band's top: the points of a subfault are enough up to there
 _REVERBERATION_S = 60.0  # after a teleseismic wave's last depth phase
+
+
+class Care(NamedTuple):
+    """How closely a store follows the exact waves."""
+
+    heard: float  # times the band's top: the points of a subfault are enough up to there
+    error: float  # of one subfault's sum there
+    lost_gain: float  # frequencies where the band passes less are not computed
+    ringing: float  # the share of the filter's, after the window, for which waves are computed
+    nodes_a_wavelength: float  # of distance
+    node_phase: (
+        float  # radians between nodes of slowness, at a subfault's corner and the band's top
+    )
+
+
+# For predictions and the papers' own forms; and for what a fit to real records can use.
+FULL_CARE, FITTING_CARE = Care(1.4, 2e-3, 0.004, 1, 6, 0.6), Care(0.85, 1e-2, 0.04, 0.15, 3.5, 1.5)
 
 
 class Limits(NamedTuple):
@@ -186,6 +202,7 @@ def plan_parts(
     fault: Fault,
     depth: float,
     pace: Pace,
+    care: Care = FULL_CARE,
 ) -> list[Part]:
     own = [stations[n] for n in windows.stations]
     kinds: dict[tuple[bool, int], list[int]] = {}
@@ -217,7 +234,14 @@ def plan_parts(
             window_end = float(np.max(windows.starts[members] - zeros)) + windows.duration_s
         order = DERIVATIVES[windows.quantity]
         clock = damped_clock(
-            windows.band_hz, order, earliest, window_end, settled, windows.prefilter
+            windows.band_hz,
+            order,
+            earliest,
+            window_end,
+            settled,
+            windows.prefilter,
+            care.lost_gain,
+            care.ringing,
         )
         if clock.frequencies > MOST_FREQUENCIES:
             raise request.file.error(
@@ -225,7 +249,9 @@ def plan_parts(
                 f"{MOST_FREQUENCIES:,}. Lower the band, or shorten window_s.",
                 *("records", index),
             )
-        lines = _lines(request, index, fault, medium, places[: 0 if far else None], windows, pace)
+        lines = _lines(
+            request, index, fault, medium, places[: 0 if far else None], windows, pace, care
+        )
         common = (fault, lines, medium, receivers)
         part = partial(Part, index, np.array(members), zeros)
         if far:
@@ -234,7 +260,7 @@ def plan_parts(
         elif section.greens == "ray":
             parts.append(part(RayResponses(*common, PlainClock(**vars(clock)))))
         else:
-            parts.append(part(RegionalResponses(*common, clock)))
+            parts.append(part(RegionalResponses(*common, clock, care.nodes_a_wavelength)))
     return parts
 
 
@@ -246,8 +272,9 @@ def _lines(
     sites: Array,
     windows: Windows,
     pace: Pace,
+    care: Care,
 ) -> list[Line]:
-    heard_hz, lines, points = _HEARD * windows.band_hz[1], [], 0
+    heard_hz, lines, points = care.heard * windows.band_hz[1], [], 0
     for segment, row in fault.rows():
         plane, grid = fault.segments[segment], fault.grids[segment]
         layers = medium.layer_at(plane.depth(grid.widths[0] * np.array([row, row + 1])))
@@ -262,5 +289,5 @@ def _lines(
                 "the limit. Lower the band.",
                 *("records", index, "band_hz"),
             )
-        lines += gauss_lines(fault, segment, row, medium.top, sites, wavenumber)
+        lines += gauss_lines(fault, segment, row, medium.top, sites, wavenumber, care.error)
     return lines

@@ -1,8 +1,8 @@
 """Direct S from every point of a fault, summed for `LANES` ruptures at once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -129,15 +129,17 @@ class Rays(Propagator):
     stores: Sequence[Array] = ()  # one a segment
 
     def open(self, stores: Stores) -> Self:
-        stores.session.compile("rays", self._warm_up)
+        stores.session.compile("rays", *self.kernels())
         paths = list(self.paths.values())
         places = (self.cells.segments, self.cells.grids, self.rakes)
         return replace(
             self, stores=[stores(ray_contents(*own, paths)) for own in zip(*places, strict=True)]
         )
 
+    def kernels(self) -> list[Callable[[], None]]:
+        return [partial(Rays._warm_up, self), ray_store.warm_up]
+
     def _warm_up(self) -> None:
-        ray_store.warm_up()
         cells = self.cells.sampled([regular_points(each, 2, 2) for each in self.cells.segments])
         rays, ones = np.ones((len(self.paths), 2, 2, len(COLUMNS)), np.float32), np.ones(cells.size)
         rays.flags.writeable = False  # as the store's are

@@ -1,5 +1,6 @@
 """The permanent displacement of the surface of a layered medium."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.earth.medium import Medium
-from parinv.greens import wavenumber
+from parinv.greens import static
 from parinv.greens.static import StaticResponses
 from parinv.job.request import Estimate
 from parinv.propagators.base import Propagator, Stores
@@ -30,8 +31,11 @@ class Static(Propagator):
     def _responses(self) -> StaticResponses:
         return StaticResponses(self.cells, self.medium, self.receivers)
 
+    def kernels(self) -> list[Callable[[], None]]:
+        return [static.warm_up]
+
     def open(self, stores: Stores) -> Self:
-        stores.session.compile("layers", wavenumber.warm_up)
+        stores.session.compile("offsets", *self.kernels())
         return replace(self, store=stores(self._responses.contents()))
 
     def rows(self) -> list[Array]:

@@ -4,17 +4,20 @@ A response is cut in time to what can reach its window, so a delay is a product 
 nothing wraps around. Two channels share each lane, as the real and imaginary part of one signal.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby, product
 
 import numpy as np
 
-from parinv.arrays import Array, fingerprint
+from parinv.arrays import Array, Floats, fingerprint
 from parinv.compiled import fft
 from parinv.compiled.simd import LANES
+from parinv.greens.finite_regional import RegionalResponses
 from parinv.observations.fitted import Channels
 from parinv.observations.windows import Windows
 from parinv.parallel.store import Contents, let_go
-from parinv.propagators.parts import Limits, Part
+from parinv.propagators.parts import Care, Limits, Part
 from parinv.sources.cells import Ruptures
 from parinv.sources.quadrature import line_delays
 from parinv.sources.subfaults import Fault
@@ -22,9 +25,8 @@ from parinv.sources.subfaults import Fault
 _VERSION = 1  # raise it when the same inputs give other numbers
 PACK = 2 * LANES
 _MARGIN = 6  # samples at each end of a response, in which it is led to zero
-_NODE_PHASE = 0.6  # radians between nodes of slowness, at a subfault's corner and the band's top
 _MOST_NODES = 24
-_CHUNK_BYTES = 50e6
+_CHUNK_BYTES = _TOGETHER_BYTES = 50e6
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,11 @@ class Pack:
 
 
 def plan_packs(
-    fault: Fault, limits: Limits, groups: dict[int, Windows], fitted: dict[int, Channels]
+    fault: Fault,
+    limits: Limits,
+    groups: dict[int, Windows],
+    fitted: dict[int, Channels],
+    care: Care,
 ) -> list[Pack]:
     slowest, quickest = 1e-3 / np.array(limits.speeds_km_s)
     latest = fault.distances.max() * (slowest - quickest) + limits.rise_time
@@ -48,7 +54,7 @@ def plan_packs(
     for group, channels in fitted.items():
         windows, basis, count = groups[group], channels.basis, len(channels.names)
         phase = 2 * np.pi * min(windows.band_hz[1], 1 / basis.shortest_s) * fault.reach
-        nodes = min(1 + int(np.ceil(phase * (slowest - quickest) / _NODE_PHASE)), _MOST_NODES)
+        nodes = min(1 + int(np.ceil(phase * (slowest - quickest) / care.node_phase)), _MOST_NODES)
         before = int(np.ceil(latest / basis.dt)) + _MARGIN
         length = fft.fast_length(before + int(np.ceil(basis.duration_s / basis.dt)) + _MARGIN)
         packs += [
@@ -87,38 +93,74 @@ class Responses:
         return Contents(
             key,
             store_shape(self.fault, self.packs),
-            lambda block: self._block(stores, *blocks[block]),
+            lambda block: next(self._blocks(stores, blocks[block : block + 1])),
             quantity="Fourier series of the fitted quantity for a step of 1 m of slip",
             units="SI",
             axes="pack and slowness, subfault, (along strike, up dip), negated harmonic, "
             "(real, imaginary), channel of the pack plus i times its sixteenth next",
             coordinates={"slowness_s_m": np.array([slowness for _, slowness in blocks])},
+            in_turn=lambda some: self._blocks(stores, [blocks[n] for n in some]),
         )
 
-    def _block(self, stores: list[Array], pack: Pack, slowness: float) -> Array:
+    def _blocks(self, stores: list[Array], wanted: list[tuple[Pack, float]]) -> Iterator[Array]:
+        """Those of one pack are summed together, as far as memory allows."""
+        operators: dict[tuple[int, float], Array] = {}
+        shape = store_shape(self.fault, self.packs)[1:]
+        most = max(1, int(_TOGETHER_BYTES / (4 * np.prod(shape))))
+        for _, own in groupby(wanted, lambda each: id(each[0])):
+            packs, slownesses = zip(*own, strict=True)
+            for first in range(0, len(packs), most):
+                for lanes in self._lanes(stores, packs[0], slownesses[first:][:most], operators):
+                    block = np.zeros(shape, np.float32)
+                    block[:, :, : packs[0].length] = np.moveaxis(fft.parts(lanes), 0, -1)
+                    yield block
+
+    def _lanes(
+        self,
+        stores: list[Array],
+        pack: Pack,
+        slownesses: Floats,
+        operators: dict[tuple[int, float], Array],
+    ) -> Array:
+        """[slowness, lane, subfault, slip direction, negated harmonic]."""
         channels, windows, fault = self.fitted[pack.group], self.groups[pack.group], self.fault
-        ones = np.ones(fault.size)
-        slip = Ruptures(ones, ones, fault.distances * pack.slownesses[0], ones, slowness * ones)
-        block = np.zeros(store_shape(fault, self.packs)[1:], np.float32)
+        ones, time = np.ones(fault.size), fault.distances * pack.slownesses[0]
+        slips = [Ruptures(ones, ones, time, ones, each * ones) for each in slownesses]
+        lanes = np.zeros((len(slips), LANES, fault.size, 2, pack.length), np.complex64)
         places, axes = (each[pack.channels] for each in np.nonzero(channels.used))
-        for part, store in zip(self.parts, stores, strict=False):
+        for n, (part, store) in enumerate(zip(self.parts, stores, strict=False)):
             if part.group != pack.group:
                 continue
-            delays = [line_delays(fault, line, slip) for line in part.responses.lines]
-            operator: dict[float, Array] = {}
+            own = part.responses
+            fronts = [[line_delays(fault, line, slip) for line in own.lines] for slip in slips]
             for member in np.flatnonzero(np.isin(part.members, places)).tolist():
-                place, spectra = part.members[member], part.responses.spectra(store, member, delays)
+                if isinstance(own, RegionalResponses):
+                    found = list(own.spectra_of_fronts(store, member, fronts))
+                else:
+                    found = [own.spectra(store, member, e).astype(np.complex64) for e in fronts]
+                place = part.members[member]
                 start = round(windows.starts[place] + windows.max_lag_s - part.zeros[member], 9)
-                if start not in operator:  # stations mostly share one
-                    operator = {start: _operator(part, channels, pack, start)}
-                for slot in np.flatnonzero(places == place):
-                    own = np.einsum("sdcf,c->sdf", spectra, channels.axes[place, axes[slot]])
-                    half = (own.view(float) @ operator[start].view(float)).view(complex)
-                    whole = np.concatenate([half[..., :-1].conj(), half[..., :0:-1]], axis=-1)
-                    turned = fft.parts(whole * 1j ** (slot // LANES))
-                    block[:, :, : pack.length, :, slot % LANES] += turned
+                if (n, start) not in operators:  # stations mostly share one
+                    operators.clear()
+                    operators[n, start] = _operator(part, channels, pack, start).astype(
+                        np.complex64
+                    )
+                operator = operators[n, start].view(np.float32)
+                for slot, (spectra, out) in product(
+                    np.flatnonzero(places == place), zip(found, lanes, strict=True)
+                ):
+                    axis = channels.axes[place, axes[slot]].astype(np.float32)
+                    parts = spectra.view(np.float32)
+                    turned = np.sum(
+                        [axis[k] * parts[:, :, k] for k in np.flatnonzero(axis)], axis=0
+                    )
+                    half = (turned.reshape(2 * fault.size, -1) @ operator).view(np.complex64)
+                    whole = np.concatenate([half[:, :-1].conj(), half[:, :0:-1]], axis=-1)
+                    out[slot % LANES] += whole.reshape(fault.size, 2, -1) * (
+                        1j if slot >= LANES else 1
+                    )
             let_go(store)
-        return block
+        return lanes
 
 
 def _operator(part: Part, channels: Channels, pack: Pack, start: float) -> Array:

@@ -25,12 +25,16 @@ from parinv.propagators.subfault_sum import Synthesizer, add_models, make_synthe
 from parinv.signal import filters
 from parinv.signal.filters import cosine_slip_rate
 from parinv.sources.cells import Ruptures
-from parinv.sources.interpolation import Stencil
 from parinv.sources.quadrature import line_delays
 from parinv.sources.subfaults import Fault
 
 # Measured on the Northridge-sized test, on an AMD EPYC.
 _SECONDS_A_STORE_BYTE, _SECONDS_A_SAMPLE_OF_A_PACK = 4e-8, 1e-8
+_KERNELS: dict[type, list[Callable[[], None]]] = {
+    finite_regional.RegionalResponses: [wavenumber.warm_up, finite_regional.warm_up],
+    finite_teleseismic.TeleseismicResponses: [finite_teleseismic.warm_up],
+    RayResponses: [ray_store.warm_up],
+}
 
 
 @dataclass(frozen=True)
@@ -56,10 +60,13 @@ class Waveforms(Propagator):
     def packs(self) -> list[Pack]:
         return [pack for pack in self.shared.packs if pack.group == self.group]
 
+    def kernels(self) -> list[Callable[[], None]]:
+        """Only those of its own kinds of wave."""
+        kinds = dict.fromkeys(type(part.responses) for part in self.shared.parts)
+        return [each for kind in kinds for each in _KERNELS[kind]]
+
     def open(self, stores: Stores) -> Self:
-        stores.session.compile("wavelet", _warm_up)
-        if any(isinstance(part.responses, RayResponses) for part in self.shared.parts):
-            stores.session.compile("rays", ray_store.warm_up)
+        stores.session.compile("waveforms", *self.kernels())
         own = [stores(part.responses.contents()) for part in self.shared.parts]
         spectra = stores(self.shared.contents(own), "subfaults") if self.packs else None
         return replace(self, stores=own, spectra=spectra)
@@ -130,13 +137,3 @@ class Waveforms(Propagator):
         seconds = size * _SECONDS_A_STORE_BYTE + samples * _SECONDS_A_SAMPLE_OF_A_PACK
         size += 4 * prod(store_shape(self.cells, self.packs)) if self.packs else 0
         return Estimate(seconds, 200e6 / len(self.shared.groups), size)
-
-
-def _warm_up() -> None:
-    wavenumber.warm_up()
-    finite_teleseismic.warm_up()
-    table, first = np.zeros((1, 8, 2, 1), np.float32), np.zeros(1, np.int64)
-    table.flags.writeable = False  # as the store's is
-    stencil = Stencil(first, np.ones((1, 1), np.float32))
-    weights, out = np.zeros((1, 2, 3, 8), np.float32), np.zeros((1, 2, 3, 2, 1), np.float32)
-    finite_regional.add_points(table, stencil, weights, np.ones((1, 2), complex), first, out)

@@ -135,6 +135,7 @@ class Summary(Averages, total=False):
     command: str
     ranks: Key[int, "Of the last start."]
     compute_cpu_s: Key[float, "Of all ranks and starts, without compiling, store and figures."]
+    phase_s: Key[dict[str, float], "The wall time of the last start, by what it was spent on."]
     warnings: list[str]
     # Every inversion
     islands: int

@@ -30,7 +30,7 @@ SUMMARY_VERSION = 1
 def execute(comm: Comm, load: Callable[[], Study], folder: Path, purpose: Purpose) -> None:
     """Every rank calls this; only the master calls `load`, so only it reads the inputs."""
     with ExitStack() as cleanup:
-        began = time.process_time()
+        began, clock = time.process_time(), time.monotonic()
 
         def enter() -> tuple[bool, object, Manifest, list[str]]:
             study = in_folder(load(), folder)
@@ -53,6 +53,7 @@ def execute(comm: Comm, load: Callable[[], Study], folder: Path, purpose: Purpos
                         print(f"`parinv report {folder} --figures {suffix}` draws that format.")
             return
         session = _session(comm, folder, manifest, purpose)
+        session.progress.seconds |= {"imports": began, "reading": time.monotonic() - clock}
         for note in notes:
             session.warn(note)
         session.watch_deadline(manifest.job["slurm"]["stop_before_s"])
@@ -64,8 +65,16 @@ def execute(comm: Comm, load: Callable[[], Study], folder: Path, purpose: Purpos
         try:
             session.recover()
             work = method.run if purpose == "run" else method.forward
-            with page.also_as(manifest.job["figures"]["formats"]):
+            wanted = manifest.job["figures"]
+            with (
+                page.also_as(wanted["formats"]),
+                page.postponed() as figures,
+                session.progress.timing("results"),
+            ):
                 summary = work(session, setup)
+            if wanted.get("draw", True):  # the numbers are on the disk by now
+                with session.progress.timing("figures"):
+                    with_helpers(comm, lambda: page.draw_all(figures))
             cpu_s = session.cpu_seconds()
             comm.on_master(lambda: _finish(session, manifest, summary, cpu_s))
             session.progress.log(
@@ -99,6 +108,7 @@ def _finish(session: Session, manifest: Manifest, summary: Summary, cpu_s: float
         "command": manifest.purpose,
         "ranks": session.comm.size,
         "compute_cpu_s": cpu_s,
+        "phase_s": {name: round(own, 2) for name, own in session.progress.seconds.items()},
         "warnings": session.warnings,
         **summary,
     }
@@ -112,5 +122,7 @@ def _finish(session: Session, manifest: Manifest, summary: Summary, cpu_s: float
     if manifest.purpose == "forward":
         record_outputs(session.folder)
     files.write_json(session.folder / "summary.json", plain(content))
+    times = ", ".join(f"{name} {own:.1f}" for name, own in content["phase_s"].items())
+    session.progress.log(f"Seconds: {times}.")
     session.progress.set_state("done")
     session.progress.say(f"{headline(content)}The results are in {session.folder}.")

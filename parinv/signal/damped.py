@@ -90,16 +90,19 @@ def damped_clock(
     window_end: float,
     settled: float,
     prefilter: filters.Prefilter | None = None,
+    lost_gain: float = _LOST_GAIN,
+    ringing_share: float = 1.0,
 ) -> DampedClock:
     """For motion that begins at `earliest`, and whose long periods have passed at `settled`."""
     top = band_hz[1]
     # Only a filter that runs backward too lets later motion into the window.
     ringing = filters.ringing_s(band_hz, None if prefilter and prefilter.causal else prefilter)
+    ringing = max(ringing_share * ringing, min(ringing, 3 / top))
     fade = max(3 / top, 0.15 * ringing)
     end = (
         max(window_end + min(ringing, 3 / top), min(window_end + ringing, settled), earliest) + fade
     )
-    edge = filters.last_passed_hz(band_hz, order, _LOST_GAIN)
+    edge = filters.last_passed_hz(band_hz, order, lost_gain)
     # Rounded, so that a slightly different source can use the same store.
     unit = filters.round_step((end - earliest) / 10)
     start = min(0.0, unit * np.floor(earliest / unit + 0.2)) - max(4 / top, 0.2 * unit)

@@ -1,6 +1,7 @@
 """The point sources whose sum stands for a row of subfaults."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,7 @@ from parinv.sources.subfaults import Fault
 
 _ERROR = 2e-3  # of one subfault's sum, at its shortest wavelength
 _MOST_NEAR_POINTS = 24  # each way, for a site on top of a subfault
+_rule = cache(roots_legendre)
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,13 @@ class Line:
 
 
 def gauss_lines(
-    fault: Fault, segment: int, row: int, interfaces: Array, sites: Array, wavenumber: float
+    fault: Fault,
+    segment: int,
+    row: int,
+    interfaces: Array,
+    sites: Array,
+    wavenumber: float,
+    error: float = _ERROR,
 ) -> list[Line]:
     """Gauss points for a row of subfaults, enough for `wavenumber` (radians a metre) and for
     the near field at `sites[site, north or east]`. An interface cuts the row in two."""
@@ -39,10 +47,10 @@ def gauss_lines(
     lines = []
     for upper, lower in pairwise(cuts):
         nearest = float(np.min(plane.strip(upper, lower).distance_to(*sites.T), initial=np.inf))
-        along, lengths = _gauss(length, wavenumber, nearest)
+        along, lengths = _gauss(length, wavenumber, nearest, error)
         subfaults = fault.starts[segment] + row * grid.shape[1] + np.arange(grid.shape[1])
         places = np.add.outer(grid.along - length / 2, along).ravel()
-        for down, share in zip(*_gauss(lower - upper, wavenumber, nearest), strict=True):
+        for down, share in zip(*_gauss(lower - upper, wavenumber, nearest, error), strict=True):
             areas = np.tile(lengths * share, len(subfaults))
             depth = float(plane.depth(upper + down))
             lines.append(
@@ -58,16 +66,16 @@ def line_delays(fault: Fault, line: Line, slip: Ruptures) -> Array:
     return slip.time[own] + slip.slowness[own] * farther
 
 
-def _gauss(extent: float, wavenumber: float, nearest: float) -> tuple[Array, Array]:
+def _gauss(extent: float, wavenumber: float, nearest: float, error: float) -> tuple[Array, Array]:
     """Places from 0 to `extent`, and their weights."""
     # A site is a pole of the near field, and the rule converges by the ellipse through it.
     count = int(min(np.ceil(4.5 / np.arcsinh(2 * max(nearest, 1e-3) / extent)), _MOST_NEAR_POINTS))
     half_phase = wavenumber * extent / 2
     count = max(count, 1, int(half_phase / 2))
     while True:
-        nodes, weights = roots_legendre(count)
+        nodes, weights = _rule(count)
         if (
-            abs(weights @ np.cos(half_phase * nodes) / 2 - np.sinc(half_phase / np.pi)) < _ERROR
+            abs(weights @ np.cos(half_phase * nodes) / 2 - np.sinc(half_phase / np.pi)) < error
             and count > half_phase / 2
         ):
             return extent * (nodes + 1) / 2, extent * weights / 2

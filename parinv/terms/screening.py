@@ -1,7 +1,6 @@
 """Records that seem reversed, turned or wrongly scaled, by their synthetics or their neighbours."""
 
 import numpy as np
-from scipy.signal import butter, fftconvolve, sosfiltfilt
 
 from parinv.arrays import Array, Pair
 from parinv.observations.windows import SAMPLES_A_PERIOD, Windows
@@ -24,8 +23,10 @@ def screen(windows: Windows, found: Array, places: Array, max_lag_s: float) -> d
     """
     both = np.array([windows.records, found]) * windows.fitted[..., None]
     top_hz = windows.band_hz[1] / _LONG
-    sections = butter(2, top_hz, fs=1 / windows.dt, output="sos")
-    long = sosfiltfilt(sections, both, padtype="constant", padlen=both.shape[-1] - 1)
+    count = both.shape[-1]
+    held = np.pad(both, [(0, 0)] * (both.ndim - 1) + [(count, count)], "edge")
+    gain = 1 / (1 + (np.fft.rfftfreq(3 * count, windows.dt) / top_hz) ** 4)  # two poles, both ways
+    long = np.fft.irfft(np.fft.rfft(held) * gain, 3 * count)[..., count:-count]
     # A record may shift, lest a mere delay look like a fault.
     shifts = int(np.ceil(max(max_lag_s / windows.dt, SAMPLES_A_PERIOD / 2)))
     doubts = _sizes(both)
@@ -57,7 +58,9 @@ def _sizes(both: Array) -> dict[int, str]:
 
 def _likeness(one: Array, other: Array, shifts: int) -> Array:
     """Correlations as [component of one, component of the other, shift]."""
-    pairs, middle = fftconvolve(one[:, None], other[None, :, ::-1], axes=2), one.shape[1] - 1
+    middle = one.shape[1] - 1
+    spectra = np.fft.rfft([one, other[:, ::-1]], 2 * middle + 1)
+    pairs = np.fft.irfft(spectra[0, :, None] * spectra[1], 2 * middle + 1)
     size = np.linalg.norm(one) * np.linalg.norm(other)
     return pairs[..., max(middle - shifts, 0) : middle + shifts + 1] / (size or 1)
 

@@ -9,6 +9,7 @@ import base64
 import gc
 import os
 from contextlib import contextmanager, suppress
+from functools import partial
 
 from parinv.figures import page
 
@@ -19,21 +20,29 @@ rendered = page.figure
 
 
 @contextmanager
-def sketched(*arguments, **options):
+def saved_by(save, *arguments, **options):
+    usual, page._save = page._save, save
+    try:
+        with rendered(*arguments, **options) as figure:
+            yield figure
+    finally:
+        page._save = usual
+
+
+def _sketch(figure, path):
     """Every artist is rendered, but coarsely, and without the passes that fit the layout."""
-    with rendered(*arguments, **options) as figure:
-        yield figure
-        from matplotlib import rcParams
-
-        rcParams.update({"savefig.dpi": 50, "savefig.bbox": None})  # until `rendered` ends
-        figure.set_layout_engine(None)
+    figure.set_layout_engine(None)
+    for each in _paths(path):
+        figure.savefig(each, dpi=50)
 
 
-@contextmanager
-def undrawn(*arguments, **options):
-    with rendered(*arguments, **options) as figure:
-        figure.savefig = lambda path, **_: path.write_bytes(DOT)
-        yield figure
+def _paths(path):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return [path, *(path.with_suffix(f".{each}") for each in page._further_formats.get())]
+
+
+sketched = partial(saved_by, _sketch)
+undrawn = partial(saved_by, lambda _, path: [each.write_bytes(DOT) for each in _paths(path)])
 
 
 class Skipped(Exception):

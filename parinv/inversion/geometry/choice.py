@@ -126,7 +126,7 @@ def settled(session: Session, plan: Any) -> Any:
     if saved := comm.on_master(partial(session.checkpoint.get, "geometry", key)):
         text = saved["json"].tobytes()
     else:
-        with session.aside(), session.computing():
+        with session.aside(), session.computing("geometry"):
             text = comm.broadcast(json.dumps(plain(_Chooser(session, own).choose())).encode())
         if comm.is_master:
             session.checkpoint.put("geometry", key, {"json": np.frombuffer(text, np.uint8)})
@@ -226,6 +226,7 @@ class _Chooser:
         for n, keys in enumerate(faults, 1):
             session.progress.say(f"Trying {'; '.join(map(fault_text, keys))}.")
             plan = with_helpers(session.comm, partial(self.fault.plan, keys, trial=True))
+            session.compile(plan.job.method, *plan.first_kernels())
             plans.append(plan.opened(self._stores(n)))
         session.compile(self.fault.job.method, plans[0].warm_up)
         session.depends_on(name, self.rounds)

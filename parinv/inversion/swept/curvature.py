@@ -29,7 +29,8 @@ from parinv.sources.subfault_model import (
 from parinv.terms.channel_records import TINY
 
 _SUBFAULTS_A_BATCH = 4
-_DIFFERENCE_STEP = 1e-3  # of a range
+_SINGLE = 1e-5  # the error of a long sum in single precision
+_DIFFERENCE_STEP = 3e-4  # of a range
 # A level of few coefficients can be fitted exactly, where its curvature has no end. For the
 # evidence, its RMS counts as at least this share of all channels' mean.
 _ROUNDING = 0.5
@@ -54,19 +55,27 @@ def of_waves(
             for (along, up), each in zip(np.eye(2), pair, strict=True):
                 respond(term.tables, subfault, along, up, own[RISE], own[SPEED], each)
             out[:RISE] = turns[subfault].T.astype(np.float32) @ rows.take(used, axis=1)
-            along, up = own[SLIP] * turns[subfault, :, SLIP]
-            for field in RISE + np.flatnonzero(spans[subfault, RISE:]):
-                step = np.eye(len(FIELDS))[field] * _DIFFERENCE_STEP * spans[subfault, field]
-                for moved, each in zip((own + step, own - step), pair, strict=True):
-                    respond(term.tables, subfault, along, up, moved[RISE], moved[SPEED], each)
-                out[field] = (rows[0] - rows[1]).take(used) / (2 * step[field])
+            (along, up), slip = own[SLIP] * turns[subfault, :, SLIP], np.float32(own[SLIP])
+            for field in RISE + np.flatnonzero(spans[subfault, RISE:] * slip):
+                moved, middle = (
+                    own.copy(),
+                    ranges.upper[subfault, field] - spans[subfault, field] / 2,
+                )
+                step = (
+                    _DIFFERENCE_STEP * spans[subfault, field] * (1 if own[field] < middle else -1)
+                )
+                moved[field] += step
+                respond(term.tables, subfault, along, up, moved[RISE], moved[SPEED], pair[0])
+                out[field] = (rows[0].take(used) - slip * out[SLIP]) * np.float32(1 / step)
         return jacobian
 
     jacobian = evaluate(comm, derivatives, np.arange(len(fields)), _SUBFAULTS_A_BATCH)
-    jacobian = jacobian.reshape(fields.size, len(used)).astype(float)
-    gradient = jacobian @ slopes.ravel()[used]
-    jacobian *= np.sqrt(curves.ravel()[used])
-    return shared_square(comm, jacobian), gradient
+    jacobian = jacobian.reshape(fields.size, len(used))
+    gradient = (jacobian @ slopes.ravel()[used].astype(np.float32)).astype(float)
+    jacobian *= np.sqrt(curves.ravel()[used]).astype(np.float32)
+    square = shared_square(comm, jacobian)
+    square[np.diag_indices(len(square))] *= 1 + _SINGLE  # or rounding could make it negative
+    return square, gradient
 
 
 def _by_coefficient(waves: Waves, found: Array, rounding: float) -> tuple[Array, Array]:

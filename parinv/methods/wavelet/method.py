@@ -1,6 +1,6 @@
 """Subfaults, complete waves and wavelets, annealed: Ji, Wald and Helmberger (2002)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -52,6 +52,11 @@ class WaveletPlan(SlipPlan):
     def problem(self, source: Subfaults, links: Sequence[Link] | None = None) -> Problem:
         links = links or self.links
         return (swept.SweptProblem if swept.serves(links) else Problem)(source, links)
+
+    def first_kernels(self) -> list[Callable[[], object]]:
+        """The search's take as long as all the stores', so on two ranks they get one alone."""
+        stores = super().first_kernels()
+        return [lambda: [each() for each in stores], self.warm_up]
 
     def warm_up(self) -> None:
         swept.warm_up(self.stages[0].source, self.links)
@@ -141,7 +146,10 @@ def prepare(job: WaveletJob, request: Request) -> WaveletPlan:
     parts = read.assemble(fault, Limits(ranges.limits(SPEED), ranges.limits(RISE)[1]), given)
 
     # A small fault gets a slower cooling and a longer polish, which cost it little.
-    cooling = job.search.cooling or 1e-3 ** (1 / np.clip(10_000 / fault.size, 50, 300))
+    sweeps = np.clip(10_000 / fault.size, 50, 300)
+    if read.belief and job.search.polish is not False:  # the search then only checks the pilot
+        sweeps /= 4
+    cooling = job.search.cooling or 1e-3 ** (1 / sweeps)
     iterations = job.search.polish_iterations or int(np.clip(1500 / fault.size, 6, 40))
     search = job.search.model_copy(update={"cooling": cooling, "polish_iterations": iterations})
     polishes = inverts and _polishes(file, job, fault, parts["links"])
