@@ -47,7 +47,7 @@ EXPLAINED = {
     "": "job.md#every-job",
     "event": "job.md#every-job",
     "checkpoint": "cluster.md#stopping-and-going-on",
-    "figures": "commands.md#figures-for-a-paper",
+    "figures": "figures.md",
     "slurm": "cluster.md#submitting",
     "segments": "job.md#segments",
     "geometry": "geometry.md#keys",

@@ -5,13 +5,30 @@ from difflib import get_close_matches
 
 
 class ParinvError(Exception):
-    """A failure whose message says all that the user needs; no traceback is shown."""
+    """A failure whose message says all that the user needs, such as a full disk.
+
+    Every rank raises it together. ``exit_status`` is the command's.
+
+    Examples
+    --------
+    >>> issubclass(parinv.Stopped, parinv.ParinvError), parinv.ParinvError.exit_status
+    (True, 1)
+    """
 
     exit_status = 1
 
 
 class InputError(ParinvError, ValueError):
-    """Bad input. The message names the file, the place, the cause and the mend."""
+    """Bad input. The message names the file, the place, the cause and the mend.
+
+    Examples
+    --------
+    >>> try:
+    ...     parinv.load_job("job.toml", settings={"segments.dip": 100})
+    ... except parinv.InputError as error:
+    ...     print(error.exit_status)
+    2
+    """
 
     exit_status = 2
 
@@ -21,7 +38,15 @@ class MissingFile(InputError):
 
 
 class Stopped(ParinvError):
-    """The run was asked to stop, and can go on from where it is."""
+    """The run was asked to stop, and can go on from where it is.
+
+    Examples
+    --------
+    >>> try:
+    ...     result = parinv.run("job.toml", settings={"errors.runs": 4})
+    ... except parinv.Stopped as stop:
+    ...     raise SystemExit(stop.exit_status) from None
+    """
 
     exit_status = 75
 

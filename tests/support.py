@@ -299,3 +299,21 @@ def with_term(plan, number, **changes):
     links = list(plan.links)
     links[number] = replace(links[number], term=replace(links[number].term, **changes))
     return replace(plan, links=links)
+
+
+def record(table, *cells):
+    """A row of the validation page, which docs/make_validation.py collects."""
+    print(row := f"| {' | '.join(map(str, cells))} |")
+    if folder := os.environ.get("PARINV_VALIDATION"):
+        with Path(folder, f"{table}.md").open("a", encoding="utf-8") as file:
+            file.write(f"{row}\n")
+
+
+def record_picture(name, path):
+    if folder := os.environ.get("PARINV_VALIDATION"):
+        Path(folder, f"{name}.png").write_bytes(path.read_bytes())
+
+
+def record_slip(name, data, found, catalogue, correlation):
+    moment, fit = f"{found['moment_nm']:.2e}".replace("+", ""), found["variance_reduction"]
+    record("slip", name, data, moment, catalogue, f"{fit:.2f}", correlation)

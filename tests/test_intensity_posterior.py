@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
-from support import SHARED, execute, invoke, needs_shared, results
+from support import SHARED, execute, invoke, needs_shared, record, results
 
 import parinv
 from parinv.earth.coordinates import Frame
@@ -248,6 +248,23 @@ def test_twelve_real_surveys(tmp_path):
     ]
     figures = runpy.run_path(EVENTS / "score.py")["figures"]([score for _, score in runs])
     seconds = [found["compute_cpu_s"] for found, _ in runs]
+    record(
+        "intensities",
+        "Mw",
+        f"{figures.mw_rms:.2f} rms",
+        figures.holds[0],
+        f"{figures.mw_half_width:.2f}",
+    )
+    record(
+        "intensities",
+        "Place",
+        f"{figures.position_km:.1f} km, median",
+        figures.holds[1],
+        f"{figures.radius_km:.1f} km",
+    )
+    record(
+        "intensities", "Strike", f"{figures.strike_error:.0f} degrees, median", figures.holds[2], ""
+    )
     print(f"{figures}; {min(seconds):.1f} to {max(seconds):.1f} CPU s")
     assert figures.events == 12 and all(found["posterior"]["converged"] for found, _ in runs)
     assert figures.mw_rms <= 0.55 and figures.position_km <= 12 and figures.strike_error <= 20

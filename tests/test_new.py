@@ -9,7 +9,19 @@ from fdsn_server import ORIGIN, PLACE, catalogue, stations, waveforms
 from hypothesis import given
 from hypothesis import strategies as st
 from obspy import Trace
-from support import ROOT, SHARED, drawing, invoke, needs_shared, parinv, source, summary
+from support import (
+    ROOT,
+    SHARED,
+    drawing,
+    invoke,
+    needs_shared,
+    parinv,
+    record,
+    record_picture,
+    record_slip,
+    source,
+    summary,
+)
 
 from parinv.drafting.text import patterns
 from parinv.earth.mechanism import best_double_couple, kagan_angle, moment_tensor
@@ -168,6 +180,12 @@ def test_patterns_match_the_wanted_files_and_no_others(tmp_path_factory, names, 
     assert {path for each in patterns(wanted) for path in matches(ROOT, each)} == wanted
 
 
+def record_planes(name, known, found):
+    best, other = sorted(found["geometry"]["planes"], key=lambda each: not each["chosen"])
+    planes = (f"{e['strike']:.0f} / {e['dip']:.0f}: {e['misfit']:.2f}" for e in (best, other))
+    record("planes", name, known, *planes, f"{-other['log_evidence']:.0f}")
+
+
 @pytest.mark.slow
 @pytest.mark.long
 @needs_shared
@@ -185,7 +203,16 @@ def test_illapel_from_its_tensor_and_raw_files(tmp_path):
     (pair,) = json.loads(invoke("compare", *both, "--json", "-o", tmp_path / "c.png").stdout)[
         "pairs"
     ]
-    print(found["geometry"]["findings"], found["moment_nm"], pair)
+    record_slip(
+        "Illapel 2015",
+        "The same, by `parinv new` alone",
+        found,
+        "3.2e21",
+        f"{pair['correlation']:.2f}",
+    )
+    record_planes("Illapel 2015", "7 / 19", found)
+    record_picture("illapel-2015", tmp_path / "c.png")
+    record_picture("illapel-map", tmp_path / "job-run/figures/slip-map.png")
     assert found["segments"][0]["dip"] < 25 and found["geometry"]["plane_is_preferred"]
     assert found["moment_nm"] == pytest.approx(3.2e21, rel=0.2) and pair["correlation"] >= 0.7
 
@@ -199,5 +226,5 @@ def test_laquila_dips_to_the_south_west(tmp_path):
     invoke("new", tmp_path / "cmt", SHARED / "cases" / "laquila-2009", "-o", tmp_path)
     parinv("run", tmp_path / "job.toml", "-n", 2)
     found = summary(tmp_path / "job-run")
-    print(found["geometry"]["findings"], found["moment_nm"])
+    record_planes("L'Aquila 2009", "140 / 50", found)
     assert found["segments"][0]["strike"] == pytest.approx(140, abs=1)

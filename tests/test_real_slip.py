@@ -1,4 +1,4 @@
-"""The default answer on real earthquakes. `pytest -m slow -s` prints the figures of the manual.
+"""The default answer on real earthquakes. Its rows make the validation page.
 
 The cases bring their own references and scoring scripts.
 """
@@ -6,8 +6,22 @@ The cases bring their own references and scoring scripts.
 import runpy
 import sys
 
+import numpy as np
 import pytest
-from support import SHARED, needs_mpi, needs_shared, parinv, summary
+from support import (
+    SHARED,
+    drawing,
+    needs_mpi,
+    needs_shared,
+    parinv,
+    record,
+    record_picture,
+    record_slip,
+    summary,
+)
+
+from parinv.exports.comparison import read_model
+from parinv.figures.models import SlipPanel, draw_side_by_side
 
 pytestmark = [pytest.mark.slow, pytest.mark.long, needs_mpi, needs_shared]
 CASES = SHARED / "cases"
@@ -27,15 +41,33 @@ def run(job, folder, *settings):
     return summary(folder)
 
 
+@drawing()
+def beside_reference(folder, reference, name):
+    ours, rows = read_model(folder, []), np.genfromtxt(reference, delimiter=",", names=True)
+    theirs = rows["slip_m"][np.lexsort((rows["along_km"], rows["down_km"]))]
+    theirs = theirs.reshape(len(set(rows["down_km"])), -1)
+    panels = [SlipPanel("parinv", *ours[2:4]), SlipPanel("Reference", ours.segments, [theirs])]
+    draw_side_by_side(folder / "beside.png", panels)
+    record_picture(name, folder / "beside.png")
+
+
 @pytest.mark.parametrize(
-    ("case", "moment_nm"), [("laquila-2009", 2.95e18), ("gorkha-2015", 7.8e20)]
+    ("case", "moment_nm", "name", "data", "catalogue"),
+    [
+        ("laquila-2009", 2.95e18, "L'Aquila 2009", "6 accelerometers, 2 GPS", "2.5e18 to 3.4e18"),
+        ("gorkha-2015", 7.8e20, "Gorkha 2015", "4 high-rate GNSS", "7.8e20"),
+    ],
 )
-def test_moment_slip_and_timing_hold_for_two_seeds(tmp_path, case, moment_nm):
+def test_moment_slip_and_timing_hold_for_two_seeds(
+    tmp_path, case, moment_nm, name, data, catalogue
+):
     for seed in (1, 2):
         run(CASES / case / "job.toml", tmp_path / str(seed), f"seed={seed}")
     figures = script(CASES / "compare_slip.py")["figures"]
     found = figures(tmp_path / "1", CASES / case / "reference.csv", tmp_path / "2")
-    print(case, found)
+    both = f"{found['reference_correlation']:.2f}; two seeds {found['seed_correlation']:.2f}"
+    record_slip(name, data, found, catalogue, both)
+    beside_reference(tmp_path / "1", CASES / case / "reference.csv", case)
     assert 1 / 1.4 < found["moment_nm"] / moment_nm < 1.4
     assert found["reference_correlation"] >= 0.7 and found["seed_correlation"] >= 0.95
     assert found["physical_onset_share"] >= 0.95
@@ -48,9 +80,9 @@ def test_loma_prieta_agrees_with_published_models_in_either_band(tmp_path, metho
         folder, band = tmp_path / str(top_hz), f"records.0.band_hz=[0.1,{top_hz}]"
         found = run(LOMA_PRIETA / f"{method}.toml", folder, "records.0.greens=full", band)
         maps.append(yardstick["inverted"](folder))
-        score, evidence = yardstick["score"](maps[-1]), found["trust"]["evidence"]
-        print(method, top_hz, score, found["peak_slip_m"], found["moment_nm"], evidence)
-        print(found["variance_reduction"], found["weights"]["prior_correlation"])
+        score, band = yardstick["score"](maps[-1]), f"16 accelerometers, to {top_hz} Hz"
+        own = f"{score:.2f}; with its priors {found['weights']['prior_correlation']:.2f}"
+        record_slip(f"Loma Prieta 1989, `{method}`", band, found, "2.4e19 to 3.4e19, given", own)
         assert score >= 0.55 and found["peak_slip_m"] < 6 and found["variance_reduction"] >= 0.15
         assert found["trust"]["verdict"] != "unresolved"
         assert not [each for each in found["stations"] if "doubt" in each]
@@ -80,7 +112,12 @@ def test_shuffled_records_are_unresolved(tmp_path):
         return [",".join([takers[row.split(",")[0]], *row.split(",")[1:]]) for row in rows]
 
     trust = run(altered_case(tmp_path, dealt, stations), tmp_path / "run")["trust"]
-    print(trust["evidence"])
+    chance = trust["evidence"]["chance_fit"]
+    record(
+        "faults",
+        "Records dealt to the wrong stations",
+        f"{trust['verdict'].capitalize()}, with a `chance_fit` of {chance:.2f}",
+    )
     assert trust["verdict"] == "unresolved" and "wrong stations" in trust["reasons"][0]
 
 
@@ -94,5 +131,9 @@ def test_the_misoriented_station_is_named(tmp_path):
     stations = (LOMA_PRIETA / "stations.csv").read_text() + "GOF,37.009,-121.569,northeast,2.8\n"
     found = run(altered_case(tmp_path, lambda rows: rows + more, stations), tmp_path / "run")
     doubts = {each["code"]: each["doubt"] for each in found["stations"] if "doubt" in each}
-    print(doubts)
+    record(
+        "faults",
+        "Station GOF added, whose sensor is turned by about 85 degrees",
+        doubts.get("GOF", "Not named"),
+    )
     assert list(doubts) == ["GOF"] and "turned" in doubts["GOF"]

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 from recorded_shaking import PERIODS, other_jobs, ready_jobs
-from support import ROOT, execute, needs_shared
+from support import ROOT, execute, needs_shared, record
 
 from parinv.earth.empirical import GRAVITY
 from parinv.job.schemas.ensemble import BroadbandSection
@@ -51,7 +51,7 @@ def show(name, residuals, distances):
     cells = (
         f"{m:+.2f} ({s:.2f})".replace("+nan (nan)", "") for m, s in zip(mean, std, strict=True)
     )
-    print(f"| {name} | {len(residuals)} |", " | ".join(cells), "|")
+    record("shaking", name, len(residuals), *cells)
 
 
 @pytest.fixture(scope="module")
@@ -76,8 +76,8 @@ def test_each_of_five_earthquakes_is_matched(events):
 @pytest.mark.parametrize("group", [0, 1], ids=["five", "others"])
 def test_pooled_residuals_are_as_small_as_the_empirical_models(events, group):
     ours, theirs, _, km = np.concatenate(list(events[group].values()), axis=1)
-    show(f"{len(events[group])} events", ours, km)
-    show("BSSA14", theirs, km)
+    show(("**These five**", "**Twelve others**")[group], ours, km)
+    show("BSSA14 on them", theirs, km)
     (mean, std, slope), (_, empirical_std, _) = fit(ours, km), fit(theirs, km)
     each = np.array([fit(own[0], own[3])[:2] for own in events[group].values()])
     print("Slopes", slope.round(2), "largest means, deviations", np.nanmax(abs(each), 0).round(2))

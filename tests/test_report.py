@@ -183,7 +183,10 @@ def test_other_formats_need_no_search(folder, job, drawn, monkeypatch):
 
 @drawing()
 def test_a_scale_bar_suits_the_final_limits(tmp_path):
-    with page.also_as(["svg", "pdf"]), page.figure(tmp_path / "map.png", 3, 3) as figure:
+    with (
+        page.drawn_with(page.Options(["svg", "pdf"])),
+        page.figure(tmp_path / "map.png", 3, 3) as figure,
+    ):
         maps.label_axes(axes := figure.subplots(), Frame(0, 0))
         axes.set(xlim=(0, 90), ylim=(0, 90))
     assert "<!-- 20 km -->" in (tmp_path / "map.svg").read_text()

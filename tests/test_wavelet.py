@@ -272,12 +272,12 @@ def test_the_slip_rate_is_equation_2(rise):
 
 def test_the_kernel_equals_its_twin():
     rng = np.random.default_rng(0)
-    table, factors = (
-        rng.normal(size=shape).astype("f4") for shape in ((20, 8, 2, 37), (9, 2, 3, 8))
-    )
+    table = rng.normal(size=(20, 8, 2, 37)).astype("f4")
     stencil = local_stencil(np.arange(20.0), rng.uniform(0, 19, 9), 6)
-    arguments = table, stencil, factors, np.exp(1j * rng.normal(size=(9, 2))), np.arange(9) // 3
-    totals = np.zeros((2, 3, 2, 3, 2, 37), np.float32)
+    own = (rng.normal(size=shape) for shape in ((9, 2), (9, 2, 3, 3), 9))
+    points = finite_regional.Sources(*own, np.arange(9) // 3, 0.3)
+    arguments = table, stencil, points, np.exp(1j * rng.normal(size=(9, 4, 2)))
+    totals = np.zeros((2, 4, 3, 2, 3, 2, 37), np.float32)
     finite_regional.add_points(*arguments, totals[0])
     finite_regional.add_points_numpy(*arguments, totals[1])
     assert relative_error(*totals) < 1e-5

@@ -32,18 +32,27 @@ class FigureFormat(StrEnum):
     png = "png"
 
 
+class FigureWidth(StrEnum):
+    page = "page"
+    column = "column"
+
+
 def report(
     folder: RunFolder,
     figures: Annotated[
         list[FigureFormat] | None,
         typer.Option(help="Draw a finished run's figures in this format too; repeatable."),
     ] = None,
+    width: Annotated[
+        FigureWidth | None, typer.Option(help="Of those figures, in a journal.")
+    ] = None,
 ) -> None:
     """Rebuild report.html; safe while the run goes on."""
-    world().on_master(lambda: _report(folder, sorted({each.value for each in figures or ()})))
+    formats = sorted({each.value for each in figures or ()}) or ["png"] * bool(width)
+    world().on_master(lambda: _report(folder, formats, width and width.value))
 
 
-def _report(folder: Path, formats: list[str]) -> None:
+def _report(folder: Path, formats: list[str], width: str | None) -> None:
     from parinv.runs.manifest import Manifest
     from parinv.runs.reporting import rebuild_report
 
@@ -61,7 +70,7 @@ def _report(folder: Path, formats: list[str]) -> None:
     if formats:
         from parinv.runs.redraw import redraw
 
-        print(f"Figures written into {folder / 'figures'}: {len(redraw(folder, formats))}.")
+        print(f"Figures written into {folder / 'figures'}: {len(redraw(folder, formats, width))}.")
     print(f"The report is {rebuild_report(folder)}.")
 
 

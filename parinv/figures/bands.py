@@ -44,9 +44,9 @@ def draw_band(
                 ends = middle - _REACH * spread, middle + _REACH * spread
                 axes.fill_between(times, *ends, color=colour, lw=0, label=None if n else label)
             axes.plot(times, data, color="black", lw=0.8, label=None if n else name)
-            axes.set_title(code, loc="left", fontsize=8, pad=2)
+            axes.set_title(code, loc="left", fontsize=6.5, pad=2)
             axes.set_xlabel("Time in the window (s)" * (n >= len(codes) - _COLUMNS))
-        figure.suptitle(f"{title}. Each station's strongest channel, at its own scale", fontsize=10)
+        figure.suptitle(f"{title}. Each station's strongest channel, at its own scale")
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
 
 

@@ -6,7 +6,13 @@ SHARED: Captions = {
     "slip": (
         "Slip",
         "The fault seen from the hanging wall. Darker is more slip, the star is the hypocentre, "
-        "and any blue lines are the rupture front, in seconds after the origin.",
+        "and any grey lines are the rupture front, in seconds after the origin. Arrows are the "
+        "hanging wall's motion.",
+    ),
+    "slip-map": (
+        "Slip on a map",
+        "Seen from above. A segment that is steeper than 70 degrees is laid over to that dip about "
+        "its top edge, the thick line, so that its slip shows.",
     ),
     "planes": (
         "The two nodal planes",
@@ -77,7 +83,8 @@ SHARED: Captions = {
     "waveforms": (
         "Waveforms",
         "Synthetics are red, and any records black. Each row is scaled to its own peak, given "
-        "under the station's name. Look for pulses that are missed, or early or late.",
+        "under the station's name with its distance, azimuth and variance reduction (VR). "
+        "Look for pulses that are missed, or early or late.",
     ),
     "convergence": (
         "Convergence",

@@ -15,7 +15,7 @@ from parinv.sources.rupture import Rupture
 from parinv.sources.subfaults import Fault
 
 _MOST_COLUMNS, _MOST_ARROWS = 4, 30
-STAR = {"marker": "*", "ms": 13, "mfc": "white", "mec": "black", "ls": "", "zorder": 5}
+STAR = {"marker": "*", "ms": 10, "mfc": "white", "mec": "black", "ls": "", "zorder": 5}
 
 
 @contextmanager
@@ -58,23 +58,25 @@ def draw_field(
     field: Array,
     low: float,
     high: float,
-    colours: str = "magma_r",
+    colours: str | None = None,
     star: bool = True,
 ) -> Any:
     """With the hypocentre as a star. Returns what a colour bar needs."""
     along, down = (
         np.append(0, np.cumsum(sizes)) / 1e3 for sizes in (points.lengths, points.widths)
     )
-    image = axes.pcolorfast(along, down, field, vmin=low, vmax=high, cmap=colours)
+    image = axes.pcolorfast(
+        along, down, field, vmin=low, vmax=high, cmap=colours or page.slip_colours()
+    )
     if star:
         axes.plot(*np.divide(segment.hypocenter, 1e3), clip_on=False, **STAR)
     axes.set(xlim=(0, along[-1]), ylim=(down[-1], 0), aspect="equal")
-    axes.set(xlabel=f"Along strike {segment.strike:g}\u00b0 (km)", ylabel="Down dip (km)")
+    axes.set(xlabel=f"Along strike {segment.strike:.0f}\u00b0 (km)", ylabel="Down dip (km)")
     return image
 
 
 def draw_row(
-    row: list[Any], whole: Fault, field: Array, name: str, limits: Pair, colours: str = "magma_r"
+    row: list[Any], whole: Fault, field: Array, name: str, limits: Pair, colours: str | None = None
 ) -> Any:
     """One value a subfault, on each segment's axes."""
     for n, (axes, part) in enumerate(zip(row, whole.split(field), strict=True)):
@@ -98,5 +100,16 @@ def draw_fronts(axes: Any, rupture: Rupture) -> None:
     points = rupture.points
     if min(points.shape) > 1 and np.ptp(rupture.time) > 0:
         place = points.along / 1e3, points.down / 1e3
-        fronts = axes.contour(*place, rupture.time, 10, colors=page.BLUE, linewidths=0.8)
-        axes.clabel(fronts, fmt="%g", fontsize=8)
+        from matplotlib.patheffects import withStroke
+
+        fronts = axes.contour(*place, rupture.time, 7, colors="0.55", linewidths=0.6)
+        for label in axes.clabel(fronts, fmt="%g s", fontsize=6.5, colors="black"):
+            label.set_path_effects([withStroke(linewidth=1.8, foreground="white")])
+
+
+def add_depths(axes: Any, segment: Segment) -> None:
+    """On the right, unless the plane is too flat for depth to tell its rows apart."""
+    top, sine = segment.corner[2] / 1e3, np.sin(np.radians(segment.dip))
+    if sine > 0.05:
+        ways = (lambda down: top + down * sine, lambda depth: (depth - top) / sine)
+        axes.secondary_yaxis("right", functions=ways).set_ylabel("Depth (km)")

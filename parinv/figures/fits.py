@@ -130,7 +130,7 @@ def draw_scales(path: Path, channels: Channels, windows: Windows, synthetics: Ar
         axes = lower.subplots()
         image = axes.imshow(likeness.T, aspect="auto", vmin=0, vmax=1, interpolation="nearest")
         every = 1 + len(names) // _MOST_LABELS
-        axes.set_xticks(range(0, len(names), every), names[::every], rotation=90, fontsize=7)
+        axes.set_xticks(range(0, len(names), every), names[::every], rotation=90, fontsize=6)
         axes.set_yticks(range(len(labels)), labels)
         axes.set_ylabel("Scale (s)")
         lower.colorbar(image, label="Correlation of equation 12", pad=0.01, extend="min")

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
 from parinv.figures import page
@@ -19,16 +21,19 @@ def draw_fault(axes: Any, segments: Sequence[Segment], frame: Frame) -> None:
         axes.fill(
             east, north, fill=False, ec="black", label=f"{hidden}Fault, seen from above", zorder=3
         )
-        axes.plot(east[:2], north[:2], c="black", lw=3, label=f"{hidden}Its top edge", zorder=3)
+        axes.plot(east[:2], north[:2], c="black", lw=2, label=f"{hidden}Its top edge", zorder=3)
     axes.plot(0, 0, label="Epicentre", **STAR)
     label_axes(axes, frame)
 
 
 def label_axes(axes: Any, frame: Frame) -> None:
-    """With a scale bar."""
+    """With a scale bar; and with coasts and degrees, unless the job has no place on the globe."""
+    from parinv.figures.geography import Geography
     from parinv.figures.scale_bar import ScaleBar
 
     axes.add_artist(ScaleBar()).set_in_layout(False)
+    if not frame.xy_km or frame.latitude or frame.longitude:
+        axes.add_artist(Geography(frame)).set_in_layout(False)
     x, y = f"longitude {frame.longitude:g}\u00b0", f"latitude {frame.latitude:g}\u00b0"
     if frame.xy_km:
         x, y = f"x = {frame.xy_km[0]:g}", f"y = {frame.xy_km[1]:g}"
@@ -41,8 +46,16 @@ def label_axes(axes: Any, frame: Frame) -> None:
 
 def draw_stations(axes: Any, stations: Sequence[Station]) -> None:
     places = [(station.receiver.east / 1e3, station.receiver.north / 1e3) for station in stations]
-    axes.plot(*zip(*places, strict=True), "^", mfc=page.BLUE, mec="black", ms=7, label="Station")
-    if len(stations) <= _MOST_LABELS:
-        for station, place in zip(stations, places, strict=True):
-            axes.annotate(station.code, place, (5, 4), textcoords="offset points", fontsize=8)
+    axes.plot(
+        *zip(*places, strict=True), "^", mfc=page.BLUE, mec="black", ms=5, mew=0.6, label="Station"
+    )
+    # A label that would cover another is left out.
+    room, taken = (
+        np.ptp(places, axis=0).max() * np.array([0.11, 0.035]),
+        list[tuple[float, float]](),
+    )
+    for station, place in zip(stations[:_MOST_LABELS], places, strict=False):
+        if not any((np.abs(np.subtract(place, other)) < room).all() for other in taken):
+            taken.append(place)
+            axes.annotate(station.code, place, (4, 3), textcoords="offset points", fontsize=6.5)
     axes.margins(0.1)

@@ -4,20 +4,31 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from pathlib import Path
-from typing import Any, ParamSpec
+from string import ascii_lowercase
+from typing import Any, NamedTuple, ParamSpec
+
+import numpy as np
 
 from parinv import files, sharing
 
 P = ParamSpec("P")
 BLUE = "#2b8cbe"
 RED = "#d7301f"  # of what a model predicts
+WIDTHS_IN = {"page": 7.2, "column": 3.5}  # 183 and 89 mm
+_MOST_HEIGHT_IN = 9.4
+_WIDEST_COLUMN_IN = 7.0  # a figure that is planned wider has too many panels for one column
+_MOST_LETTERED = 8
 _STYLE = {
-    "font.size": 9,
-    "axes.titlesize": 10,
+    "font.size": 7.5,
+    "axes.titlesize": 8,
+    "figure.titlesize": 8.5,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4.5,
     "axes.titley": 1.0,  # or every pass of the layout would measure the axes for it
-    "figure.dpi": 150,
+    "figure.dpi": 170,
     "text.parse_math": False,  # a $ in a station's name is text
     "axes.formatter.use_mathtext": False,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
@@ -29,18 +40,26 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "pdf": {"dpi": 300, "metadata": {"CreationDate": None}},
     "svg": {"dpi": 300, "metadata": {"Date": None}},
 }
-_further_formats: ContextVar[Sequence[str]] = ContextVar("further_formats", default=())
+
+
+class Options(NamedTuple):
+    formats: Sequence[str] = ()  # beside that of a figure's own path
+    width: str = "page"
+    kept: dict[str, Any] | None = None  # gets the figures by name, in place of any file
+
+
+_options: ContextVar[Options] = ContextVar("options", default=Options())  # noqa: B039
 _postponed: ContextVar[list[Any] | None] = ContextVar("postponed", default=None)
 
 
 @contextmanager
-def also_as(formats: Sequence[str]) -> Iterator[None]:
-    """Every figure drawn inside is saved in these formats as well."""
-    token = _further_formats.set(formats)
+def drawn_with(options: Options) -> Iterator[None]:
+    """For every figure that is drawn inside."""
+    token = _options.set(options)
     try:
         yield
     finally:
-        _further_formats.reset(token)
+        _options.reset(token)
 
 
 def shared(draw: Callable[P, None]) -> Callable[P, None]:
@@ -48,7 +67,7 @@ def shared(draw: Callable[P, None]) -> Callable[P, None]:
 
     @wraps(draw)
     def call(*args: P.args, **kwargs: P.kwargs) -> None:
-        job = call, _further_formats.get(), args, kwargs
+        job = call, _options.get(), args, kwargs
         if (waiting := _postponed.get()) is not None:
             waiting.append(job)
         else:
@@ -72,8 +91,8 @@ def draw_all(waiting: list[Any]) -> None:
         sharing.later(_draw, *waiting.pop(0))
 
 
-def _draw(call: Any, formats: Sequence[str], args: Any, kwargs: Any) -> None:
-    with also_as(formats):
+def _draw(call: Any, options: Options, args: Any, kwargs: Any) -> None:
+    with drawn_with(options):
         call.__wrapped__(*args, **kwargs)
 
 
@@ -86,14 +105,45 @@ def figure(
 
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        drawing = Figure((width_in, height_in), layout=layout)
+        drawing = Figure(printed_size(width_in, height_in), layout=layout)
         yield drawing
-        _save(drawing, path)
+        _letter(drawing)
+        if (kept := _options.get().kept) is not None:
+            kept[path.stem] = drawing
+        else:
+            _save(drawing, path)
+
+
+def printed_size(width_in: float, height_in: float) -> tuple[float, float]:
+    """Shrunk to a journal's page or column. Text keeps its size, so heights shrink less."""
+    most = WIDTHS_IN[_options.get().width if width_in <= _WIDEST_COLUMN_IN else "page"]
+    share = min(1.0, most / width_in)
+    return share * width_in, min(share**0.8 * height_in, _MOST_HEIGHT_IN)
+
+
+def _letter(drawing: Any) -> None:
+    """(a), (b) and so on, before the titles of a few panels."""
+    titled = [each for each in drawing.axes if each.get_title()]
+    for letter, axes in zip(
+        ascii_lowercase, titled * (1 < len(titled) <= _MOST_LETTERED), strict=False
+    ):
+        axes.title.set_text(f"({letter}) {axes.get_title()}")
+
+
+@cache
+def slip_colours() -> Any:
+    """Magma from white, so that no slip is blank. It darkens evenly, in grey too."""
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
+    colours = colormaps["magma_r"](np.linspace(0, 0.95, 256))
+    paleness = np.clip(1 - np.arange(256) / 40, 0, 1)[:, None] ** 2
+    return ListedColormap(colours + paleness * (1 - colours), "slip")
 
 
 def _save(drawing: Any, path: Path) -> None:
     box = _laid_out(drawing)
-    for suffix in dict.fromkeys([path.suffix[1:], *_further_formats.get()]):
+    for suffix in dict.fromkeys([path.suffix[1:], *_options.get().formats]):
         with files.replacing(path.with_suffix(f".{suffix}"), durable=False) as draft:
             drawing.savefig(draft, format=suffix, bbox_inches=box, **_OPTIONS[suffix])
 

@@ -59,7 +59,7 @@ def draw_corner(path: Path, scalars: dict[str, Array]) -> None:
                     marks = np.percentile(values, (5, 50, 95))
                     axes.vlines(marks, 0, heights.max(), "black", [":", "-", ":"], lw=0.8)
                     axes.set_yticks([])
-                    axes.set_title(name if row < count - 1 else "", fontsize=9)
+                    axes.set_title(name if row < count - 1 else "")
                 elif len(values) <= _MOST_DOTS:
                     axes.plot(across, values, ".", color=page.BLUE, ms=3, alpha=0.6)
                 else:
@@ -95,6 +95,6 @@ def draw_chains(
             axes.locator_params(axis="x", integer=True)
             r_hat, effective = agreement(values, chains)
             if np.isfinite(r_hat):
-                axes.set_title(f"R-hat {r_hat:.3f}, {effective:.0f} effective", fontsize=9)
+                axes.set_title(f"R-hat {r_hat:.3f}, {effective:.0f} effective")
         state = "Converged" if convergence.converged else "Not converged"
-        figure.suptitle(fill(f"{state}. {convergence.reason}", 90), fontsize=10)
+        figure.suptitle(fill(f"{state}. {convergence.reason}", 90))

@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
-from parinv.arrays import Array, Pair
+from parinv.arrays import Array, Floats, Pair
 from parinv.earth.coordinates import Frame
-from parinv.earth.fault import Segment
+from parinv.earth.fault import Segment, magnitude
 from parinv.figures import fault, maps, page
 from parinv.observations.offsets import Offsets
 from parinv.observations.stations import Station, is_teleseismic
 from parinv.sources.cells import Ruptures
 from parinv.sources.subfaults import Fault
 
+_STEEPEST_MAPPED = 70.0
 _RESOLVED = 0.15  # of the peak slip; below it, timing is hardly constrained and is not shown
 
 
@@ -65,7 +67,7 @@ def draw_fields(
     whole: Fault,
     fields: dict[str, Array],
     label: str,
-    colours: str = "magma_r",
+    colours: str | None = None,
     limits: Pair | None = None,
 ) -> None:
     """One value a cell each, by title. By default the scale runs from zero to the largest."""
@@ -77,22 +79,60 @@ def draw_fields(
 
 
 @page.shared
-def draw_slip(path: Path, whole: Fault, slips: dict[str, Ruptures], timed: bool) -> None:
+def draw_slip(
+    path: Path, whole: Fault, slips: dict[str, Ruptures], timed: bool, moments: Floats = ()
+) -> None:
+    """`moments` are in N m, one for each of `slips`."""
+    sizes = {
+        name: f": Mw {magnitude(own):.2f}, {own:.2g} N m"
+        for name, own in zip(slips, moments, strict=False)
+        if own
+    }
     most = max(max(slip.slip.max() for slip in slips.values()), 1e-9)
     with fault.segment_rows(path, whole.segments, len(slips)) as (figure, rows):
         for row, (name, slip) in zip(rows, slips.items(), strict=True):
             if name == "Inverted" and not whole.of_points:
                 usual = np.average(slip.slowness, weights=slip.slip + 1e-12) * whole.distances
                 slip = replace(slip, time=np.where(slip.slip < _RESOLVED * most, usual, slip.time))
-            image = fault.draw_row(row, whole, slip.slip, name, (0, most))
+            image = fault.draw_row(row, whole, slip.slip, name + sizes.get(name, ""), (0, most))
+            fault.add_depths(row[-1], whole.segments[-1])
             for axes, rupture in zip(row, whole.ruptures(slip), strict=True):
                 if not whole.of_points:  # which all have one rake
                     fault.draw_arrows(axes, rupture, most)
                 if timed:
                     fault.draw_fronts(axes, rupture)
         figure.colorbar(image, ax=figure.axes, label="Slip (m)", shrink=0.8)
-        keys = ["Arrows: the hanging wall's slip"] * (not whole.of_points)
-        figure.suptitle(". ".join(keys + ["Lines: fronts (s)"] * timed))
+
+
+@page.shared
+def draw_slip_map(
+    path: Path, whole: Fault, slip: Array, frame: Frame, stations: Sequence[Station]
+) -> None:
+    """One value a cell, in m, with the stations that lie about the fault."""
+    planes = [replace(each, dip=min(each.dip, _STEEPEST_MAPPED)) for each in whole.segments]
+    north, east, _ = np.vstack([each.outline() for each in planes]).T / 1e3
+    half = 0.7 * max(np.ptp(north), np.ptp(east))
+    x, y = ((own.min() + own.max()) / 2 + np.array([-half, half]) for own in (east, north))
+    with page.figure(path, 5.6, 5.2) as figure:
+        axes, style = (
+            figure.subplots(),
+            {"vmin": 0, "vmax": max(slip.max(), 1e-9), "rasterized": True},
+        )
+        for plane, grid, own in zip(planes, whole.grids, whole.split(slip), strict=True):
+            along, down = (np.append(0, np.cumsum(each)) for each in (grid.lengths, grid.widths))
+            corners = plane.position(along, down[:, None]) / 1e3
+            image = axes.pcolormesh(
+                corners[..., 1], corners[..., 0], own, cmap=page.slip_colours(), **style
+            )
+        maps.draw_fault(axes, planes, frame)
+        ways = [
+            np.abs(np.divide(e.receiver[:2], 1e3) - [y.mean(), x.mean()]).max() for e in stations
+        ]
+        if near := list(compress(stations, np.less(ways, 0.93 * half))):
+            maps.draw_stations(axes, near)
+        axes.set(xlim=x, ylim=y)
+        figure.colorbar(image, label="Slip (m)", shrink=0.7)
+        page.legend(figure, 4)
 
 
 @page.shared

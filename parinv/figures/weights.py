@@ -40,7 +40,7 @@ def draw_seen(path: Path, whole: Fault, unaided: Array, slip: Array, seen: Array
     """One value a cell each: the slip of the priors alone and of the answer, in m, and a share."""
     most = max(slip.max(), unaided.max(), 1e-9)
     panels = (
-        ("The priors alone", unaided, (0, most), "magma_r", "Slip (m)"),
+        ("The priors alone", unaided, (0, most), None, "Slip (m)"),
         ("What the data added", slip - unaided, (-most, most), "RdBu_r", "Slip (m)"),
         ("What the data see", seen, (0, 1), "viridis", "Seen (share of variance)"),
     )

@@ -81,7 +81,7 @@ def _from_ndk(source: Source, text: str, found: re.Match[str]) -> Earthquake:
     """The Global CMT catalogue's five lines an event. The first has the hypocentre."""
     line, rows = text.count("\n", 0, found.start()) + 1, text[found.start() :][:1000].split("\n")
     axes = rows[4].split() if len(rows) > 4 else []
-    if len(axes) < 12:
+    if len(axes) < 12 or len(rows[4][56:].split()) < 4:  # a cut may shorten the last number
         raise source.error("this NDK event lacks its fifth line. Is the file cut short?", line)
     words = [*re.findall(r"-?[\d.]+", text[found.end(6) :][:22]), "", "", ""]
     names = "latitude", "longitude", "depth"

@@ -139,8 +139,10 @@ class Sources(NamedTuple):
 def add_points(table: Array, stencil: Stencil, points: Sources, steps: Array, total: Array) -> None:
     """Interpolate, weight and delay each point's terms, and add them to its subfault.
 
-    On a front, a point's delay is the factor `steps[point, front, 0]` at the first frequency, and
-    `steps[point, front, 1]` times more at each next.
+    This is the representation theorem as a sum, u(w) = sum of m G(w) exp(-i w t) over points with
+    moments m and onsets t (Aki and Richards 2002, equation 3.2; Ji, Wald and Helmberger 2002,
+    equation 1). On a front, a point's delay is the factor `steps[point, front, 0]` at the first
+    frequency, and `steps[point, front, 1]` times more at each next.
     """
     count, rows, f32 = table.shape[-1], table.reshape(len(table), -1), np.float32
     flat, own = np.empty(rows.shape[1], f32), np.empty((3, 2 * count), f32)

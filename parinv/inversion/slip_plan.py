@@ -45,6 +45,7 @@ from parinv.terms.records import Records
 from parinv.trust.assessment import Assessment
 
 _MOST_LIKELY = 8500  # unknowns, whose curvature a rank can hold
+_MAPPED_M = 50e3  # a single segment that is shorter gains little from a map of its slip
 _RATE_CELLS = 1000  # about; a moment rate needs no more
 
 
@@ -186,7 +187,12 @@ class SlipPlan(Plan):
         for n, rupture in enumerate(fault.ruptures(slip), 1):
             out.add("model", n, rupture_arrays(rupture))
         self.draw_setup(out.figure("stations"))
-        figures.draw_slip(out.figure("slip"), fault, slips, timed)
+        moments = [slips[name].slip @ fault.moments(own) for name, (_, own) in sources.items()]
+        figures.draw_slip(out.figure("slip"), fault, slips, timed, moments)
+        if len(fault.segments) > 1 or fault.segments[0].length > _MAPPED_M:
+            figures.draw_slip_map(
+                out.figure("slip-map"), fault, slip.slip, self.frame, self.stations
+            )
         if timed:
             if fault.of_points:
                 side = np.sqrt(fault.areas.sum() / _RATE_CELLS)

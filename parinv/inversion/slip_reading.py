@@ -57,7 +57,22 @@ RayMaker = Callable[[Windows], Propagator]
 
 @dataclass(frozen=True)
 class Setting:
-    """What a program's own data terms may build their propagators on. Lengths are in m."""
+    """What a program's own data terms may build their propagators on.
+
+    Attributes
+    ----------
+    frame : Frame
+        Its ``to_geographic(north_m, east_m)`` gives degrees of latitude and longitude.
+    fault : Fault
+        The cells of `Ruptures`: their ``positions`` north, east and down in m, and ``areas`` in m².
+    medium : Medium
+        The layers' ``top`` in m, ``vp`` and ``vs`` in m/s, and ``density`` in kg/m³.
+
+    Examples
+    --------
+    >>> def above_the_epicentre(setting):
+    ...     return setting.static([setting.frame.latitude], [setting.frame.longitude])
+    """
 
     frame: Frame
     fault: Fault  # its subfaults are the cells of `Ruptures`

@@ -234,6 +234,7 @@ class CheckpointSection(Section):
 
 class FiguresSection(Section):
     formats: tuple[Literal["png", "pdf", "svg"], ...] = ()  # PNG is always drawn
+    width: Literal["page", "column"] = "page"
     draw: StrictBool = True
 
 

@@ -20,7 +20,30 @@ from parinv.terms.base import Link
 def load_job(
     job: str | PathLike[str], *, settings: Mapping[str, object] | None = None
 ) -> dict[str, Any]:
-    """Check a job and all its inputs, and return it with its defaults. Nothing is written."""
+    """Check a job and all its inputs, without writing anything.
+
+    Parameters
+    ----------
+    job : str or path
+        The job file.
+    settings : dict, optional
+        Keys of the job to change, as ``--set`` takes them, such as ``{"search.islands": 4}``.
+
+    Returns
+    -------
+    dict
+        The job with its defaults. A key's name ends in its unit.
+
+    Raises
+    ------
+    InputError
+        It names the file, the place and the cause.
+
+    Examples
+    --------
+    >>> parinv.load_job("job.toml")["event"]["depth_km"]
+    8.0
+    """
     return study.from_job(Path(job), _as_flags(settings), "check").manifest.job
 
 
@@ -32,10 +55,38 @@ def run(
     terms: Callable[[Setting], Sequence[Link]] | None = None,
     comm: Any = None,
 ) -> Result:
-    """`parinv run`: to the end, going on from the folder's checkpoint. Every rank calls this.
+    """Run a job to its end, as ``parinv run`` does, going on from any checkpoint.
 
-    `terms` makes further data terms for a job of slip. It is called for each medium of the run.
-    `comm` is an mpi4py communicator, in place of all ranks.
+    Parameters
+    ----------
+    job : str or path
+        The job file.
+    folder : str or path, optional
+        The run folder; by default ``job-run`` beside ``job.toml``.
+    settings : dict, optional
+        Keys of the job to change, as ``--set`` takes them, such as ``{"search.islands": 4}``.
+    terms : callable, optional
+        From a `Setting` to a list of `Link`: further data for a job of slip. It is called once for
+        each medium and fault of the run.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks that take part; by default all. Each of them must make this call.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        For bad input, before any long work.
+    Stopped
+        After Ctrl-C or a signal, with the work saved. The same call goes on.
+
+    Examples
+    --------
+    >>> result = parinv.run("job.toml", "quick", settings={"seed": 2, "search.generations": 4})
+    >>> round(result.summary["magnitude"], 1)
+    5.8
     """
     return _execute("run", Path(job), folder, settings, comm, terms=terms)
 
@@ -49,7 +100,42 @@ def forward(
     realization: int | None = None,
     comm: Any = None,
 ) -> Result:
-    """`parinv forward`: the prediction for one given source. Every rank calls this."""
+    """Predict the data of one given source, as ``parinv forward`` does.
+
+    Parameters
+    ----------
+    job : str or path
+        The job file.
+    folder : str or path, optional
+        Where to write; by default ``job-forward`` beside ``job.toml``.
+    settings : dict, optional
+        Keys of the job to change, as ``--set`` takes them, such as ``{"search.islands": 4}``.
+    model : str or path, optional
+        The rupture, as CSV or FSP, with slip in m and times in s. Without it, the job's
+        ``[source]`` must fix every value.
+    realization : int, optional
+        Of an ensemble: which of its ruptures, from 1.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks that take part; by default all. Each of them must make this call.
+
+    Returns
+    -------
+    Result
+        Its folder has the synthetics, in m, m/s or m/s².
+
+    Raises
+    ------
+    InputError
+        For bad input, before any long work.
+    Stopped
+        After Ctrl-C or a signal, with the work saved. The same call goes on.
+
+    Examples
+    --------
+    >>> predicted = parinv.forward("job.toml", "known", model="known.csv")
+    >>> predicted.units["records/1/synthetics"]
+    'm/s'
+    """
     if realization is not None and realization < 1:
         raise InputError(f"realization is {realization}, but ruptures are counted from 1.")
     model_path = None if model is None else Path(model)

@@ -15,6 +15,7 @@ from parinv.arrays import Array
 from parinv.errors import suggest
 from parinv.job.load import JobFile
 from parinv.job.sections import Whole
+from parinv.library.display import html_table, optional
 from parinv.library.own_problem import Arguments, checked_call, own_session
 from parinv.parallel.comm import Comm
 from parinv.search import smc
@@ -27,15 +28,49 @@ MOST_NUMBERS = 20_000_000  # of the particles, and of the samples
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """What `sample` found. It is the same on every rank."""
+    """What `sample` found. It is the same on every rank.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The parameters, in the order of the columns.
+    samples : numpy.ndarray
+        Equally weighted, as ``[sample, parameter]``, in the units of the bounds.
+    chains : numpy.ndarray
+        Each sample's group of particles, from 0 to 15.
+    log_evidence : float
+        The natural logarithm of the likelihood's mean over the prior.
+    converged : bool
+        Whether the samples passed all tests.
+    reason : str
+        Why, or why not.
+    diagnostics : dict
+        The figures of those tests, such as ``r_hat``.
+
+    Examples
+    --------
+    >>> found = parinv.sample(lambda m: -0.5 * m[:, 0] ** 2, {"x": (-10, 10)}, "normal")
+    >>> found.dataframe().shape
+    (4000, 1)
+    """
 
     names: tuple[str, ...]
-    samples: Array = field(repr=False)  # [sample, parameter], equally weighted
-    chains: Array = field(repr=False)  # [sample]: its group of particles
-    log_evidence: float  # the natural logarithm of the likelihood's mean over the prior
+    samples: Array = field(repr=False)
+    chains: Array = field(repr=False)
+    log_evidence: float
     converged: bool
     reason: str
     diagnostics: dict[str, float]
+
+    def dataframe(self) -> Any:
+        """The samples as a ``pandas.DataFrame``, with a column a parameter."""
+        return optional("pandas").DataFrame(self.samples, columns=list(self.names))
+
+    def _repr_html_(self) -> str:
+        rows = zip(self.names, np.percentile(self.samples, (5, 50, 95), axis=0).T, strict=True)
+        cells = ([name, *(f"{each:.4g}" for each in own)] for name, own in rows)
+        title = f"{len(self.samples):,} samples. {self.reason}"
+        return html_table(title, [("", "5 %", "median", "95 %"), *cells])
 
 
 class _Arguments(Arguments):
@@ -61,12 +96,52 @@ def sample(
     every_s: float = 60.0,
     comm: Any = None,
 ) -> Samples:
-    """Sample the posterior within `bounds`, going on from the checkpoint in `folder`.
+    """Sample the posterior of your own likelihood, by sequential Monte Carlo with tempering.
 
-    `log_likelihood` gets up to `batch` models as [model, parameter], in the order of `bounds`, and
-    returns a natural logarithm for each. So does `log_prior`, which need not be normalised; without
-    it the prior is uniform. The parameters named in `periodic` wrap around their bounds. The
-    method is sequential Monte Carlo with tempering. Every rank calls this, or every rank of `comm`.
+    Parameters
+    ----------
+    log_likelihood : callable
+        From ``models[model, parameter]`` to one natural logarithm a model. NaN means impossible.
+    bounds : dict
+        Each parameter's name and ``(low, high)``, in the columns' order and your own units.
+        One number fixes a parameter.
+    folder : str or path
+        For the checkpoint and the log.
+    log_prior : callable, optional
+        Likewise; it need not be normalised. By default the prior is uniform within the bounds.
+    periodic : list of str
+        The parameters that wrap around their bounds.
+    samples : int
+        Raising it extends a finished folder.
+    particles : int, optional
+        More find narrower modes. By default 2,048, or 48 a parameter if that is more.
+    most_moves : int
+        Of each particle in one stage.
+    seed : int
+        Of all random numbers. The result is the same on any number of ranks.
+    batch : int
+        The most models in one call of your functions.
+    every_s : float
+        Seconds between checkpoints.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks that take part; by default all. Each of them must make this call.
+
+    Returns
+    -------
+    Samples
+
+    Raises
+    ------
+    InputError
+        For bad input, before any long work.
+    Stopped
+        After Ctrl-C or a signal, with the work saved. The same call goes on.
+
+    Examples
+    --------
+    >>> found = parinv.sample(lambda m: -0.5 * m[:, 0] ** 2, {"x": (-10, 10)}, "normal")
+    >>> round(float(found.samples.std()), 1)
+    1.0
     """
     content = {"bounds": dict(bounds), "seed": seed, "batch": batch, "every_s": every_s}
     content |= {"periodic": periodic, "samples": samples, "particles": particles}

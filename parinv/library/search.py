@@ -15,6 +15,7 @@ from parinv.errors import InputError
 from parinv.inversion.search import configure
 from parinv.job.load import JobFile
 from parinv.job.sections import SearchSection, Whole
+from parinv.library.display import html_table
 from parinv.library.own_problem import Arguments, checked_call, own_session
 from parinv.parallel.comm import Comm
 from parinv.parallel.session import Session, random_stream
@@ -26,15 +27,36 @@ from parinv.search.problem import Bounds, Scorer, evaluate
 
 @dataclass(frozen=True)
 class Minimum:
-    """What `minimize` found. It is the same on every rank."""
+    """What `minimize` found. It is the same on every rank.
+
+    Attributes
+    ----------
+    best : dict
+        The best model by parameter, in the units of the bounds.
+    misfit : float
+        Its misfit.
+    evaluations : int
+        The models that were tried, over all starts.
+    history : numpy.ndarray
+        The best misfit as ``[generation, island]``, the start first.
+    islands : list
+        Each island's best model and misfit before the polish, the best first.
+
+    Examples
+    --------
+    >>> parinv.minimize(lambda m: m[:, 0] ** 2, {"x": (-1, 1)}, "bowl").history.shape
+    (41, 4)
+    """
 
     best: dict[str, float]
     misfit: float
     evaluations: int
-    # The best misfit as [generation, island], the start first.
     history: Array = field(repr=False, compare=False)
-    # Each island's best model and misfit before the polish, the best first.
     islands: list[tuple[dict[str, float], float]] = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        title = f"Misfit {self.misfit:.4g}, after {self.evaluations:,} models"
+        return html_table(title, ((name, f"{own:.6g}") for name, own in self.best.items()))
 
 
 class _Search(SearchSection):
@@ -98,12 +120,47 @@ def minimize(
     every_s: float = 60.0,
     comm: Any = None,
 ) -> Minimum:
-    """Search `bounds` for the least misfit, going on from the checkpoint in `folder`.
+    """Find the least of your own function, on islands that can stop and go on.
 
-    `misfit` gets up to `batch` models as [model, parameter], in the order of `bounds`, and returns
-    a number for each. `residuals` returns a row for each, whose squares add up to its misfit, and
-    turns the polish on. `search` has the keys of a job's `[search]`. Every rank calls this, or
-    every rank of `comm`, an mpi4py communicator.
+    Parameters
+    ----------
+    misfit : callable
+        From ``models[model, parameter]`` to one number a model. NaN counts as the worst.
+    bounds : dict
+        Each parameter's name and ``(low, high)``, in the columns' order and your own units.
+        One number fixes a parameter.
+    folder : str or path
+        For the checkpoint and the log.
+    residuals : callable, optional
+        From the models to a row each, whose squares add up to the misfit. With it,
+        Gauss-Newton steps polish the best model.
+    search : dict, optional
+        The keys of a job's ``[search]``, such as ``{"algorithm": "annealing"}``.
+    seed : int
+        Of all random numbers. The result is the same on any number of ranks.
+    batch : int
+        The most models in one call of your functions.
+    every_s : float
+        Seconds between checkpoints.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks that take part; by default all. Each of them must make this call.
+
+    Returns
+    -------
+    Minimum
+
+    Raises
+    ------
+    InputError
+        For bad input, before any long work.
+    Stopped
+        After Ctrl-C or a signal, with the work saved. The same call goes on.
+
+    Examples
+    --------
+    >>> found = parinv.minimize(lambda m: (m[:, 0] - 3) ** 2, {"depth_km": (0, 30)}, "depth")
+    >>> round(found.best["depth_km"], 2)
+    3.0
     """
     given = {"bounds": dict(bounds), "seed": seed, "batch": batch, "every_s": every_s}
     content = {**given, "search": dict(search or {}), "has_residuals": residuals is not None}

@@ -53,7 +53,19 @@ class Stores:
 
 
 class Propagator(Protocol):
-    """It turns ruptures into predictions, and owns its store. It knows no observed value."""
+    """What turns ruptures into predictions. It owns its store, and knows no observed value.
+
+    A subclass needs only ``cells``, which as a rule is ``setting.fault``, and `predict`.
+
+    Examples
+    --------
+    >>> class Potency(parinv.Propagator):
+    ...     def __init__(self, setting):
+    ...         self.cells = setting.fault
+    ...
+    ...     def predict(self, ruptures):  # in m³, as [model, 1]
+    ...         return ruptures.slip @ self.cells.areas[:, None]
+    """
 
     if TYPE_CHECKING:  # a subclass may have a plain attribute
 

@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup, escape
 
 from parinv.report import answer, pictures, posterior, provenance, tables
+from parinv.report.citations import citations
 from parinv.report.run import Run
 
 MOST_BYTES = 9_500_000
@@ -50,6 +51,7 @@ def render(run: Run) -> bytes:
         "warnings": run.summary.get("warnings", []),
         "most_rows": tables.MOST_ROWS,
         "further_figures": len(figures) - shown,
+        "citations": citations(run) if run.summary else [],
         "command": provenance.command(run),
         "settings": provenance.facts(run),
         "versions": provenance.versions(run),

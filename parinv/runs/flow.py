@@ -67,7 +67,7 @@ def execute(comm: Comm, load: Callable[[], Study], folder: Path, purpose: Purpos
             work = method.run if purpose == "run" else method.forward
             wanted = manifest.job["figures"]
             with (
-                page.also_as(wanted["formats"]),
+                page.drawn_with(page.Options(wanted["formats"], wanted.get("width", "page"))),
                 page.postponed() as figures,
                 session.progress.timing("results"),
             ):

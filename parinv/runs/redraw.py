@@ -4,9 +4,11 @@ The method runs again in a scratch folder, where every phase finds itself finish
 checkpoint. Only figures come back from there, so no failure can harm the result.
 """
 
+import os
 from math import isclose
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from parinv.arrays import Names
 from parinv.errors import InputError, ParinvError
@@ -24,8 +26,10 @@ from parinv.runs.study import from_folder
 _TELLING = ("misfit", "moment_nm", "largest_mean_pga_m_s2", "highest_mean_intensity")
 
 
-def redraw(folder: Path, formats: Names) -> list[Path]:
-    """Returns the files that it has written."""
+def redraw(
+    folder: Path, formats: Names, width: str | None = None, kept: dict[str, Any] | None = None
+) -> list[Path]:
+    """Returns the files that it has written. With `kept`, that gets the figures instead."""
     manifest, summary = Manifest.of_run(folder), read_summary(folder)
     if not summary:
         raise InputError(
@@ -39,7 +43,9 @@ def redraw(folder: Path, formats: Names) -> list[Path]:
         )
     study = from_folder(folder, [])
     work = study.method.run if manifest.purpose == "run" else study.method.forward
-    with TemporaryDirectory(prefix=".redraw-", dir=folder) as name, page.also_as(formats):
+    options = page.Options(formats, width or study.job.figures.width, kept)
+    room = folder if os.access(folder, os.W_OK) else None
+    with TemporaryDirectory(prefix=".redraw-", dir=room) as name, page.drawn_with(options):
         scratch = Path(name)
         (scratch / FINAL_FOLDER).mkdir()
         for pattern in ("checkpoint*.h5", f"{FINAL_FOLDER}/*.h5", "greens*.h5"):
@@ -55,6 +61,8 @@ def redraw(folder: Path, formats: Names) -> list[Path]:
                     f"The checkpoint in {folder} gives {key} {again[key]:g}, but the summary has "
                     f"{summary[key]:g}, so nothing is drawn. Use the parinv that made the run."
                 )
+        if kept is not None:
+            return []
         (pictures := folder / "figures").mkdir(exist_ok=True)
         drawn = [path for suffix in formats for path in scratch.glob(f"figures/*.{suffix}")]
         written = [path.replace(pictures / path.name) for path in drawn]

@@ -11,15 +11,18 @@ from parinv.runs.manifest import REPORT, Manifest
 from parinv.runs.status import describe, read_summary
 
 
-def write_report(folder: Path, manifest: Manifest, summary: dict[str, Any]) -> None:
+def run_of(folder: Path, manifest: Manifest, summary: dict[str, Any]) -> Run:
     """Without a summary, it tells how far the run is."""
-    from parinv.report.page import render
-
-    progress = [] if summary else describe(folder)[1:]
-    name = Path(manifest.job_path).name
-    run = Run(
+    progress, name = [] if summary else describe(folder)[1:], Path(manifest.job_path).name
+    return Run(
         folder, manifest.purpose, name, manifest.science(), manifest.inputs, summary, progress
     )
+
+
+def write_report(folder: Path, manifest: Manifest, summary: dict[str, Any]) -> None:
+    from parinv.report.page import render
+
+    run = run_of(folder, manifest, summary)
     # The run and `parinv report` may write at once, so each has a draft of its own.
     with files.replacing(folder / REPORT, writer=str(os.getpid())) as draft:
         draft.write_bytes(render(run))

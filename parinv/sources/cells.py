@@ -14,10 +14,27 @@ from parinv.sources.rupture import Rupture
 
 @dataclass(frozen=True)
 class Ruptures:
-    """Ruptures as [model, cell], or one as [cell]: slip in m, rake in degrees, times in s.
+    """Ruptures as ``[model, cell]``, or one as ``[cell]``.
 
-    A point starts at `time` plus `slowness`, in s/m, times how much farther from the hypocentre
-    it is than its cell's centre.
+    Attributes
+    ----------
+    slip : numpy.ndarray
+        In m.
+    rake : numpy.ndarray
+        In degrees, after Aki and Richards.
+    time : numpy.ndarray
+        When each cell's centre starts to slip, in s after the origin.
+    rise_time : numpy.ndarray
+        How long it slips, in s.
+    slowness : numpy.ndarray
+        In s/m. A point starts later than its cell's centre by this times how much farther from the
+        hypocentre it is.
+
+    Examples
+    --------
+    >>> two = np.ones((1, 2))
+    >>> parinv.Ruptures(slip=two, rake=90 * two, time=0 * two, rise_time=two)[0].slip
+    array([1., 1.])
     """
 
     slip: Array

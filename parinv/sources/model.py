@@ -40,7 +40,15 @@ Given = Callable[[Any], Any]
 
 
 class SourceModel(Protocol):
-    """It turns vectors into ruptures, and owns their priors. It knows no station and no file."""
+    """What turns vectors into ruptures, and owns their priors. It knows no station and no file.
+
+    A job's ``method`` chooses it: control points, subfaults, blocks or a line.
+
+    Examples
+    --------
+    >>> def mean_slip_m(source: parinv.SourceModel, cells):
+    ...     return source.ruptures(source.uniform()[None], cells).slip.mean()
+    """
 
     @property
     def bounds(self) -> Bounds:

@@ -15,13 +15,34 @@ from parinv.trust.subject import Group, like_values
 
 
 class DataTerm(Protocol):
-    """It owns one group's observations, weights and misfit. It knows no source model.
+    """One group's observations, weights and misfit. It knows no source model.
 
     A subclass needs only `stations`, `observed` and `expected`. The rest then follows for least
-    squares, scaled so that a source that predicts nothing has a misfit of 1.
+    squares: sum (w (observed - expected))² / sum (w observed)², which is 1 where nothing slips.
+
+    Attributes
+    ----------
+    stations : list of str
+        Whose each row of `observed` is. Error runs leave stations out.
+    observed : numpy.ndarray
+        As ``[row, ...]``, in the unit that `expected` gives.
+    weights : float or numpy.ndarray
+        The w above, such as one over the standard deviation.
+    kind : str
+        Its name in the summary. Terms of one kind are weighed together.
+
+    Examples
+    --------
+    >>> class Uplift(parinv.DataTerm):
+    ...     stations, observed = ["PIER"], np.array([0.3])
+    ...
+    ...     def expected(self, predicted):  # [model, site, north or east or up], in m
+    ...         return predicted[..., 2]
+    >>> Uplift().misfits(np.array([[[0.0, 0.0, 0.15]]]))
+    array([0.25])
     """
 
-    stations: list[str]  # whose each row of `observed` is; error runs leave stations out
+    stations: list[str]
     observed: Array  # [row, ...]
     weights: Any = 1.0  # what multiplies it, such as one over its standard deviation
     kind: str = "other data"  # terms of one kind are weighed together
@@ -107,7 +128,22 @@ class DataTerm(Protocol):
 
 @dataclass(frozen=True)
 class Link:
-    """A data term, the propagator that predicts it, and what multiplies its misfit."""
+    """A data term, with what predicts it.
+
+    Attributes
+    ----------
+    propagator : Propagator
+        It gives the term's ``predicted``.
+    term : DataTerm
+        The observations.
+    weight : float
+        What multiplies how much they count, beside their own level of noise.
+
+    Examples
+    --------
+    >>> def terms(setting):
+    ...     return [parinv.Link(setting.static([40.0], [15.1]), Uplift(), weight=2)]
+    """
 
     propagator: Propagator
     term: DataTerm

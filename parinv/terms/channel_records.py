@@ -118,8 +118,8 @@ class ChannelRecords(Records):
             "channel_synthetics": Measured(found[channels.used], unit),
         }
         out.add("records", self.number, arrays)
-        self.draw(out, turned, channels.turned(prediction.written), channels.axis_names())
         fit = self.tabulate(out, turned, found)
+        self.draw(out, turned, channels.turned(prediction.written), fit, channels.axis_names())
         if not channels.basis.sampled:
             fit["scales_s"] = channels.basis.scales_s.tolist()
             draw_scales(out.figure("scales"), channels, turned, found)

@@ -112,5 +112,6 @@ class RayRecords(Records):
         data = {"data": Measured(self._data, SI_UNITS[windows.quantity]), "weights": self.weights}
         arrays = window_arrays(self.network, windows, fitted, windows.dt)
         out.add("records", self.number, arrays | data)
-        self.draw(out, windows, prediction.written)
-        return self.tabulate(out, windows, found)["variance_reduction"]
+        fit = self.tabulate(out, windows, found)
+        self.draw(out, windows, prediction.written, fit)
+        return fit["variance_reduction"]

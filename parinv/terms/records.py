@@ -73,12 +73,20 @@ class Records(DataTerm):
     def report(self, out: Output, prediction: Prediction) -> float | None:
         shown = self.sampling(final=True)
         out.traces(self.number, self.event, self.network, shown, prediction.written, self.lags)
-        self.draw(out, shown, prediction.written)
-        return self.tabulate(out, self.windows, prediction.values)["variance_reduction"]
+        fit = self.tabulate(out, self.windows, prediction.values)
+        self.draw(out, shown, prediction.written, fit)
+        return fit["variance_reduction"]
 
-    def draw(self, out: Output, windows: Windows, traces: Array, *titles: Names) -> None:
-        pages = out.pages("waveforms")
-        draw_records(pages, self.network, windows, traces, self.lags, out.synthetic, *titles)
+    def draw(
+        self, out: Output, windows: Windows, traces: Array, fit: GroupFit, *titles: Names
+    ) -> None:
+        pages, fits = (
+            out.pages("waveforms"),
+            [e["variance_reduction"] for e in fit.get("stations", [])],
+        )
+        draw_records(
+            pages, self.network, windows, traces, self.lags, out.synthetic, *titles, fits=fits
+        )
 
     def tabulate(self, out: Output, windows: Windows, found: Array) -> GroupFit:
         """The summary's rows, for synthetics on the axes and the clock of `windows`."""

@@ -57,7 +57,7 @@ def draw_left_out(path: Path, subject: Subject, stations: list[dict[str, Any]]) 
                 axes.plot(np.nancumsum(misfits), color=colour, label=label)
         if count <= _MOST_LABELS:
             axes.set(xlabel="Station", ylabel="Misfit (1 is the mean station's whole signal)")
-            axes.set_xticks(range(count), subject.stations, rotation=90, fontsize=7)
+            axes.set_xticks(range(count), subject.stations, rotation=90, fontsize=6)
         else:
             axes.set(xlabel="Stations, in the job's order", ylabel="Misfit, summed up to each")
         axes.set_ylim(bottom=0)

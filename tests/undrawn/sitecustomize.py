@@ -38,7 +38,7 @@ def _sketch(figure, path):
 
 def _paths(path):
     path.parent.mkdir(parents=True, exist_ok=True)
-    return [path, *(path.with_suffix(f".{each}") for each in page._further_formats.get())]
+    return [path, *(path.with_suffix(f".{each}") for each in page._options.get().formats)]
 
 
 sketched = partial(saved_by, _sketch)

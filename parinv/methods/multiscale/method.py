@@ -155,7 +155,7 @@ WORDING = Wording(
     found="Slip and rupture velocity from near-source waveforms",
     predicted="Near-source waveforms",
     captions={
-        **shared("slip", "planes", "rectangle", "seen", "smoothing", "trade-off"),
+        **shared("slip", "slip-map", "planes", "rectangle", "seen", "smoothing", "trade-off"),
         **shared("uncertainty", "marginals", "bands", "chains"),
         **shared("left-out", "moment-rate", "stations", "waveforms"),
         **shared("offsets", "scales"),

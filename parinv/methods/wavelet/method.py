@@ -238,7 +238,7 @@ WORDING = Wording(
     found="Finite-fault slip from waveforms or offsets",
     predicted="Waveforms or offsets",
     captions={
-        **shared("slip", "planes", "rectangle", "seen", "smoothing", "trade-off"),
+        **shared("slip", "slip-map", "planes", "rectangle", "seen", "smoothing", "trade-off"),
         **shared("uncertainty", "marginals", "bands", "chains"),
         **shared("left-out", "moment-rate"),
         "rise-time": (
