@@ -38,7 +38,7 @@ _WEAK_RUNGS = (-2, -5)
 _LEAST_MISFIT = 0.01  # of the data's own size: no medium is known better
 _LEAST_UNSPENT = 0.1  # of a table's information
 _STEPS_A_WEIGHT, _TRIAL_STEPS, _LEAST_STEPS = 3, 6, 9
-_LEAST_GAIN, _LEAST_SHARE = 0.2, 0.005  # in minus twice the log-likelihood; and of the misfit
+_LEAST_GAIN = 0.2  # in minus twice the log-likelihood
 _CLEAR = 5.0  # in the logarithm: very strong evidence, by Kass and Raftery (1995)
 _LENGTHS = (1.7, 1.0, 0.5, 0.2, 0.05)  # of a step
 _LONG_STEPS = 3
@@ -164,11 +164,7 @@ class Weighing:
         comm, key, prior = session.comm, session.begin(name, steps), self.prior(smoothing)
         first = {"model": model, "spent": 0.0 * information, "work": 0, "left": max(steps, 1)}
         state = session.restore([name], key).get(name, first)
-        free, least = (
-            np.concatenate(prior.places),
-            max(_LEAST_GAIN, _LEAST_SHARE * information.sum()),
-        )
-        least = least if steps else np.inf
+        free, least = np.concatenate(prior.places), _LEAST_GAIN if steps else np.inf
 
         def put_state() -> None:
             if comm.is_master:
@@ -278,10 +274,7 @@ class Weighing:
         speeds, starts = np.array(["velocity" in each for each in bounds.names]), []
         for share in _START_SHARES if bounds.span[speeds].any() else _START_SHARES[:1]:
             starts.append(bounds.clip(np.where(speeds, bounds.lower + share * bounds.span, model)))
-        raced = self.best(session, "starts", starts, smoothing, _STEPS_A_WEIGHT)
-        rest = [(raced.model, smoothing, self.information(starts[0]), _STEPS_A_WEIGHT)]
-        (first,) = self._farm(session, "best start", rest)
-        first = first._replace(evaluations=first.evaluations + raced.evaluations)
+        first = self.best(session, "starts", starts, smoothing, _TRIAL_STEPS)
         if not belief.moment:
             first = self._unhindered(session, first)
             belief = session.comm.on_master(lambda: with_moment(belief, *self._size(first)))

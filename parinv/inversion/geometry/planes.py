@@ -21,6 +21,7 @@ _INSIDE = 0.1  # of a side: slip is judged here, since the priors hold it down a
 _GROWTH = 0.4  # of a side, at an edge that slip reaches
 _AT_EDGE, _NONE = 0.55, 0.2  # of the peak slip
 _LEAST_CELLS = 4
+_MOST_CUT = 0.02  # of all slip, at one edge: a long low tail holds much of the moment
 
 
 def keys_of(segment: Segment, event: Event) -> Keys:
@@ -126,6 +127,9 @@ def trimmed(cells: Fault, slip: Array) -> Iterator[Segment]:
             start = min(int(segment.hypocenter[axis] / side * len(peaks)), len(peaks) - 1)
             live = [*np.flatnonzero(peaks > _NONE * slip.max()), start]
             idle = np.maximum([min(live) - 1, len(peaks) - 2 - max(live)], 0)
+            shares = own.sum(axis=axis) / max(slip.sum(), np.finfo(float).tiny)
+            spare = [np.sum(np.cumsum(each) <= _MOST_CUT) for each in (shares, shares[::-1])]
+            idle = np.minimum(idle, spare)
             idle *= len(peaks) - idle.sum() >= _LEAST_CELLS
             for name, count in zip(names, idle, strict=True):
                 cuts[name] = -float(side * count / len(peaks)) * ((n, name) in free)
