@@ -1,7 +1,9 @@
 """The manual's links, shell commands and TOML. test_library.py runs its Python."""
 
+import doctest
 import os
 import re
+import runpy
 import shutil
 import sys
 import tomllib
@@ -15,6 +17,8 @@ import pytest
 import strong_motion
 from support import ROOT, finish, needs_mpi, start, summary
 
+import parinv
+from parinv import open_result
 from parinv.job.inputs import Inputs
 from parinv.job.load import JobFile
 from parinv.job.references import expand_references
@@ -22,7 +26,8 @@ from parinv.runs.study import method_of
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
-TUTORIAL = DOCS / "tutorial.md"
+INDEX, TUTORIAL = DOCS / "index.md", DOCS / "tutorial.md"
+PICTURES = runpy.run_path(str(DOCS / "pictures.py"))["PICTURES"]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 # .ci/run and test_examples.py make these installs and runs; Kobe gets a small budget.
 RUN_ELSEWHERE = re.compile(
@@ -51,6 +56,7 @@ def anchors(page):
 
 def links(page):
     targets = re.findall(r"\]\(([^)\s]+)\)", prose(page))
+    targets += re.findall(r'<img src="(.+?)"', prose(page))
     for name, _, anchor in (each.partition("#") for each in targets if "://" not in each):
         yield (page.parent / name).resolve() if name else page, anchor
 
@@ -59,7 +65,7 @@ def script(page):
     return RUN_ELSEWHERE.sub("", "".join(blocks(page, "sh"))).strip()
 
 
-def test_every_link_holds_and_the_readme_lists_every_page():
+def test_every_link_holds_and_the_index_lists_every_page():
     broken = [
         f"{page.name}: {target.name}#{anchor}"
         for page in PAGES
@@ -67,7 +73,7 @@ def test_every_link_holds_and_the_readme_lists_every_page():
         if not target.exists() or (anchor and anchor not in anchors(target))
     ]
     assert not broken
-    assert set(PAGES[1:]) <= {target for target, _ in links(PAGES[0])}
+    assert set(PAGES[1:]) == {INDEX, *(to for to, _ in links(INDEX) if to.suffix == ".md")}
 
 
 def test_no_snippet_escapes_the_tests():
@@ -106,7 +112,7 @@ def tutorial(tmp_path_factory):
     """The folder in which the tutorial has been followed."""
     folder = tmp_path_factory.mktemp("tutorial")
     (folder / "job.toml").write_text(blocks(TUTORIAL, "toml")[0])
-    (folder / "printed.txt").write_text(shell(script(TUTORIAL), folder))
+    shell(script(TUTORIAL), folder)
     return folder
 
 
@@ -120,10 +126,57 @@ def test_the_tutorial_ends_as_it_says(tutorial):
     assert board["recovery"]["slip_correlation"] < 0.5
     for name in ("report.html", "figures/records.png", "figures/slip.pdf", "exports/model.srf"):
         assert (tutorial / "job-run" / name).exists()
-    assert "#SBATCH --ntasks=32" in (tutorial / "printed.txt").read_text()
+    assert all((tutorial / each).exists() for each in PICTURES[TUTORIAL.name].values())
     with chdir(tutorial):  # that page's first two go on from here
         for snippet in blocks(DOCS / "library.md", "python")[:2]:
             exec(snippet, {})
+
+
+def followed(name, folder):
+    """What that tutorial prints, in an empty folder."""
+    printed = shell(script(DOCS / name), folder)
+    assert all((folder / each).exists() for each in PICTURES.get(name, {}).values())
+    return printed
+
+
+@pytest.mark.slow
+@needs_mpi
+def test_the_shaking_tutorial_has_the_columns_that_it_names(tmp_path):
+    followed(name := "tutorial-shaking.md", tmp_path)
+    named = set(re.findall(r"^\| `(pga\w+)`", prose(DOCS / name), re.MULTILINE))
+    assert len(named) == 3 and named < set(open_result(tmp_path / "scenario-run").table("sites"))
+    assert list(tmp_path.glob("scenario-forward/**/*PORT*.AT2"))
+
+
+@pytest.mark.slow
+@needs_mpi
+def test_the_historical_tutorial_ends_in_a_posterior(tmp_path):
+    followed("tutorial-historical.md", tmp_path)
+    assert 0.2 < open_result(tmp_path / "quake" / "job-run").samples()["magnitude"].std() < 0.7
+    assert "undetermined" in (tmp_path / "quake" / "job-run" / "report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+@needs_mpi
+def test_the_cluster_tutorial_stops_resumes_and_writes_a_script(tmp_path):
+    assert "#SBATCH --ntasks=32" in followed("tutorial-cluster.md", tmp_path)
+    assert summary(tmp_path / "moved")["recovery"]["slip_correlation"] > 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.site
+@needs_mpi
+def test_the_examples_of_the_librarys_reference(tutorial, tmp_path):
+    pytest.importorskip("xarray")
+    shutil.copytree(tutorial, tmp_path, dirs_exist_ok=True)
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    with chdir(tmp_path):
+        for name in sorted(set(parinv.__all__) - {"__version__"}):
+            found = doctest.DocTestFinder().find(
+                getattr(parinv, name), name, globs={"parinv": parinv}
+            )
+            assert sum(runner.run(each).attempted for each in found), name
+    assert not runner.failures
 
 
 def write_stand_ins(folder, tutorial):
@@ -150,7 +203,9 @@ def write_stand_ins(folder, tutorial):
 @pytest.mark.slow
 @needs_mpi
 @pytest.mark.parametrize(
-    "page", [each for each in PAGES if each != TUTORIAL and script(each)], ids=lambda p: p.name
+    "page",
+    [each for each in PAGES if "tutorial" not in each.name and script(each)],
+    ids=lambda p: p.name,
 )
 def test_a_pages_commands_run(page, tutorial, tmp_path):
     write_stand_ins(tmp_path, tutorial)

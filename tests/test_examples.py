@@ -31,7 +31,7 @@ BRIEF = {
     "intensity-synthetic": ["search.generations=10", "errors.runs=4"],
     "kobe-envelope": ["search.generations=10", "synthetic.block_km=[]"],
 }
-ENSEMBLE_PAGE = ROOT / "docs" / "ensemble.md"
+VALIDATION = ROOT / "docs" / "validation.md"
 MOST_CPU_S = 2 * 120  # two minutes on two ranks, even where they must first compile
 
 
@@ -167,9 +167,7 @@ def test_the_intensities_give_the_known_mechanism(example):
 def test_umbria_marche_shakes_as_its_page_says(example):
     with (example("umbria-marche") / "sites.csv").open() as file:
         means = {row["code"]: float(row["pga_mean_m_s2"]) for row in csv.DictReader(file)}
-    stated = re.findall(
-        r"\| 09:40 \| (\w+) \|.*?\|.*?\| (\S+) \|", ENSEMBLE_PAGE.read_text("utf-8")
-    )
+    stated = re.findall(r"\| 09:40 \| (\w+) \|.*?\|.*?\| (\S+) \|", VALIDATION.read_text("utf-8"))
     assert len(stated) == 7
     for code, mean in stated:
         assert means[code] == pytest.approx(float(mean), rel=0.02, abs=0.01)

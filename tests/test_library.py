@@ -168,7 +168,7 @@ def test_a_run_folder_is_refused_and_own_errors_pass(documented, tmp_path):
 
 def test_the_public_names_are_documented_and_load_lazily():
     for name in set(parinv.__all__) - {"__version__"}:
-        assert getattr(parinv, name).__name__ in PAGES["library.md"]
+        assert getattr(parinv, name).__name__ in PAGES["api.md"]
     code = "import sys, parinv.cli.app; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 

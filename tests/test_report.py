@@ -13,6 +13,7 @@ from PIL import Image
 from support import ROOT, drawing, edit, execute, results, summary, write_small_ensemble
 from typer.testing import CliRunner
 
+from parinv import open_result
 from parinv.cli.app import app
 from parinv.earth.coordinates import Frame
 from parinv.errors import InputError, Stopped
@@ -179,6 +180,32 @@ def test_other_formats_need_no_search(folder, job, drawn, monkeypatch):
     assert_fit_for_a_paper(drawn, folder)
     (folder / "checkpoint.h5").unlink()
     assert "no checkpoint.h5" in parinv("report", folder, "--figures", "svg", status=2)
+
+
+def test_figures_can_be_skipped_and_drawn_later(finished, job, tmp_path, drawn):
+    parinv("run", job, "-o", folder := tmp_path / "bare", "--no-figures")
+    assert not (folder / "figures" / "slip.png").exists()
+    assert results(folder)["model.csv"] == results(finished)["model.csv"]
+    assert sum(summary(folder)["phase_s"].values()) > 0
+    assert "Seconds: " in (folder / "run.log").read_text()
+    parinv("report", folder)
+    assert (folder / "figures" / "slip.png").exists()
+
+
+def test_the_library_gives_the_figures_at_a_columns_width(folder, drawn):
+    before, result = sorted(folder.rglob("*")), open_result(folder)
+    figures = result.figures("column")
+    assert figures["slip"].get_figwidth() * 25.4 == pytest.approx(89, abs=1)
+    assert all(each.get_figwidth() * 25.4 < 184 for each in figures.values())
+    assert sorted(folder.rglob("*")) == before and not drawn
+    with pytest.raises(InputError, match="column"):
+        result.figures("colum")
+
+
+def test_a_result_shows_itself_and_the_report_says_what_to_cite(finished):
+    shown, text = open_result(finished)._repr_html_(), Page(finished).text
+    assert "<table" in shown and "data:image/png" in shown and "Moment" in shown
+    assert "Emolo and Zollo (2005)" in text and "Helmberger" not in text
 
 
 @drawing()

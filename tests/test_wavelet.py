@@ -16,12 +16,13 @@ from parinv.earth.fault import Segment
 from parinv.earth.mechanism import moment_tensor
 from parinv.errors import InputError, Stopped
 from parinv.formats.model import read_models
-from parinv.greens import finite_regional, finite_teleseismic, teleseismic
+from parinv.greens import finite_regional, finite_teleseismic, static, teleseismic
 from parinv.greens.fundamental import weights
 from parinv.greens.wavenumber import Wavenumbers
 from parinv.runs.study import from_job
 from parinv.signal.filters import cosine_slip_rate
 from parinv.sources.interpolation import local_stencil
+from parinv.sources.quadrature import gauss_lines
 from parinv.sources.subfaults import Fault
 
 FRAME = Frame(0.0, 179.99)  # on the equator, where north is the same everywhere near
@@ -370,3 +371,18 @@ def test_the_teleseismic_sum_matches_its_twin():
     finite_teleseismic.add_line(motion, 0.01 * np.arange(300) - 0.008j, *points, totals[0])
     finite_teleseismic.add_line_numpy(motion, 0.01 * np.arange(300) - 0.008j, *points, totals[1])
     assert relative_error(*totals) < 1e-5
+
+
+def test_the_static_sum_matches_its_twin():
+    rng, rock = np.random.default_rng(0), medium(LAYERS)
+    fault, sites = bent_fault(), rng.uniform([-3e4, -3e4, -1], [3e4, 3e4, 1], (5, 3))
+    line, plane = (
+        next(iter(gauss_lines(fault, 0, 1, rock.top, sites[:, :2], 0.0))),
+        fault.segments[0],
+    )
+    table, total = rng.normal(size=(400, 8)), np.zeros((fault.grids[0].shape[1], 2, 3, 5))
+    places = plane.position(line.along, line.down)[:, :2].copy()
+    gains = rock.rigidity(line.depth) * line.areas
+    static.add_line(table, line.depth, places, gains, plane.tensors(), sites, total)
+    twin = static.line_numpy(table, fault, line, rock, sites)
+    assert relative_error(total, twin.reshape(len(total), -1, 2, 3, 5).sum(axis=1)) < 1e-5

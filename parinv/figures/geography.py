@@ -76,7 +76,8 @@ class Geography(Artist):
             part.draw(renderer)
 
     def _degrees(self, x: Any, y: Any) -> Iterator[Any]:
-        frame, (east, north) = self.frame, np.meshgrid(np.linspace(*x, 3), np.linspace(*y, 3))
+        frame = self.frame
+        east, north = np.meshgrid(*(np.linspace(low, high, 3) for low, high in (x, y)))
         latitudes, longitudes = frame.to_geographic(1e3 * north, 1e3 * east)
         longitudes = (longitudes - frame.longitude + 180) % 360 - 180 + frame.longitude
         spans = [np.linspace(each.min(), each.max(), 20) for each in (latitudes, longitudes)]

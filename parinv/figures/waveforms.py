@@ -29,8 +29,8 @@ def draw_records(
     traces: Array,
     lags_s: Array,
     synthetic_data: bool,
-    titles: Names = _NAMES,
     fits: Sequence[float | None] = (),
+    titles: Names = _NAMES,
 ) -> None:
     """`titles` name the components, and `fits` are the stations' variance reductions."""
     curves = {PREDICTED: (windows.output_dt * np.arange(traces.shape[-1]), traces)}

@@ -80,13 +80,9 @@ class Records(DataTerm):
     def draw(
         self, out: Output, windows: Windows, traces: Array, fit: GroupFit, *titles: Names
     ) -> None:
-        pages, fits = (
-            out.pages("waveforms"),
-            [e["variance_reduction"] for e in fit.get("stations", [])],
-        )
-        draw_records(
-            pages, self.network, windows, traces, self.lags, out.synthetic, *titles, fits=fits
-        )
+        fits = [each["variance_reduction"] for each in fit.get("stations", [])]
+        shown = self.network, windows, traces, self.lags, out.synthetic
+        draw_records(out.pages("waveforms"), *shown, fits, *titles)
 
     def tabulate(self, out: Output, windows: Windows, found: Array) -> GroupFit:
         """The summary's rows, for synthetics on the axes and the clock of `windows`."""

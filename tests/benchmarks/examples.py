@@ -1,11 +1,17 @@
-"""What a newcomer waits for: the help, and each example's first run, with nothing compiled."""
+"""What a newcomer waits for: the help and each example, beside what `parinv check` predicts.
+
+python tests/benchmarks/examples.py [EXAMPLE ...]
+"""
 
 import common  # isort: skip
 
-import os
+import json
 import re
 import subprocess
 import sys
+
+from parinv.runs.costs import wall_s
+from parinv.runs.study import from_job
 
 
 def parinv(*arguments):
@@ -13,19 +19,25 @@ def parinv(*arguments):
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
 
-def main(root):
+def beside_prediction(job, folder, ranks):
+    seconds, peak_mb = common.measure_run(job, folder, ranks=ranks)
+    if re.search("Compiled in", (folder / "run.log").read_text()):
+        seconds, peak_mb = common.measure_run(job, folder := folder / "again", ranks=ranks)
+    study = from_job(job, [], "check")
+    cost = study.method.estimate(study.setup, ranks)
+    print(cost, json.loads((folder / "summary.json").read_text())["phase_s"], file=sys.stderr)
+    predicted_mb = (cost.rank_bytes + cost.store_bytes) / 1e6
+    return f"{seconds:.0f} s ({wall_s(cost, ranks):.0f}), {peak_mb:.0f} MB ({predicted_mb:.0f})"
+
+
+def main(names, root):
     seconds = common.seconds_in_turn(9, help=lambda: parinv("--help"))["help"]
     common.row("`parinv --help`", f"{seconds:.2f} s")
-    for name in (line.split()[0] for line in parinv("init").splitlines()):
-        os.environ["PARINV_CACHE_DIR"] = str(root / name / "cache")
-        wall_s, peak_mb = common.measure_run(common.JOBS / name / "job.toml", root / name / "run")
-        log = (root / name / "run" / "run.log").read_text()
-        compiling_s = sum(map(int, re.findall(r"Compiled in (\d+) s", log)))
-        common.row(
-            f"`{name}`, to its report",
-            f"{wall_s - compiling_s:.0f} s, after {compiling_s} s of compiling; {peak_mb:.0f} MB",
-        )
+    for name in names or [line.split()[0] for line in parinv("init").splitlines()]:
+        job = common.JOBS / name / "job.toml"
+        two, one = (beside_prediction(job, root / name / str(ranks), ranks) for ranks in (2, 1))
+        common.row(f"`{name}`, to its report", f"Two ranks: {two}. One: {one}")
 
 
 if __name__ == "__main__":
-    common.in_scratch(main)
+    common.in_scratch(main, sys.argv[1:])

@@ -1,0 +1,63 @@
+"""Whole jobs on one rank, in turn with the first release, which git must have."""
+
+import common  # isort: skip
+
+import json
+import os
+import re
+import subprocess
+from statistics import geometric_mean
+
+RELEASE, ROOT = "af595f7", common.JOBS.parent
+NORTHRIDGE = common.CASES / "northridge-wavelet" / "job.toml"
+EXAMPLES = ("loma-prieta-synthetic", "finite-fault", "kobe-envelope", "intensity-synthetic")
+
+
+def measure(tree, job, command, scratch):
+    """Seconds of compiling on two ranks; then a whole run's CPU seconds, peak MB and summary."""
+    os.chdir(tree)  # `python -m` takes parinv from there
+    os.environ["PARINV_CACHE_DIR"] = str(scratch / "cache")
+    first, second = (scratch / job.parent.name / each for each in ("first", "second"))
+    common.usage_of(job, first, ["search.generations=2", "errors.runs=0"], command, ranks=2)
+    cpu_s, peak_mb = common.usage_of(job, second, (), command)
+    found = json.loads((second / "summary.json").read_text())
+    compiling = re.findall(r"Compiled in (\d+) s", (first / "run.log").read_text())
+    return sum(map(int, compiling)), cpu_s, peak_mb, found
+
+
+def quality(found):
+    correlation = found.get("recovery", {}).get("slip_correlation")
+    return f"correlation {correlation:.3f}" if correlation else f"misfit {found['misfit']:.1f}"
+
+
+def compared(name, jobs, command, trees, root):
+    """The ratio of the CPU times, and each side's compiling."""
+    sides = zip(trees, jobs, ("now", "then"), strict=True)
+    now, then = (measure(tree, job, command, root / side) for tree, job, side in sides)
+    own, other = (f"{e[1]:.0f} CPU s, {e[2]:.0f} MB, {quality(e[3])}" for e in (now, then))
+    common.row(name, f"**{now[1] / then[1]:.2f}** of the release's time: {own}, against {other}")
+    return now[1] / then[1], now[0], then[0]
+
+
+def main(root):
+    (release := root / "release").mkdir()
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+    subprocess.run(["tar", "-xC", release], input=archive, check=True)
+    trees, results = (ROOT, release), []
+    if NORTHRIDGE.exists():
+        results.append(
+            compared("`recover` of Northridge", [NORTHRIDGE] * 2, "recover", trees, root)
+        )
+    for name in EXAMPLES:
+        jobs = [tree / "jobs" / name / "job.toml" for tree in trees]
+        results.append(compared(f"`{name}`", jobs, "run", trees, root))
+    mean = geometric_mean(each[0] for each in results[-len(EXAMPLES) :])
+    common.row("Those four examples, in the geometric mean", f"**{mean:.2f}**")
+    now, then = results[0][1:]
+    common.row(
+        "The first job's compiling, on two ranks", f"**{now / then:.2f}**: {now} s, not {then}"
+    )
+
+
+if __name__ == "__main__":
+    common.in_scratch(main)
