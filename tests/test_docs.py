@@ -152,7 +152,8 @@ def test_the_shaking_tutorial_has_the_columns_that_it_names(tmp_path):
 @needs_mpi
 def test_the_historical_tutorial_ends_in_a_posterior(tmp_path):
     followed("tutorial-historical.md", tmp_path)
-    assert 0.2 < open_result(tmp_path / "quake" / "job-run").samples()["magnitude"].std() < 0.7
+    low, middle, high = summary(tmp_path / "quake" / "job-run")["posterior"]["mw"]
+    assert low < 6.3 < high and abs(middle - 6.3) < 0.4
     assert "undetermined" in (tmp_path / "quake" / "job-run" / "report.html").read_text("utf-8")
 
 

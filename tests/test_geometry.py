@@ -284,3 +284,12 @@ def test_a_dense_interferogram_is_reduced_and_gives_the_moment(tmp_path):
     found, true = summary(tmp_path / "run"), summary(tmp_path / "scene")["moment_nm"]
     assert any("a quadtree has reduced its 6,400 points" in each for each in found["warnings"])
     assert found["moment_nm"] == pytest.approx(true, rel=0.15) and found["variance_reduction"] > 0.9
+
+
+def test_a_low_tail_that_holds_moment_is_not_trimmed():
+    cells = Fault([Segment(0, 45, 90, 40e3, 8e3, (0, 0, 2e3), (20e3, 4e3))], [(20, 4)], 5e3)
+    peak, lengths = np.tile(np.abs(np.arange(20) - 9.5) < 2, 4) * 1.0, []
+    for floor in (0.0, 0.15):
+        (segment,) = planes.trimmed(cells, np.maximum(peak, floor))
+        lengths.append(segment.length)
+    assert lengths == pytest.approx([12e3, 40e3])

@@ -9,6 +9,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from PIL import Image
 from support import ROOT, drawing, edit, execute, results, summary, write_small_ensemble
 from typer.testing import CliRunner
@@ -279,3 +280,9 @@ def test_intensities_of_a_known_source(tmp_path, drawn):
     assert 0 <= found["recovery"]["kagan_angle"] <= 90
     assert "The data are synthetic" in Page(tmp_path / "run-recover").text
     assert_fit_for_a_paper(drawn, tmp_path / "run")
+
+
+def test_a_table_that_calls_itself_synthetic_is_not_drawn_as_observed(tmp_path, drawn):
+    execute(INTENSITY, tmp_path, *BRIEF)
+    texts = {each.get_text() for figure in drawn for each in figure.findobj(Text)}
+    assert "Synthetic data" in texts and not [each for each in texts if "Observed" in each]

@@ -238,3 +238,9 @@ def test_a_table_of_settings_reads_as_spreadsheets_save_it():
     }.items():
         with pytest.raises(InputError, match=cause):
             read(text)
+
+
+@pytest.mark.parametrize("last", ["Total,3", "```"])
+def test_a_row_under_a_table_of_settings_is_no_run(last):
+    with pytest.raises(InputError, match=r"line 4.*no run"):
+        read_settings(source(f"name,seed\na,1\nb,2\n{last}\n"), {"seed"}, 9)

@@ -46,6 +46,7 @@ class Options(NamedTuple):
     formats: Sequence[str] = ()  # beside that of a figure's own path
     width: str = "page"
     kept: dict[str, Any] | None = None  # gets the figures by name, in place of any file
+    synthetic: bool = False  # whether an input says so of itself
 
 
 _options: ContextVar[Options] = ContextVar("options", default=Options())  # noqa: B039
@@ -60,6 +61,11 @@ def drawn_with(options: Options) -> Iterator[None]:
         yield
     finally:
         _options.reset(token)
+
+
+def data_name(synthetic: bool = False, real: str = "Observed", made: str = "Synthetic data") -> str:
+    """For a legend, which must not pass synthetic data off as real."""
+    return made if synthetic or _options.get().synthetic else real
 
 
 def shared(draw: Callable[P, None]) -> Callable[P, None]:
@@ -194,7 +200,7 @@ def plain_log_labels(axis: Any) -> None:
     if high < 4 * low:
         axis.set_major_locator(MaxNLocator(5))
     elif high < 100 * low:  # too few powers of ten to read a scale from
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 25 * low else (1, 3)))
     axis.set_minor_formatter(NullFormatter())
 
 

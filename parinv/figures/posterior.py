@@ -32,6 +32,10 @@ def _scaled(scalars: dict[str, Array]) -> dict[str, Array]:
     return found
 
 
+def _broken(name: str) -> str:
+    return name.replace(" (", "\n(")
+
+
 def credible_levels(density: Array) -> Array:
     """The rising contour levels that enclose 90 and 50 % of a density, and one above its peak."""
     falling = np.sort(density, axis=None)[::-1]
@@ -47,11 +51,13 @@ def draw_corner(path: Path, scalars: dict[str, Array]) -> None:
     side_in = max(4.0, 1.0 + 1.45 * count)
     bins = min(_BINS, 2 + int(np.sqrt(len(next(iter(scalars.values()))))))
     with page.figure(path, side_in, side_in, layout=None) as figure:
-        grid = figure.add_gridspec(count, count, wspace=0.12, hspace=0.12)
+        grid = figure.add_gridspec(
+            count, count, wspace=0.12, hspace=0.12, top=0.98, right=0.98, bottom=0.12
+        )
         for row, (name, values) in enumerate(scalars.items()):
             for column, (other, across) in enumerate(list(scalars.items())[: row + 1]):
                 axes = figure.add_subplot(grid[row, column], xlim=limits[other])
-                axes.locator_params(nbins=3)
+                axes.locator_params(nbins=3 if count < 5 else 2)
                 axes.ticklabel_format(useOffset=False)
                 if column == row:
                     heights, edges = np.histogram(values, bins, limits[name])
@@ -59,7 +65,6 @@ def draw_corner(path: Path, scalars: dict[str, Array]) -> None:
                     marks = np.percentile(values, (5, 50, 95))
                     axes.vlines(marks, 0, heights.max(), "black", [":", "-", ":"], lw=0.8)
                     axes.set_yticks([])
-                    axes.set_title(name if row < count - 1 else "")
                 elif len(values) <= _MOST_DOTS:
                     axes.plot(across, values, ".", color=page.BLUE, ms=3, alpha=0.6)
                 else:
@@ -69,10 +74,10 @@ def draw_corner(path: Path, scalars: dict[str, Array]) -> None:
                     levels, colours = credible_levels(density), ("#c6dbef", page.BLUE)
                     axes.contourf(density, levels, colors=colours, extent=np.ravel(box))
                 if column < row:
-                    axes.set(ylim=limits[name], ylabel=name if column == 0 else "")
+                    axes.set(ylim=limits[name], ylabel=_broken(name) if column == 0 else "")
                     axes.tick_params(labelleft=column == 0)
-                axes.set_xlabel(other if row == count - 1 else "")
-                axes.tick_params(labelbottom=row == count - 1)
+                axes.set_xlabel(_broken(other) if row == count - 1 else "")
+                axes.tick_params("x", labelbottom=row == count - 1, labelrotation=45 * (count > 4))
 
 
 @page.shared

@@ -19,7 +19,7 @@ Curves = dict[str, tuple[Array, Array]]  # by name: times, and [station, compone
 
 
 def data_label(synthetic: bool) -> str:
-    return "Synthetic record" if synthetic else "Record"
+    return page.data_name(synthetic, "Record", "Synthetic record")
 
 
 def draw_records(

@@ -32,6 +32,8 @@ def read_settings(source: Source, sections: set[str], most: int) -> dict[str, li
         row = {key: cell for key, cell in zip(header, cells, strict=False) if cell}
         if (name := row.pop("name", f"{len(found) + 1:03}")) in found:
             raise source.error(f"the name {shown(name)} stands twice.", number)
+        if name.lower() in ("total", "sum") or name.startswith("```"):
+            raise source.error(f"the row {shown(name)} seems to be no run. Remove it.", number)
         if len(found) == most:
             raise source.error(f"more than {most:,} rows, which is the limit.", number)
         found[name] = [f"{key}={_value(source, cell, number)}" for key, cell in row.items()]

@@ -78,3 +78,9 @@ def quick_numbers(words: list[str]) -> list[float] | None:
         with suppress(ValueError):
             return list(map(float, words))
     return None
+
+
+def says_synthetic(data: bytes) -> bool:
+    """Whether a file's first line says that it is made up."""
+    head = data[:100].decode("utf-8-sig", "replace")
+    return re.match(r"#\s*synthetic:", head, re.IGNORECASE) is not None

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from parinv.errors import InputError, MissingFile, suggest
-from parinv.formats.text import Source
+from parinv.formats.text import Source, says_synthetic
 from parinv.sharing import later
 
 Parsed = TypeVar("Parsed")
@@ -121,6 +121,10 @@ class Inputs:
         if (key := (source.key, reader)) not in self._parsed:
             self._parsed[key] = reader(source)
         return self._parsed[key]
+
+    @property
+    def are_synthetic(self) -> bool:
+        return any(says_synthetic(each.data) for each in self.sources.values())
 
     def quietly(self) -> "Inputs":
         """The same files, for a second reading whose notes would repeat the first's."""

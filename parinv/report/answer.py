@@ -1,8 +1,8 @@
 """The top of the page: what was found, and what kind of finding it is."""
 
-import re
 from typing import Any, NamedTuple
 
+from parinv.formats.text import says_synthetic
 from parinv.report import wording
 from parinv.report.run import Run
 
@@ -17,7 +17,6 @@ _FACTS = (
 _ONLY_A_TEST = (
     "This page tests the method and the stations. It does not describe a real earthquake."
 )
-_MARK = re.compile(r"#\s*synthetic:", re.IGNORECASE)
 
 
 class Fact(NamedTuple):
@@ -53,10 +52,9 @@ def synthetic_notice(run: Run) -> str | None:
 
 
 def _is_marked(run: Run, copy: str) -> bool:
-    """Whether an input's first line says that it is made up."""
     try:
-        with (run.folder / copy).open(encoding="utf-8-sig", errors="replace") as file:
-            return _MARK.match(file.readline(100)) is not None
+        with (run.folder / copy).open("rb") as file:
+            return says_synthetic(file.read(100))
     except OSError:
         return False
 

@@ -32,7 +32,7 @@ def execute(comm: Comm, load: Callable[[], Study], folder: Path, purpose: Purpos
     with ExitStack() as cleanup:
         began, clock = time.process_time(), time.monotonic()
 
-        def enter() -> tuple[bool, object, Manifest, list[str]]:
+        def enter() -> tuple[bool, object, Manifest, list[str], bool]:
             study = in_folder(load(), folder)
             # Asked before anything is written, even the claim.
             if not (done := is_done(study, folder) and purpose == "run"):
@@ -40,9 +40,9 @@ def execute(comm: Comm, load: Callable[[], Study], folder: Path, purpose: Purpos
                 cleanup.callback(Claim(folder).release)
                 # A store alone is no result, so it does not tie the folder to its job.
                 done = purpose != "greens" and register(study, folder, comm.size)
-            return done, study.setup, study.manifest, study.inputs.notes
+            return done, study.setup, study.manifest, study.inputs.notes, study.inputs.are_synthetic
 
-        done, setup, manifest, notes = with_helpers(comm, enter)
+        done, setup, manifest, notes, synthetic = with_helpers(comm, enter)
         if done:
             if comm.is_master:
                 for note in notes:
@@ -66,8 +66,9 @@ def execute(comm: Comm, load: Callable[[], Study], folder: Path, purpose: Purpos
             session.recover()
             work = method.run if purpose == "run" else method.forward
             wanted = manifest.job["figures"]
+            drawn = wanted["formats"], wanted.get("width", "page")
             with (
-                page.drawn_with(page.Options(wanted["formats"], wanted.get("width", "page"))),
+                page.drawn_with(page.Options(*drawn, synthetic=synthetic)),
                 page.postponed() as figures,
                 session.progress.timing("results"),
             ):

@@ -43,7 +43,9 @@ def redraw(
         )
     study = from_folder(folder, [])
     work = study.method.run if manifest.purpose == "run" else study.method.forward
-    options = page.Options(formats, width or study.job.figures.width, kept)
+    options = page.Options(
+        formats, width or study.job.figures.width, kept, study.inputs.are_synthetic
+    )
     room = folder if os.access(folder, os.W_OK) else None
     with TemporaryDirectory(prefix=".redraw-", dir=room) as name, page.drawn_with(options):
         scratch = Path(name)

@@ -9,6 +9,7 @@ from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
 from parinv.figures.fits import Scene, draw_offsets
+from parinv.figures.page import data_name
 from parinv.job.sections import OffsetsSection
 from parinv.observations.offsets import Offsets, write_offsets
 from parinv.parallel.session import Session, random_stream
@@ -120,7 +121,7 @@ class OffsetsTerm(DataTerm):
     def report(self, out: Output, prediction: Prediction) -> float | None:
         """A ramp is no signal, so the variance reduction is of the data without it."""
         sites, found, path = self.sites, self.as_data(prediction.values), out.figure("offsets")
-        tilted, name = found + self.ramp, "Synthetic data" if out.synthetic else "Observed"
+        tilted, name = found + self.ramp, data_name(out.synthetic)
         write_offsets(out.session.folder / "synthetics" / f"{path.stem}.csv", sites, tilted)
         draw_offsets(path, Scene(self.segments, self.frame, name, out.inverted), sites, tilted)
         key = "east_north_up" if sites.kind == "gnss" else "line_of_sight"

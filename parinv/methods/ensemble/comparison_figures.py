@@ -84,7 +84,7 @@ def _draw_distance(path: Path, setup: Setup, comparison: Comparison, title: str)
                 axes.plot(distance, own, "x", c=_GREEN, ms=4, label=f"{NAME} at the site")
             axes.plot(distance, median, "o", c=page.BLUE, ms=3, label="Simulated median")
             if (own := comparison.observed[:, n])[own > 0].size:
-                axes.plot(distance, own, "D", c=page.RED, ms=3, label="Observed")
+                axes.plot(distance, own, "D", c=page.RED, ms=3, label=page.data_name())
             ylabel = f"{label(measure)} ({_UNITS[measure[0]]})"
             axes.set(xlabel="Distance to the fault (km)", ylabel=ylabel)
             _logarithmic(axes)
@@ -195,7 +195,7 @@ def _draw_observed(path: Path, setup: Setup, pga: Statistics, observed: Array, t
         axes.vlines(at, amounts["min"], amounts["max"], "0.5", lw=1, label="Range")
         axes.vlines(at, *_deviation(amounts), page.BLUE, lw=7, label=_DEVIATION)
         axes.plot(at, amounts["mean"], "_", c="black", ms=12, label="Mean")
-        axes.plot(at, observed[sites], "D", c=page.RED, label="Observed")
+        axes.plot(at, observed[sites], "D", c=page.RED, label=page.data_name())
         if len(sites) <= _MOST_COMPARED:
             axes.set_xticks(
                 at, [setup.sites[n].code for n in sites], rotation=90 * (len(sites) > 10)
@@ -215,7 +215,7 @@ def _draw_spectra(
     keys = (setup.distances()[candidates], np.isnan(recorded[candidates]).all(axis=1))
     sites = np.lexsort(keys)[: max(_MOST_SPECTRA, min(len(setup.recorded), 3 * _MOST_SPECTRA))]
     periods = np.array(setup.job.ensemble.periods_s)
-    order, pairs = np.argsort(periods), min(2, len(sites))
+    order, pairs = np.argsort(periods), 1 + (len(sites) > 3)
     rows = -(-len(sites) // pairs)
     title += f", {100 * setup.job.ensemble.damping:g} % damping"
     with _titled(path, title, 5.6 * pairs, 1 + 2.1 * rows) as figure:
@@ -230,7 +230,7 @@ def _draw_spectra(
                 axes.plot(at, (model[site] * scale)[order], "--", c=_GREEN, label=NAME)
                 if not np.isnan(recorded[site]).all():
                     seen = (recorded[site] * scale)[order]
-                    axes.plot(at, seen, ".-", c=page.RED, label="Observed")
+                    axes.plot(at, seen, ".-", c=page.RED, label=page.data_name())
                 ylabel = "PSV (m/s)" if name == "psv" else "PSA (m/s\u00b2)"
                 axes.set(title=setup.sites[site].code, xlabel="Period (s)", ylabel=ylabel)
                 _logarithmic(axes)

@@ -29,7 +29,7 @@ _MOST_BALLS, _BALL = 12, (-1.1, 1.1)
 
 
 def data_name(setup: Setup) -> str:
-    return "Synthetic data" if setup.known else "Observed"
+    return page.data_name(bool(setup.known))
 
 
 def _box(places: Array) -> tuple[float, float, float, float]:
@@ -145,7 +145,7 @@ def draw_residuals(
             *places.T, c=residuals, cmap="RdBu_r", vmin=-most, vmax=most, ec="0.4", lw=0.3, zorder=3
         )
         _frame(left, setup, places, f"Residuals: misfit {summary['misfit']:.4g}")
-        figure.colorbar(image, ax=left, label="Predicted less observed (degrees)")
+        figure.colorbar(image, ax=left, label="Predicted less data (degrees)")
         order = np.argsort(distance)
         right.plot(
             distance, setup.observed, "o", mfc="none", mec="black", ms=5, label=data_name(setup)
