@@ -46,6 +46,7 @@ class Stopped(ParinvError):
     ...     result = parinv.run("job.toml", settings={"errors.runs": 4})
     ... except parinv.Stopped as stop:
     ...     raise SystemExit(stop.exit_status) from None
+    All is done already. The results are in job-run.
     """
 
     exit_status = 75

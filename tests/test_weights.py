@@ -241,3 +241,12 @@ def test_a_faulty_record_is_named(joint, change, words):
     data[2] = np.array(change) @ data[2]
     doubts = screen(replace(windows, data=data), found, 1e5 * rng.random((8, 2)), 0.5)
     assert list(doubts) == [2] * bool(words) and (not words or words in doubts[2])
+
+
+def test_a_fit_that_is_all_but_silent_leaves_the_moment_to_the_faults_area():
+    moment, deviation = (
+        (found := with_moment(Belief(1e19, None), 1e17, 0.02)).moment[0],
+        found.doubt,
+    )
+    assert 0.7e19 < moment < 1e19 and deviation > 1
+    assert with_moment(Belief(1e19, None), 1e18, 0.9).moment[0] == pytest.approx(1e18 / 0.9, 0.06)

@@ -61,7 +61,7 @@ def kernel(function: Function) -> Function:
     numba.config.CACHE_DIR = str(folder or "")  # type: ignore[attr-defined]
     try:
         # Without the GIL, so that a long kernel does not silence the run's heartbeat.
-        compiler = numba.njit(
+        compiler = numba.njit(  # type: ignore[call-overload]
             cache=folder is not None, error_model="numpy", nogil=True, no_cfunc_wrapper=True
         )
         _kernels.append(compiler(function))

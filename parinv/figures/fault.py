@@ -25,6 +25,8 @@ def panels(
     """A figure with `count` axes in the segment's proportions."""
     rows, shape = -(-count // columns), float(np.clip(segment.width / segment.length, 0.15, 3))
     width = min(6.5 if columns == 1 else 9.6 / columns, 4 / shape)
+    if columns == 1 and page.is_column():
+        width = min(width, 4.5)
     size = columns * (width + 0.8) + 1.2, rows * (width * shape + 0.8)
     with page.figure(path, *size, layout="compressed") as figure:
         yield figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
@@ -38,7 +40,8 @@ def segment_rows(
     count = len(segments)
     if count == 1 or count > _MOST_COLUMNS:
         first = segments[0]
-        columns = _MOST_COLUMNS if count > 1 else 1 + (sets > 1 and first.length < 2 * first.width)
+        paired = sets > 1 and first.length < 2 * first.width and not page.is_column()
+        columns = _MOST_COLUMNS if count > 1 else 1 + paired
         with panels(path, first, sets * count, columns) as (figure, axes):
             yield figure, [axes[n * count : (n + 1) * count] for n in range(sets)]
         return

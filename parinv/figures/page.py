@@ -120,6 +120,10 @@ def figure(
             _save(drawing, path)
 
 
+def is_column() -> bool:
+    return _options.get().width == "column"
+
+
 def printed_size(width_in: float, height_in: float) -> tuple[float, float]:
     """Shrunk to a journal's page or column. Text keeps its size, so heights shrink less."""
     most = WIDTHS_IN[_options.get().width if width_in <= _WIDEST_COLUMN_IN else "page"]

@@ -10,6 +10,7 @@ from parinv.job.sections import fixed
 from parinv.sources.priors import Belief
 
 _EVENT_DEVIATION, _FIT_DEVIATION = 0.2, 0.05  # of the logarithm of a moment
+_AREA_DEVIATION = 1.1  # a factor of 3, since a job's fault is only roughly the rupture
 _HELD, _WIDEST_RANGE = 0.03, 4.0  # a moment's least deviation; and a range that says nothing of it
 _LEAST_LOUDNESS, _FULL_LOUDNESS = 0.2, 0.95
 _OF_PAPER = ("offsets", "smoothing", "moment")
@@ -60,17 +61,17 @@ def with_moment(belief: Belief, fitted_nm: float, loudness: float) -> Belief:
 
     A wrong medium dims the best fit, as errors in a regressor flatten a line. The fit's moment over
     its loudness undoes that (the reduced major axis; Ricker 1973). That is in doubt by as much as
-    it changes, and is averaged in the logarithm with the event's moment. A fit that is hardly
-    dimmed keeps its moment free, but for a loose pull toward the event's.
+    it changes, and is averaged in the logarithm with the event's moment, or else with the area's.
+    A fit that is hardly dimmed keeps its moment free, but for a loose pull toward the event's.
     """
-    fitted_nm, loudness = max(fitted_nm, 1e-6 * belief.usual), max(loudness, _LEAST_LOUDNESS)
+    fitted_nm, loudness = max(fitted_nm, 1e-6 * belief.usual), max(loudness, 1e-6)
     if loudness > _FULL_LOUDNESS:
         event = belief.event
         loose = (event, _EVENT_DEVIATION * max(event, fitted_nm)) if event else None
         return belief._replace(usual=fitted_nm, moment=loose)
-    estimates = [(fitted_nm / loudness, _FIT_DEVIATION - np.log(loudness))]
-    if belief.event:
-        estimates.append((belief.event, _EVENT_DEVIATION))
+    estimates = [(fitted_nm / max(loudness, _LEAST_LOUDNESS), _FIT_DEVIATION - np.log(loudness))]
+    known = belief.event, _EVENT_DEVIATION
+    estimates.append(known if belief.event else (belief.usual, _AREA_DEVIATION))
     moments, deviations = np.transpose(estimates)
     mean = np.exp(np.average(np.log(moments), weights=deviations**-2))
     moment = float(np.clip(mean, *belief.limits))

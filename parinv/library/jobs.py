@@ -85,6 +85,7 @@ def run(
     Examples
     --------
     >>> result = parinv.run("job.toml", "quick", settings={"seed": 2, "search.generations": 4})
+    parinv ...
     >>> round(result.summary["magnitude"], 1)
     5.8
     """
@@ -133,6 +134,7 @@ def forward(
     Examples
     --------
     >>> predicted = parinv.forward("job.toml", "known", model="known.csv")
+    parinv ...
     >>> predicted.units["records/1/synthetics"]
     'm/s'
     """

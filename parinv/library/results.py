@@ -46,7 +46,7 @@ class Result:
     >>> result = parinv.open_result("job-run")
     >>> result.dataframe()["slip_m"].max() > 0.5
     np.True_
-    >>> result.dataset("model/1")["slip"].dims
+    >>> result.dataset()["slip"].dims
     ('down', 'along')
     >>> result.figures("column")["slip"].savefig("slip.pdf")
     """
@@ -104,7 +104,7 @@ class Result:
         """The same as `table`, as a ``pandas.DataFrame``."""
         return optional("pandas").DataFrame(self.table(name))
 
-    def dataset(self, group: str = "model/1") -> Any:
+    def dataset(self, group: str = "model") -> Any:
         """The arrays of one group of ``result.h5``, as an ``xarray.Dataset``.
 
         Each has its ``units`` attribute. Fields on a fault get the coordinates ``down`` and
@@ -113,8 +113,11 @@ class Result:
         Parameters
         ----------
         group : str
-            Such as ``"model/1"``, ``"records/1"`` or ``"realizations"``.
+            Such as ``"records/1"`` or ``"realizations"``. Where segments are numbered, as
+            ``"model/1"`` and ``"model/2"``, ``"model"`` is the first.
         """
+        if group == "model" and "model/1/along" in self.units:
+            group = "model/1"
         places = {name: name.rpartition("/") for name in self.units}
         if not (names := {own[2]: name for name, own in places.items() if own[0] == group}):
             groups = dict.fromkeys(own[0] for own in places.values())

@@ -32,6 +32,7 @@ class Ruptures:
 
     Examples
     --------
+    >>> import numpy as np
     >>> two = np.ones((1, 2))
     >>> parinv.Ruptures(slip=two, rake=90 * two, time=0 * two, rise_time=two)[0].slip
     array([1., 1.])

@@ -33,6 +33,7 @@ class DataTerm(Protocol):
 
     Examples
     --------
+    >>> import numpy as np
     >>> class Uplift(parinv.DataTerm):
     ...     stations, observed = ["PIER"], np.array([0.3])
     ...
