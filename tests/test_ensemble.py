@@ -82,6 +82,7 @@ def slow_accelerogram(setup, rupture, site, start, samples):
     return np.fft.irfft(spectra.T * response * filters.boxcar(frequency, 0.05)) / setup.dt
 
 
+@pytest.mark.slow
 def test_pga_is_within_three_percent_of_a_sum_that_attenuates_each_cell(session):
     simulation = simulation_of(session, EXAMPLE, "grid.shape=[1,1]")
     setup, shaker = simulation.setup, simulation.shaker

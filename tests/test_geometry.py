@@ -83,6 +83,7 @@ def write_offsets(folder, seed=0, tapered=False, reach_km=25, ring=False):
 
 
 @pytest.mark.parametrize("tapered", [False, True])
+@pytest.mark.slow
 def test_strike_and_dip_come_back_from_16_sites_inside_their_intervals(tmp_path, tapered):
     write_offsets(tmp_path, tapered=tapered)
     execute(write_job(tmp_path, OPEN), tmp_path / "run", "search.generations=5")

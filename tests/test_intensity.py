@@ -183,6 +183,7 @@ def search(session, plan, source, seed):
     return invert(TaskSession(session, seed), plan, 4).phases.best
 
 
+@pytest.mark.slow
 def test_the_mechanism_comes_back_in_8_of_10_seeds(session):
     setup = from_job(
         EXAMPLE / "job.toml", ["search.population=200", "search.generations=100"], "run"

@@ -175,6 +175,7 @@ def test_the_fused_subfaults_match_the_plain_parts_and_their_derivatives_differe
     ).all()
 
 
+@pytest.mark.slow
 def test_full_waveforms_with_offsets_recover_more_than_either(tmp_path):
     """The example's two asperities from 2 stations and 12 GNSS sites, over three draws of noise."""
     job = shutil.copytree(ROOT / "jobs" / "loma-prieta-synthetic", tmp_path / "job") / "job.toml"
@@ -228,6 +229,7 @@ def test_two_segments_of_control_points_take_all_data_at_once(everything):
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_a_stop_and_other_ranks_give_the_same_bytes(job, everything, tmp_path, stop_after):
     stop_after(75)
     with pytest.raises(Stopped):

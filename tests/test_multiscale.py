@@ -80,6 +80,7 @@ def test_default_cells_are_within_two_percent_of_25_m_cells(session, job, settin
     assert 0 < max(errors) < 0.02
 
 
+@pytest.mark.slow
 def test_two_asperities_come_back_from_16_noisy_stations(session):
     settings = ["search.islands=2", "search.generations=20", "search.polish_iterations=10"]
     settings.append("stages=[{control_points=[5,3]},{control_points=[7,4]},{control_points=[9,5]}]")

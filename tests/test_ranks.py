@@ -85,6 +85,7 @@ def test_a_signal_saves_and_exits_75(job, tmp_path, number, prefix, suffix):
     assert (folder / "checkpoint.h5").exists()
 
 
+@pytest.mark.slow
 def test_a_live_run_is_guarded_and_a_killed_one_keeps_its_islands(job, tmp_path):
     folder = tmp_path / "run"
     edit(job, "islands = 2\n", "")

@@ -100,6 +100,7 @@ def test_an_uncertain_plane_widens_it_and_few_samples_are_no_verdict(tmp_path):
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_it_is_added_stopped_and_shared_to_the_same_bytes(tmp_path, stop_after):
     write_rough_fault(4, tmp_path, "multiscale", stations=4)
     job, common = tmp_path / "job.toml", "stages=[{control_points=[3,3]}]"

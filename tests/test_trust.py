@@ -220,6 +220,7 @@ def test_good_synthetic_data_are_resolved_in_slightly_wrong_media(tmp_path, writ
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_noise_is_unresolved_to_the_same_bytes_on_ranks_and_after_stops(job, tmp_path, stop_after):
     options = [word for each in ("errors.runs=5", *MEDIA) for word in ("--set", each)]
     parinv("run", job, "-o", tmp_path / "ranks", "-n", 3, *options)

@@ -21,7 +21,7 @@ def _check(job: Path, output: Path | None, settings: list[str], ranks: int) -> N
     from parinv.job.inputs import Inputs
     from parinv.parallel.progress import duration_text
     from parinv.parallel.store import size_text
-    from parinv.runs.costs import wall_s, worthwhile_ranks
+    from parinv.runs.costs import wall_s, whole_cost, worthwhile_ranks
     from parinv.runs.preview import show_records
     from parinv.runs.study import default_folder, from_job, in_folder, match_folder
 
@@ -38,7 +38,7 @@ def _check(job: Path, output: Path | None, settings: list[str], ranks: int) -> N
         study = in_folder(study, folder)
     method = study.method
     print("\n".join(method.describe(study.setup)))
-    cost = method.estimate(study.setup, ranks)
+    cost = whole_cost(study, ranks)
     print(
         f"Roughly: {duration_text(wall_s(cost, ranks))} on {ranks} rank{'s' * (ranks > 1)}, "
         f"{size_text(cost.rank_bytes)} of memory a rank, and a store of "
@@ -47,7 +47,7 @@ def _check(job: Path, output: Path | None, settings: list[str], ranks: int) -> N
     most = worthwhile_ranks(study)
     print(
         f"Up to {most} rank{'s are' if most > 1 else ' is'} worth asking for, which would take "
-        f"{duration_text(wall_s(method.estimate(study.setup, most), most))}. "
+        f"{duration_text(wall_s(whole_cost(study, most), most))}. "
         "A first run also compiles its kernels."
     )
     warnings, picture = list(study.inputs.notes), folder / "figures" / "setup.png"

@@ -27,7 +27,8 @@ from parinv.terms.base import Link
 from parinv.trust.assessment import Assessment
 from parinv.trust.subject import best_scaled
 
-FIT_WORK = 50  # Gauss-Newton steps, about, in which the data choose a stage's weights
+_WEIGHT_STEPS, _LADDER_STEPS = 15, 35  # of Gauss-Newton, about: on each stage, and on one of them
+_SECONDS_A_STEP, _SECONDS_A_SOLUTION, _SECONDS_A_CUBE = 0.07, 0.012, 4e-11  # on an AMD EPYC
 
 
 @dataclass(frozen=True)
@@ -177,7 +178,8 @@ class Plan:
 
     def work(self, islands: int) -> int:
         """The models of one inversion."""
-        fits = sum(FIT_WORK * polish_cost(stage.source.bounds) for stage in self.stages)
+        costs = [polish_cost(stage.source.bounds) for stage in self.stages]
+        fits = _WEIGHT_STEPS * sum(costs) + _LADDER_STEPS * costs[-1]
         return sum(stage.work(islands) for stage in self.stages) + bool(self.belief) * fits
 
     def whole_work(self, islands: int) -> float:
@@ -210,7 +212,13 @@ class Plan:
     def estimate(self, ranks: int) -> Estimate:
         runs, islands = self.error_runs(ranks)
         models = self.whole_work(self.job.search.islands or ranks)
-        return self.cost_of(models + runs * self.again(len(self.stages) - 1).work(islands))
+        cost = self.cost_of(models + runs * self.again(len(self.stages) - 1).work(islands))
+        # Each Gauss-Newton step forms its equations on all ranks, and solves them on the master.
+        steps = (_WEIGHT_STEPS + _LADDER_STEPS) * bool(self.belief)
+        unknowns = len(self.stages[-1].source.bounds.names)
+        solving_s = steps * (_SECONDS_A_SOLUTION + _SECONDS_A_CUBE * unknowns**3)
+        width = (self.job.search.islands or 0) * max(runs, 1)
+        return cost + Estimate(steps * _SECONDS_A_STEP, 0, 0, solving_s, 0, width)
 
     def cost_of(self, models: float) -> Estimate:
         costs = (propagator_for(each).estimate(models) for each in self.links)

@@ -27,7 +27,7 @@ from parinv.sources.subfaults import Fault
 _VERSION = 1  # raise it when the same inputs give other numbers
 _NEAREST = 0.5  # of an element's side: 1 / r has no meaning closer to it
 _TAPS = 6  # of a delay between samples: within 2 % at the top of the band
-_SECONDS_A_TERM = 2e-11  # of a model's sum; measured by the benchmark on an AMD EPYC
+_SECONDS_A_TERM = 3e-11  # of a model's sum, in a whole run on an AMD EPYC
 
 
 @cache

@@ -5,12 +5,11 @@ python tests/benchmarks/examples.py [EXAMPLE ...]
 
 import common  # isort: skip
 
-import json
 import re
 import subprocess
 import sys
 
-from parinv.runs.costs import wall_s
+from parinv.runs.costs import wall_s, whole_cost
 from parinv.runs.study import from_job
 
 
@@ -24,8 +23,7 @@ def beside_prediction(job, folder, ranks):
     if re.search("Compiled in", (folder / "run.log").read_text()):
         seconds, peak_mb = common.measure_run(job, folder := folder / "again", ranks=ranks)
     study = from_job(job, [], "check")
-    cost = study.method.estimate(study.setup, ranks)
-    print(cost, json.loads((folder / "summary.json").read_text())["phase_s"], file=sys.stderr)
+    cost = whole_cost(study, ranks)
     predicted_mb = (cost.rank_bytes + cost.store_bytes) / 1e6
     return f"{seconds:.0f} s ({wall_s(cost, ranks):.0f}), {peak_mb:.0f} MB ({predicted_mb:.0f})"
 
