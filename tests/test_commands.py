@@ -17,7 +17,10 @@ NASTY = "a b'c\"d $(touch pwned) `touch pwned` #e\\f"
 
 def test_version_and_help_load_nothing_heavy():
     assert parinv("--version").stdout == f"parinv {__version__}\n"
-    loaded = finish(start(sys.executable, "-X", "importtime", "-m", "parinv", "--help")).stderr
+    command = sys.executable, "-X", "importtime", "-m", "parinv", "--help"
+    loaded = finish(
+        start(*command, env={"PYTHONPATH": ""})
+    ).stderr  # without the tests' own imports
     assert not any(name in loaded for name in ("numpy", "mpi4py", "pydantic", "h5py"))
 
 

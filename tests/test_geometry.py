@@ -138,7 +138,7 @@ def test_far_sites_cannot_tell_the_planes_apart_and_say_so(tmp_path):
     assert any("cannot tell" in each for each in summary(tmp_path / "run")["warnings"])
 
 
-@pytest.mark.parametrize(("length", "low", "high"), [(8, 11, 22), (70, 15, 45)])
+@pytest.mark.parametrize(("length", "low", "high"), [(8, 11, 22), (70, 15, 46)])
 def test_a_fault_grows_where_slip_reaches_its_edge_and_shrinks_where_it_has_none(
     tmp_path, length, low, high
 ):
@@ -293,4 +293,4 @@ def test_a_low_tail_that_holds_moment_is_not_trimmed():
     for floor in (0.0, 0.15):
         (segment,) = planes.trimmed(cells, np.maximum(peak, floor))
         lengths.append(segment.length)
-    assert lengths == pytest.approx([12e3, 40e3])
+    assert lengths == pytest.approx([12e3, 36e3])

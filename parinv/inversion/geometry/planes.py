@@ -21,7 +21,7 @@ _INSIDE = 0.1  # of a side: slip is judged here, since the priors hold it down a
 _GROWTH = 0.4  # of a side, at an edge that slip reaches
 _AT_EDGE, _NONE = 0.55, 0.2  # of the peak slip
 _LEAST_CELLS = 4
-_MOST_CUT = 0.02  # of all slip, at one edge: a long low tail holds much of the moment
+_MOST_CUT = 0.04  # of all slip, at one edge: a long low tail holds much of the moment
 
 
 def keys_of(segment: Segment, event: Event) -> Keys:
