@@ -55,7 +55,7 @@ EXPLAINED = {
     "records": "job.md#records records.md#keys",
     "records.filtered": "records.md#records-that-are-already-filtered",
     "offsets": "offsets.md#keys",
-    "search": "search.md",
+    "search": "searching.md",
     "errors": "trust.md",
     "posterior": "posterior.md",
     "synthetic": "job.md#synthetic",

@@ -52,6 +52,8 @@ def test_a_report_fits_the_screen(browser, finished, width):
 def test_the_manual_builds_without_a_warning_and_fits_a_phone(browser, tmp_path):
     command = [sys.executable, "-m", "sphinx", "-q", "-W", "--keep-going", ROOT / "docs", tmp_path]
     subprocess.run(command, check=True, timeout=600)
+    # Sphinx would put its own pages in their place, without a word.
+    assert not {"search", "genindex"} & {path.stem for path in ROOT.glob("docs/*.md")}
     assert "<math" in (tmp_path / "weights.html").read_text("utf-8")
     assert "Result.dataset" in (tmp_path / "api.html").read_text("utf-8")
     assert not faults(browser, sorted(tmp_path.glob("*.html")), PHONE)

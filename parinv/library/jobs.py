@@ -84,7 +84,7 @@ def run(
 
     Examples
     --------
-    >>> result = parinv.run("job.toml", "quick", settings={"seed": 2, "search.generations": 4})
+    >>> result = parinv.run("job.toml", "brief", settings={"seed": 2, "search.generations": 4})
     parinv ...
     >>> round(result.summary["magnitude"], 1)
     5.8

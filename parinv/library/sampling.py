@@ -139,7 +139,7 @@ def sample(
 
     Examples
     --------
-    >>> found = parinv.sample(lambda m: -0.5 * m[:, 0] ** 2, {"x": (-10, 10)}, "normal")
+    >>> found = parinv.sample(lambda m: -0.5 * m[:, 0] ** 2, {"x": (-10, 10)}, "bell")
     >>> round(float(found.samples.std()), 1)
     1.0
     """
