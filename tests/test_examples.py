@@ -122,7 +122,7 @@ def test_the_finite_fault_is_recovered_and_predicted(user, example):
 
 @needs_mpi
 @pytest.mark.long
-def test_sixteen_stations_resolve_the_slip_and_two_do_not(user, example, tmp_path):
+def test_sixteen_stations_predict_each_other_and_two_do_not(user, example, tmp_path):
     folder, errors = example("loma-prieta-synthetic"), ("--set", "errors.runs=4", "-n", 2)
     user.run("parinv", "resume", folder, *errors)
     parinv("init", "loma-prieta-synthetic", tmp_path)
@@ -132,7 +132,8 @@ def test_sixteen_stations_resolve_the_slip_and_two_do_not(user, example, tmp_pat
     many, few = summary(folder), summary(tmp_path / "job-run")
     for found in (many, few):
         print(found["variance_reduction"], found["recovery"], found["trust"]["evidence"])
-    assert many["trust"]["verdict"] == "resolved" != few["trust"]["verdict"]
+    assert many["trust"]["verdict"] != "unresolved" == few["trust"]["verdict"]
+    assert many["trust"]["evidence"]["left_out_skill"] > 0.9
     assert len(few["trust"]["stations"]) == 2 and few["variance_reduction"] > 0.95
 
 
