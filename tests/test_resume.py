@@ -66,7 +66,7 @@ def test_a_run_stopped_at_every_pause_ends_like_an_unbroken_one(
         except Stopped:
             continue
     assert {"Green's functions", "stage 1", "stage 2", "errors"} <= phases
-    assert phases & {"stage 1 first steps", "stage 1 polish"}
+    assert phases & {"stage 1 starts", "stage 1 polish"} and "stage 2 polish" in phases
     assert results(folder) == results(finished)
     assert summary(folder)["evaluations"] == summary(finished)["evaluations"]
     assert "State: done" in status.describe(folder)
