@@ -70,8 +70,9 @@ def with_moment(belief: Belief, fitted_nm: float, loudness: float) -> Belief:
         loose = (event, _EVENT_DEVIATION * max(event, fitted_nm)) if event else None
         return belief._replace(usual=fitted_nm, moment=loose)
     estimates = [(fitted_nm / max(loudness, _LEAST_LOUDNESS), _FIT_DEVIATION - np.log(loudness))]
-    known = belief.event, _EVENT_DEVIATION
-    estimates.append(known if belief.event else (belief.usual, _AREA_DEVIATION))
+    estimates.append(
+        (belief.event, _EVENT_DEVIATION) if belief.event else (belief.usual, _AREA_DEVIATION)
+    )
     moments, deviations = np.transpose(estimates)
     mean = np.exp(np.average(np.log(moments), weights=deviations**-2))
     moment = float(np.clip(mean, *belief.limits))
