@@ -144,6 +144,18 @@ def test_regressions_and_scaling_laws():
     assert model.length_km(one())[0] == pytest.approx(1.02 * 49.0, rel=0.005)  # the paper's Table 5
 
 
+@pytest.mark.parametrize("law", model.LAWS.values())
+def test_the_kernel_of_degrees_equals_its_twin_but_on_the_edge_of_a_degree(law):
+    rng = np.random.default_rng(0)
+    values = (10 ** rng.uniform(-5, 2, (200, 160))).astype(np.float32)
+    values[0, :3], moments = [0, 1e-30, np.inf], 10 ** rng.uniform(17, 20, 200)
+    found = values.copy()
+    model.to_degrees(found, model._parabolas(moments, law))
+    finite = np.minimum(values, 1e30)
+    low, high = (model.intensities(finite * e, moments, law) for e in (1 - 1e-5, 1 + 1e-5))
+    assert np.all((low <= found) & (found <= high)) and len(np.unique(found)) > 8
+
+
 @given(st.integers(0, 1000), st.integers(1, 70), st.floats(0, 60))
 def test_the_near_rule_and_the_misfit_equal_their_plain_forms(seed, count, near_km):
     rng = np.random.default_rng(seed)

@@ -32,6 +32,7 @@ from parinv.arrays import Array
 LANES = 16
 _HUGE_PAGE = 2**21
 _INT = ir.IntType(32)
+_MANTISSA_BITS, _ROOT_HALF_BITS = 23, 0x3F3504F3  # of a float32
 
 
 def aligned_zeros(*shape: int) -> Array:
@@ -199,7 +200,22 @@ def _where_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
 
+def _exponent(builder: Any, a: Any) -> Any:
+    whole = ir.VectorType(_INT, a.type.count)
+    excess = builder.sub(builder.bitcast(a, whole), whole([_ROOT_HALF_BITS] * whole.count))
+    return builder.ashr(excess, whole([_MANTISSA_BITS] * whole.count))
+
+
+def _mantissa(builder: Any, a: Any) -> Any:
+    power = _exponent(builder, a)
+    shifted = builder.shl(power, power.type([_MANTISSA_BITS] * a.type.count))
+    return builder.bitcast(builder.sub(builder.bitcast(a, power.type), shifted), a.type)
+
+
 splat = _unary(lambda _, a: a)
+# A positive number is its mantissa, between the roots of 1/2 and of 2, times 2 to its exponent.
+mantissa = _unary(_mantissa)
+exponent = _unary(lambda builder, a: builder.sitofp(_exponent(builder, a), a.type))
 sqrt = _unary(_llvm("sqrt"))
 floor = _unary(_llvm("floor"))
 absolute = _unary(_llvm("fabs"))

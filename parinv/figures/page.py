@@ -31,6 +31,7 @@ _STYLE = {
     "figure.dpi": 170,
     "text.parse_math": False,  # a $ in a station's name is text
     "axes.formatter.use_mathtext": False,
+    "text.hinting": "no_hinting",  # it is slow, and is meant for coarser pixels than these
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "parinv",
 }

@@ -6,7 +6,19 @@ from typing import Self
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.compiled.simd import LANES, aligned_zeros
+from parinv.compiled.jit import kernel
+from parinv.compiled.simd import (
+    LANES,
+    aligned_zeros,
+    exponent,
+    floor,
+    fma,
+    load,
+    mantissa,
+    maximum,
+    minimum,
+    store,
+)
 from parinv.earth.coordinates import cartesian_km, surface_axes
 from parinv.greens import kf
 from parinv.job.request import Estimate
@@ -22,32 +34,51 @@ LAWS = {
         constant=118.488, x=-0.9456, xx=0.8101, y=-9.686, xy=0.2575, yy=0.2152
     ),
 }
+_LEAST_KF, _LOG_2, _LOG_E = 1e-20, float(np.log10(2)), float(np.log10(np.e))
 # Measured by the speed benchmark on an AMD EPYC.
-_SECONDS_A_SITE, _SECONDS_A_MODEL = 33e-9, 3e-6
+_SECONDS_A_SITE, _SECONDS_A_MODEL = 25e-9, 3e-6
+
+
+def _parabolas(moment_nm: Array, law: Coefficients) -> Array:
+    """[source, 4]: the law's three coefficients in log10 KF, and the least value of that."""
+    y = np.log10(moment_nm) + 7
+    own = np.empty((len(y), 4), np.float32)
+    own[:, 0] = law.constant + law.y * y + law.yy * y**2 + law.moment * 10**y
+    own[:, 1], own[:, 2] = law.x + law.xy * y, law.xx
+    own[:, 3] = -own[:, 1] / (2 * law.xx) if law.xx else -np.inf  # it must not rise again
+    return own
 
 
 def intensities(
     kf_values: Array, moment_nm: Array, law: Coefficients, noise: Array | None = None
 ) -> Array:
-    """Whole degrees from `kf_values[source, site]`.
+    """Whole degrees from `kf_values[source, site]`. It is the twin of `to_degrees`.
 
     `noise[site]` is added before rounding, in standard deviations of the unrounded degrees.
     """
-    y = np.log10(moment_nm[:, None]) + 7
-    constant = law.constant + law.y * y + law.yy * y**2 + law.moment * 10**y
-    slope = (law.x + law.xy * y).astype(np.float32)
-    # In place from here on: fresh arrays of this size cost more than the arithmetic.
-    x = np.maximum(kf_values, np.float32(1e-20))
-    np.log10(x, out=x)
-    if law.xx:
-        np.maximum(x, -slope / np.float32(2 * law.xx), out=x)  # the parabola must not rise again
-        slope = slope + np.float32(law.xx) * x
-    levels = np.multiply(x, slope, out=x)
-    levels += (constant + 0.5).astype(np.float32)
+    constant, slope, bend, least = _parabolas(moment_nm, law).T[..., None]
+    x = np.maximum(np.log10(np.maximum(kf_values, np.float32(_LEAST_KF))), least)
+    levels = constant + x * (slope + bend * x)
     if noise is not None:
-        levels = np.clip(levels, LOWEST + 0.5, HIGHEST + 0.5)
+        levels = np.clip(levels, LOWEST, HIGHEST)
         levels = levels + noise * levels.std(axis=1, keepdims=True)
-    return np.clip(np.floor(levels, out=levels), LOWEST, HIGHEST, out=levels)
+    return np.clip(np.floor(levels + 0.5), LOWEST, HIGHEST)
+
+
+@kernel
+def to_degrees(values: Array, parabolas: Array) -> None:
+    """In place. NumPy's logarithm alone takes several times as long."""
+    for m in range(len(values)):
+        constant, slope, bend, least = parabolas[m]
+        for n in range(0, values.shape[1], LANES):
+            own = maximum(load(values, (m, n)), _LEAST_KF)
+            # ln m = 2 atanh z, whose series ends below the rounding of single precision.
+            z = (mantissa(own) - 1.0) / (mantissa(own) + 1.0)
+            z2 = z * z
+            series = fma(z2, fma(z2, fma(z2, fma(z2, 1 / 9, 1 / 7), 1 / 5), 1 / 3), 1.0)
+            x = maximum(fma(exponent(own), _LOG_2, z * series * (2 * _LOG_E)), least)
+            level = floor(fma(x, fma(x, bend, slope), constant) + 0.5)
+            store(values, (m, n), minimum(maximum(level, LOWEST), HIGHEST))
 
 
 def line_columns(sources: Sources) -> Array:
@@ -120,7 +151,8 @@ class IntensityModel(Propagator):
         """Whole degrees, as [source, site]."""
         values, apart = self._kf(ruptures)
         kf.borrow_near_values(values, apart, self._near_km**2)
-        return intensities(values, ruptures["moment_nm"], self._law).take(self._places, axis=1)
+        to_degrees(values, _parabolas(ruptures["moment_nm"], self._law))
+        return values.take(self._places, axis=1)
 
     def estimate(self, models: float) -> Estimate:
         sites = len(self._order)
@@ -129,6 +161,8 @@ class IntensityModel(Propagator):
     def __call__(self, sources: Sources, noise: Array | None = None) -> Field:
         values, apart = self._kf(sources)
         raw = values.take(self._places, axis=1)
+        if noise is None:  # so that a search can find these very degrees
+            return Field(raw, self.predict(sources))
         kf.borrow_near_values(values, apart, self._near_km**2)
         ruled = values.take(self._places, axis=1)
         return Field(raw, intensities(ruled, sources["moment_nm"], self._law, noise))

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.compiled.simd import aligned_zeros
 from parinv.inversion.swept import misfit
 from parinv.inversion.swept.misfit import Constraints, Statics, Waves
 from parinv.inversion.swept.packing import WaveTerm
@@ -29,6 +28,7 @@ from parinv.sources.subfault_model import (
 from parinv.terms.channel_records import TINY
 
 _SUBFAULTS_A_BATCH = 4
+_WORTH_A_COPY = 0.8  # with more of the lanes in use, it is quicker to multiply the others by zero
 _SINGLE = 1e-5  # the error of a long sum in single precision
 _DIFFERENCE_STEP = 3e-4  # of a range
 # A level of few coefficients can be fitted exactly, where its curvature has no end. For the
@@ -43,36 +43,34 @@ def of_waves(
     """The ranks share out the subfaults, and then the blocks of the master's curvature."""
     ranges, rounding = source.ranges, _ROUNDING * bool(source.prior)
     slopes, curves = _by_coefficient(term.waves, found.astype(float), rounding)
-    used = np.flatnonzero(curves)
-    if not len(used):
+    if not curves.any():
         return 0.0, np.zeros(fields.size)
-    pair, spans = aligned_zeros(2, *found.shape), ranges.upper - ranges.lower
-    turns, rows = _derivatives(fields), pair.reshape(2, -1)
+    spans, turns = ranges.upper - ranges.lower, _derivatives(fields)
+    steps = _DIFFERENCE_STEP * np.where(fields < ranges.upper - spans / 2, spans, -spans)
 
     def derivatives(subfaults: Array) -> Array:
-        jacobian = np.zeros((len(subfaults), len(FIELDS), len(used)), np.float32)
-        for subfault, own, out in zip(subfaults.tolist(), fields[subfaults], jacobian, strict=True):
-            for (along, up), each in zip(np.eye(2), pair, strict=True):
-                respond(term.tables, subfault, along, up, own[RISE], own[SPEED], each)
-            out[:RISE] = turns[subfault].T.astype(np.float32) @ rows.take(used, axis=1)
-            (along, up), slip = own[SLIP] * turns[subfault, :, SLIP], np.float32(own[SLIP])
-            for field in RISE + np.flatnonzero(spans[subfault, RISE:] * slip):
-                moved, middle = (
-                    own.copy(),
-                    ranges.upper[subfault, field] - spans[subfault, field] / 2,
-                )
-                step = (
-                    _DIFFERENCE_STEP * spans[subfault, field] * (1 if own[field] < middle else -1)
-                )
-                moved[field] += step
-                respond(term.tables, subfault, along, up, moved[RISE], moved[SPEED], pair[0])
-                out[field] = (rows[0].take(used) - slip * out[SLIP]) * np.float32(1 / step)
+        """The sum is linear in the two components of slip. Timing takes a difference."""
+        jacobian = np.zeros((len(subfaults), len(FIELDS), *found.shape), np.float32)
+        for n, out in zip(subfaults.tolist(), jacobian, strict=True):
+            own, (by_slip, by_rake) = fields[n].tolist(), turns[n].T.tolist()
+            respond(term.tables, n, *by_slip, own[RISE], own[SPEED], out[SLIP])
+            if own[SLIP] and spans[n, RAKE]:
+                respond(term.tables, n, *by_rake, own[RISE], own[SPEED], out[RAKE])
+            for field in (RISE, SPEED):
+                if own[SLIP] and (step := float(steps[n, field])):
+                    moved, row = own.copy(), out[field]
+                    moved[field] += step
+                    respond(term.tables, n, *by_slip, moved[RISE], moved[SPEED], row)
+                    row -= out[SLIP]
+                    row *= own[SLIP] / step
         return jacobian
 
     jacobian = evaluate(comm, derivatives, np.arange(len(fields)), _SUBFAULTS_A_BATCH)
-    jacobian = jacobian.reshape(fields.size, len(used))
-    gradient = (jacobian @ slopes.ravel()[used].astype(np.float32)).astype(float)
-    jacobian *= np.sqrt(curves.ravel()[used]).astype(np.float32)
+    jacobian = jacobian.reshape(fields.size, curves.size)
+    if len(used := np.flatnonzero(curves)) < _WORTH_A_COPY * curves.size:
+        slopes, curves, jacobian = slopes.take(used), curves.take(used), jacobian.take(used, axis=1)
+    gradient = (jacobian @ slopes.ravel().astype(np.float32)).astype(float)
+    jacobian *= np.sqrt(curves.ravel()).astype(np.float32)
     square = shared_square(comm, jacobian)
     square[np.diag_indices(len(square))] *= 1 + _SINGLE  # or rounding could make it negative
     return square, gradient
