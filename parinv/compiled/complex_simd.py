@@ -17,11 +17,11 @@ from numba.extending import (
     make_attribute_wrapper,
     models,
     overload,
-    register_jitable,
     register_model,
 )
 
 from parinv.compiled import simd
+from parinv.compiled.jit import inner
 from parinv.compiled.simd import LANES, define_operator, floor, fma, where_less
 
 _REAL = simd._Vector(LANES)
@@ -129,19 +129,19 @@ def _power_of_two(_: Any, whole: Any) -> Any:
 power_of_two: Any = _power_of_two
 
 
-@register_jitable
+@inner
 def choose(a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """`then` where the real a < b, else `otherwise`."""
     real = where_less(a, b, then.real, otherwise.real)
     return from_parts(real, where_less(a, b, then.imag, otherwise.imag))
 
 
-@register_jitable
+@inner
 def squared_size(z: Any) -> Any:
     return fma(z.real, z.real, z.imag * z.imag)
 
 
-@register_jitable
+@inner
 def sqrt(z: Any) -> Any:
     """The root with a positive real part, of anything but zero."""
     large = simd.sqrt(0.5 * (simd.sqrt(squared_size(z)) + simd.absolute(z.real)))
@@ -150,7 +150,7 @@ def sqrt(z: Any) -> Any:
     return choose(z.real, 0.0, left, from_parts(large, small))
 
 
-@register_jitable
+@inner
 def exp(z: Any) -> Any:
     """For real parts up to 80. It is zero for those below `LEAST_EXPONENT`."""
     x = simd.maximum(z.real, LEAST_EXPONENT)

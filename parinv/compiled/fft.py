@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 from parinv.compiled.simd import LANES, aligned_zeros, fma, load, store
 
 
@@ -45,13 +45,13 @@ def one_lane(spectra: Array, lane: int = 0) -> Array:
     return spectra[..., 0, lane].astype(float) + 1j * spectra[..., 1, lane]
 
 
-@kernel
+@inner
 def times(re: Any, im: Any, by_re: Any, by_im: Any) -> tuple[Any, Any]:
     """The complex product of vectors or numbers."""
     return re * by_re - im * by_im, fma(re, by_im, im * by_re)
 
 
-@kernel
+@inner
 def _put(out: Array, at: int, re: Any, im: Any, root_re: float, root_im: float) -> None:
     store(out, (at, 0), fma(re, root_re, im * -root_im))
     store(out, (at, 1), fma(re, root_im, im * root_re))

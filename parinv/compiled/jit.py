@@ -14,6 +14,7 @@ from typing import IO, Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PATIENCE_S = 90.0  # for another run's lock on the cache
@@ -25,7 +26,7 @@ def _sources_key() -> str:
     digest = hashlib.sha256(f"{numba.__version__}{sys.version}".encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if b"@kernel" in source or b"from numba" in source:
+        if any(sign in source for sign in (b"@kernel", b"@inner", b"from numba")):
             digest.update(source)
     return digest.hexdigest()[:16]
 
@@ -68,6 +69,12 @@ def kernel(function: Function) -> Function:
         return cast(Function, _kernels[-1])
     finally:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+
+
+def inner(function: Function) -> Function:
+    """For what only kernels call. It needs no way in from Python, and so compiles faster."""
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, register_jitable(**options)(function))  # type: ignore[no-untyped-call]
 
 
 class _Announcer(event.Listener):

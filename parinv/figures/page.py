@@ -4,14 +4,15 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, partial, wraps
+from functools import cache, wraps
 from pathlib import Path
 from string import ascii_lowercase
 from typing import Any, NamedTuple, ParamSpec
 
 import numpy as np
 
-from parinv import files, sharing
+from parinv import sharing
+from parinv.figures.saving import save
 
 P = ParamSpec("P")
 BLUE = "#2b8cbe"
@@ -34,12 +35,6 @@ _STYLE = {
     "text.hinting": "no_hinting",  # it is slow, and is meant for coarser pixels than these
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "parinv",
-}
-# Without dates, the same figure is the same file. The resolution is that of any raster within.
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "png": {"pil_kwargs": {"compress_level": 3}},
-    "pdf": {"dpi": 300, "metadata": {"CreationDate": None}},
-    "svg": {"dpi": 300, "metadata": {"Date": None}},
 }
 
 
@@ -115,10 +110,11 @@ def figure(
         drawing = Figure(printed_size(width_in, height_in), layout=layout)
         yield drawing
         _letter(drawing)
+        _round_ticks(drawing)
         if (kept := _options.get().kept) is not None:
             kept[path.stem] = drawing
         else:
-            _save(drawing, path)
+            save(drawing, path, _options.get().formats)
 
 
 def is_column() -> bool:
@@ -141,6 +137,15 @@ def _letter(drawing: Any) -> None:
         axes.title.set_text(f"({letter}) {axes.get_title()}")
 
 
+def _round_ticks(drawing: Any) -> None:
+    """Without steps of 2.5, which need another digit."""
+    from matplotlib.ticker import AutoLocator
+
+    for axis in (each for axes in drawing.axes for each in (axes.xaxis, axes.yaxis)):
+        if isinstance(locator := axis.get_major_locator(), AutoLocator):
+            locator.set_params(steps=[1, 2, 5, 10])
+
+
 @cache
 def slip_colours() -> Any:
     """Magma from white, so that no slip is blank. It darkens evenly, in grey too."""
@@ -150,41 +155,6 @@ def slip_colours() -> Any:
     colours = colormaps["magma_r"](np.linspace(0, 0.95, 256))
     paleness = np.clip(1 - np.arange(256) / 40, 0, 1)[:, None] ** 2
     return ListedColormap(colours + paleness * (1 - colours), "slip")
-
-
-def _save(drawing: Any, path: Path) -> None:
-    box = _laid_out(drawing)
-    for suffix in dict.fromkeys([path.suffix[1:], *_options.get().formats]):
-        with files.replacing(path.with_suffix(f".{suffix}"), durable=False) as draft:
-            drawing.savefig(draft, format=suffix, bbox_inches=box, **_OPTIONS[suffix])
-
-
-def _laid_out(drawing: Any) -> Any:
-    """Fixes the layout, and returns the box around it.
-
-    matplotlib would measure every label in each of up to four passes, and draw all twice. The
-    room that an axes' labels take hardly changes as it moves, so here it is measured once.
-    """
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.transforms import Bbox
-
-    def remembered(axes: Any, margins: list[Any], *args: Any, **kwargs: Any) -> Any:
-        if not margins:
-            whole = type(axes).get_tightbbox(axes, *args, **kwargs)
-            margins.append(whole and whole.get_points() - axes.bbox.get_points())
-        locator = axes.get_axes_locator()
-        axes.apply_aspect(locator(axes, renderer) if locator else None)
-        return None if margins[0] is None else Bbox(axes.bbox.get_points() + margins[0])
-
-    renderer = FigureCanvasAgg(drawing).get_renderer()
-    if engine := drawing.get_layout_engine():
-        for axes in drawing.axes:
-            axes.get_tightbbox = partial(remembered, axes, [])
-        engine.execute(drawing)
-        for axes in drawing.axes:
-            del axes.get_tightbbox
-        drawing.set_layout_engine(None)
-    return drawing.get_tightbbox(renderer).padded(0.08)
 
 
 def light_part(name: str, share: float) -> Any:

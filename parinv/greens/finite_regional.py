@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parinv.arrays import Array, fingerprint
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 from parinv.earth.medium import Medium
 from parinv.greens import fundamental
 from parinv.greens.fundamental import TERMS, radiation
@@ -189,7 +189,7 @@ def add_points(table: Array, stencil: Stencil, points: Sources, steps: Array, to
                     add_turned(own[component], phases[front], out)
 
 
-@kernel
+@inner
 def _fill_phases(first: complex, step: complex, real: Array, imaginary: Array) -> None:
     done, jump = min(_SEEDS, len(real)), 1 + 0j
     for f in range(done):
@@ -209,7 +209,7 @@ def _fill_phases(first: complex, step: complex, real: Array, imaginary: Array) -
         done, jump = 2 * done, jump * jump
 
 
-@kernel
+@inner
 def add_turned(parts: Array, phase: Array, out: Array) -> None:
     """Complex products. `parts` is real and then imaginary; the others have a row for each."""
     count = phase.shape[1]

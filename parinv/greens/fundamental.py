@@ -9,7 +9,7 @@ one Bessel function alone. They are smooth in distance, through zero.
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 
 TERMS = 8
 # The terms that go with J0, J1, J2 and J3.
@@ -40,7 +40,7 @@ def weights(tensor: Array, azimuth: Array) -> Array:
     return matrix
 
 
-@kernel
+@inner
 def radiation(tensor: Array, north: float, east: float) -> tuple[float, ...]:
     """The distance, the azimuth's cosine and sine, and the factors of `weights`."""
     distance = max(np.sqrt(north * north + east * east), 1e-6)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 from parinv.compiled.simd import (
     LANES,
     absolute,
@@ -37,7 +37,7 @@ DIP, RAKE, DEPTH, VS, MACH_ALONG, MACH_AGAINST, LENGTH_ALONG, LENGTH_AGAINST = r
 _LONGEST_STEP = 1.2
 
 
-@kernel
+@inner
 def _reach(time: Any, start: Any, ahead: Any, across2: Any, slowness: Any) -> Any:
     """How far a front has run when its radiation of `time` left it. The site is `ahead` of the
     nucleation, and hears that at `start`."""
@@ -46,7 +46,7 @@ def _reach(time: Any, start: Any, ahead: Any, across2: Any, slowness: Any) -> An
     return maximum((time - start) * (time + start) / (slowness * time - ahead + root), 0.0)
 
 
-@kernel
+@inner
 def _radiation(offset: Any, distance: Any, doppler: Any, mach: Any, site: Any) -> tuple[Any, Any]:
     """One front's vector over Vs, for a site `offset` along the line from it."""
     y, normal_part, slip_part, slip_x, slip_y, normal_y = site
@@ -60,7 +60,7 @@ def _radiation(offset: Any, distance: Any, doppler: Any, mach: Any, site: Any) -
     return along * size, right * size
 
 
-@kernel
+@inner
 def _scan(
     ahead: Any, across2: Any, first: Any, last: Any, mach: Any, other: Any, site: Any, both: Any
 ) -> Any:

@@ -14,11 +14,10 @@ falls. So waves need only single precision, and zero frequency is the static pro
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from parinv.arrays import Array
 from parinv.compiled.complex_simd import as_complex, choose, exp, sqrt, squared_size
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 from parinv.compiled.simd import LANES, load, store
 from parinv.earth.medium import Medium
 
@@ -102,7 +101,7 @@ def respond_numpy(k: Array, layers: Array, stack: Stack) -> Array:
 # Below, a matrix on (V, U, W) is the tuple (VV, VU, UV, UU, WW).
 
 
-@register_jitable
+@inner
 def _product(a: Any, b: Any) -> Any:
     return (
         a[0] * b[0] + a[1] * b[2],
@@ -113,33 +112,33 @@ def _product(a: Any, b: Any) -> Any:
     )
 
 
-@register_jitable
+@inner
 def _inverse(a: Any) -> Any:
     scale = 1.0 / (a[0] * a[3] - a[1] * a[2])
     return a[3] * scale, -a[1] * scale, -a[2] * scale, a[0] * scale, 1.0 / a[4]
 
 
-@register_jitable
+@inner
 def _mirror(a: Any) -> Any:
     return a[0], -a[1], -a[2], a[3], a[4]
 
 
-@register_jitable
+@inner
 def _sum(a: Any, b: Any) -> Any:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4]
 
 
-@register_jitable
+@inner
 def _difference(a: Any, b: Any) -> Any:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2], a[3] - b[3], a[4] - b[4]
 
 
-@register_jitable
+@inner
 def _plus_one(a: Any) -> Any:
     return a[0] + 1.0, a[1], a[2], a[3] + 1.0, a[4] + 1.0
 
 
-@register_jitable
+@inner
 def _downgoing(k: Any, mu: Any, ks2: Any, kappa: Any, h: Any) -> Any:
     k2 = k * k
     a2 = k2 - kappa * ks2
@@ -158,7 +157,7 @@ def _downgoing(k: Any, mu: Any, ks2: Any, kappa: Any, h: Any) -> Any:
     return z, (s + gk * k, gk * b, -gk * a, s - g * ab, s)
 
 
-@register_jitable
+@inner
 def _cross(z: Any, e: Any, beyond: Any) -> Any:
     """The impedance at a slab's top, its bottom's reflection, and the top's downgoing part."""
     reflection = _product(_inverse(_sum(_mirror(z), beyond)), _difference(z, beyond))
@@ -168,7 +167,7 @@ def _cross(z: Any, e: Any, beyond: Any) -> Any:
     return (vv, coupling, coupling, uu, z[4] * (2.0 * down[4] - 1.0)), reflection, down
 
 
-@register_jitable
+@inner
 def _integrands(k: Any, ratio: Any, below: Any, above: Any, lift: Any) -> Any:
     # Minus the surface's motion for unit jumps in traction and in motion.
     t = _product(_mirror(lift), _inverse(_sum(_mirror(above), below)))
@@ -186,7 +185,7 @@ def _integrands(k: Any, ratio: Any, below: Any, above: Any, lift: Any) -> Any:
     )
 
 
-@register_jitable
+@inner
 def _deepest_felt(k: float, slabs: Array, thickness: Array, above: int) -> int:
     """The last slab whose echo reaches the surface; -1 if not even the direct wave does."""
     decay = 0.0

@@ -16,7 +16,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from parinv.arrays import Array
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 from parinv.earth.medium import Medium
 
 # The columns of a ray: complex amplitudes as real and imaginary parts, then two times.
@@ -108,7 +108,7 @@ def _radiation(sine: Any, cosine: Any, north: Any, east: Any, n: Any, u: Any) ->
     return sv, sh
 
 
-@kernel
+@inner
 def _shoot(thickness: Array, ratio: Array, distance: float) -> float:
     """The ray's tangent in its fastest layer; `ratio` is each layer's speed over that one's.
 

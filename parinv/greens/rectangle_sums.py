@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 from parinv.greens import fundamental
 from parinv.greens.finite_regional import add_turned
 from parinv.greens.fundamental import TERMS, radiation
@@ -54,7 +54,7 @@ class WaveTable(NamedTuple):
     slownesses: Array  # [station] of such a wave, in s/m
 
 
-@kernel
+@inner
 def _plane(own: Array) -> tuple[Array, Array]:
     """Unit vectors along strike and down dip; and the slip times the unit moment tensor."""
     strike, dip, rake = np.radians(own[STRIKE]), np.radians(own[DIP]), np.radians(own[RAKE])
@@ -74,7 +74,7 @@ def _plane(own: Array) -> tuple[Array, Array]:
     return axes, tensor
 
 
-@kernel
+@inner
 def _node(position: float, count: int) -> tuple[int, float]:
     first = min(max(int(position), 0), count - 2)
     return first, min(max(position - first, 0.0), 1.0)

@@ -14,7 +14,7 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.compiled import complex_simd, fft
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 from parinv.compiled.simd import LANES, aligned_zeros, fma, load, splat, store
 from parinv.greens import fundamental
 from parinv.greens.fundamental import TERMS
@@ -97,7 +97,7 @@ def _grouped(values: Array) -> Array:
     return np.ascontiguousarray(parts.transpose(1, 0, 3, 2))
 
 
-@kernel
+@inner
 def _radiate(sources: Sources, omega: Array, pulses: Array, out: Array) -> None:
     """Fill `out[rupture, cell, slip direction and part]` with the transforms of moment rate."""
     real, imaginary = load(omega, (0,)), load(omega, (1,))
@@ -116,7 +116,7 @@ def _radiate(sources: Sources, omega: Array, pulses: Array, out: Array) -> None:
             store(out, (r, c, 3), im * sources.up_dip[r, c])
 
 
-@kernel
+@inner
 def _respond(table: Array, group: int, paths: Paths, site: int, terms: Array, out: Array) -> None:
     """Fill `out[cell, slip direction and component, part]` with G."""
     for c in range(len(out)):
@@ -143,7 +143,7 @@ def _respond(table: Array, group: int, paths: Paths, site: int, terms: Array, ou
             store(out, (c, n, 1), im)
 
 
-@kernel
+@inner
 def _added(total: Any, responses: Array, c: int, n: int, re: Any, im: Any) -> tuple[Any, Any]:
     a, b = load(responses, (c, n, 0)), load(responses, (c, n, 1))
     return total[0] + fma(a, re, 0.0 - b * im), total[1] + fma(a, im, b * re)

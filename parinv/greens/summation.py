@@ -20,7 +20,7 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.compiled import fft
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 from parinv.compiled.simd import (
     LANES,
     aligned_zeros,
@@ -189,7 +189,7 @@ class RaySum:
         return passes
 
 
-@kernel
+@inner
 def _share(amount: Any, u: Any, taps: int, shares: Array, at: int) -> None:
     """A B-spline's weights times `amount`, for an arrival `u` of the way to the next sample."""
     v = 1.0 - u
@@ -205,7 +205,7 @@ def _share(amount: Any, u: Any, taps: int, shares: Array, at: int) -> None:
         store(shares, (at, 3), amount * (1 / 6) * u2 * u)
 
 
-@kernel
+@inner
 def _add(values: Array, shares: Array, samples: Array, count: int, taps: int, flat: Array) -> None:
     """The innermost loop. All loads come before the stores, which might otherwise hold them up."""
     for n in range(count):
@@ -293,7 +293,7 @@ def _scatter(
     return heard
 
 
-@kernel
+@inner
 def _gather(trains: Array, zone: int, column: int, heard: Array, signals: Array) -> None:
     """Add four columns of a zone's trains to `signals[component, sample, part, lane]`."""
     stride = trains.shape[2] * 8
@@ -338,7 +338,7 @@ def _to_spectra(
                 _clear(trains[end, lane, 4 + heard[end, 0] : 4 + heard[end, 1]])
 
 
-@kernel
+@inner
 def _clear(array: Array) -> None:
     flat = array.reshape(-1)
     for n in range(len(flat)):

@@ -11,7 +11,7 @@ import numpy as np
 from parinv.arrays import Array, Pair
 from parinv.compiled import fft
 from parinv.compiled.borrow import borrowed
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 from parinv.compiled.simd import LANES, aligned_zeros, fma, load, splat, store
 from parinv.observations.basis import SAMPLES_A_SCALE, Basis
 from parinv.propagators.subfault_store import PACK, Pack
@@ -94,7 +94,7 @@ def _folding(count: int) -> tuple[Array, Array]:
     return pairs, np.column_stack([(factors[:, 1] / factors[:, 0]).real, fft.parts(factors[:, 0])])
 
 
-@kernel
+@inner
 def _source_spectrum(
     out: Array, length: int, df: float, delay: float, rise_time: float, boxcar: bool
 ) -> None:
@@ -111,7 +111,7 @@ def _source_spectrum(
         out[length - k, 0], out[length - k, 1] = size * phase.real, -size * phase.imag
 
 
-@kernel
+@inner
 def _buffer_of(signal: Array, buffers: Array) -> int:
     return int(signal.ctypes.data != buffers.ctypes.data)
 
@@ -206,13 +206,13 @@ def add_models(tables: Synthesizer, fields: Array, own: Array, totals: Array) ->
             add_scaled(totals[model], 1.0, own, 0.0, own)
 
 
-@kernel
+@inner
 def slip_components(fields: Array) -> Pair:
     rake = np.radians(fields[RAKE])
     return fields[SLIP] * np.cos(rake), fields[SLIP] * np.sin(rake)
 
 
-@kernel
+@inner
 def add_scaled(total: Array, along: float, a: Array, up: float, b: Array) -> None:
     total, a, b = total.reshape(-1, LANES), a.reshape(-1, LANES), b.reshape(-1, LANES)
     for row in range(len(total)):

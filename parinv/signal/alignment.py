@@ -10,7 +10,7 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.compiled import fft
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 from parinv.compiled.simd import (
     LANES,
     absolute,
@@ -24,7 +24,7 @@ from parinv.compiled.simd import (
 )
 
 
-@kernel
+@inner
 def _phase_step(lags: Array, length: int) -> tuple[Any, Any]:
     """What delaying by `lags` multiplies the first frequency by."""
     parts = np.empty((2, LANES), np.float32)

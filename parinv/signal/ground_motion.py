@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 from parinv.compiled.simd import (
     LANES,
     absolute,
@@ -109,7 +109,7 @@ def _step(period: float, damping: float, dt: float) -> Array:
     return np.array([growth, scale * (growth / s - of_next), scale * of_next])
 
 
-@kernel
+@inner
 def _advanced(state: Any, now: Any, step: Any) -> Any:
     """The real and imaginary parts of z and the ground's acceleration, a sample later."""
     (re, im, last), (growth, of_last, of_next) = state, step

@@ -13,7 +13,7 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.compiled.borrow import borrowed
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 from parinv.compiled.simd import (
     LANES,
     aligned_zeros,
@@ -99,7 +99,7 @@ def _scale_nodes(field: Array, factor: Array) -> None:
             store(field, (j, i), load(field, (j, i)) * factor[j, i])
 
 
-@kernel
+@inner
 def _sweep_row(
     crossing: Array, scale: Array, times: Array, j: int, dj: int, start: int, end: int, di: int
 ) -> tuple[int, int]:

@@ -45,9 +45,8 @@ def main(root):
     subprocess.run(["tar", "-xC", release], input=archive, check=True)
     trees, results = (ROOT, release), []
     if NORTHRIDGE.exists():
-        results.append(
-            compared("`recover` of Northridge", [NORTHRIDGE] * 2, "recover", trees, root)
-        )
+        command = f"recover --model {NORTHRIDGE.with_name('model.csv')} --noise 0"  # as for WISP
+        results.append(compared("`recover` of Northridge", [NORTHRIDGE] * 2, command, trees, root))
     for name in EXAMPLES:
         jobs = [tree / "jobs" / name / "job.toml" for tree in trees]
         results.append(compared(f"`{name}`", jobs, "run", trees, root))

@@ -87,7 +87,17 @@ def measure_run(job, folder, settings=(), command="run", ranks=2):
 
 def usage_of(job, folder, settings=(), command="run", ranks=1):
     """A command's CPU seconds, and its largest process's peak MB (on Linux)."""
-    command = [sys.executable, "-m", "parinv", command, job, "-o", folder, "-n", str(ranks)]
+    command = [
+        sys.executable,
+        "-m",
+        "parinv",
+        *command.split(),
+        job,
+        "-o",
+        folder,
+        "-n",
+        str(ranks),
+    ]
     command += [word for setting in settings for word in ("--set", setting)]
     watcher = (
         "import resource, subprocess, sys; "

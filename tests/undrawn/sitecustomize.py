@@ -21,28 +21,28 @@ rendered = page.figure
 
 @contextmanager
 def saved_by(save, *arguments, **options):
-    usual, page._save = page._save, save
+    usual, page.save = page.save, save
     try:
         with rendered(*arguments, **options) as figure:
             yield figure
     finally:
-        page._save = usual
+        page.save = usual
 
 
-def _sketch(figure, path):
+def _sketch(figure, path, formats):
     """Every artist is rendered, but coarsely, and without the passes that fit the layout."""
     figure.set_layout_engine(None)
-    for each in _paths(path):
+    for each in _paths(path, formats):
         figure.savefig(each, dpi=50)
 
 
-def _paths(path):
+def _paths(path, formats):
     path.parent.mkdir(parents=True, exist_ok=True)
-    return [path, *(path.with_suffix(f".{each}") for each in page._options.get().formats)]
+    return [path, *(path.with_suffix(f".{each}") for each in formats)]
 
 
 sketched = partial(saved_by, _sketch)
-undrawn = partial(saved_by, lambda _, path: [each.write_bytes(DOT) for each in _paths(path)])
+undrawn = partial(saved_by, lambda _, *own: [each.write_bytes(DOT) for each in _paths(*own)])
 
 
 class Skipped(Exception):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parinv.arrays import Array
-from parinv.compiled.jit import kernel
+from parinv.compiled.jit import inner, kernel
 from parinv.compiled.simd import LANES, absolute, fma, load, splat, sqrt, store, where_less
 from parinv.sources.subfault_model import MOMENT_STIFFNESS
 from parinv.terms.channel_records import TINY
@@ -90,7 +90,7 @@ def wave_misfit(waves: Waves, rest: Array, along: float, a: Array, up: float, b:
     return _sum(channels)
 
 
-@kernel
+@inner
 def _sum(values: Array) -> float:
     total = 0.0
     for value in values.flat:
@@ -130,7 +130,7 @@ def static_residuals(statics: Statics, found: Array) -> Array:
     return np.where(np.abs(left) < statics.thresholds, 0, left)
 
 
-@kernel
+@inner
 def roughness_around(
     constraints: Constraints, components: Array, subfault: int, along: float, up: float
 ) -> float:
@@ -148,7 +148,7 @@ def moment_excess(constraints: Constraints, moment: float) -> float:
     return 0.0 if limit == moment else moment / limit - 1
 
 
-@kernel
+@inner
 def moment_misfit(constraints: Constraints, moment: float) -> float:
     excess = moment_excess(constraints, moment)
     return constraints.moment_weight * moment + MOMENT_STIFFNESS * excess**2

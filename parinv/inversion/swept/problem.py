@@ -1,6 +1,6 @@
 """Subfaults behind the built-in terms. The plain `Problem` is its twin."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import cast
@@ -113,7 +113,8 @@ class SweptProblem(Problem):
             self.term.waves,
             self.statics,
             self.constraints,
-            source.fields(model),
+            fields := source.fields(model),
+            np.ascontiguousarray(fields.T - self.constraints.centres),
             own,
             self._work,
             self._offsets,
@@ -180,12 +181,18 @@ def with_lags(bounds: Bounds, terms: Sequence[ChannelRecords]) -> Bounds:
     return Bounds((*bounds.names, *lags), 0 * upper, upper, steps=steps)
 
 
-def warm_up(source: Subfaults, links: Sequence[Link]) -> None:
-    """Every kernel, on a problem without data."""
+def warm_ups(source: Subfaults, links: Sequence[Link]) -> list[Callable[[], object]]:
+    """Of the misfits, the sweep and the sum, which between them use every kernel."""
     links = [link for link in links if serves([link])]
     problem = SweptProblem(source, [replace(link, weight=0.0) for link in links])
     model, rng = problem.bounds.lower, np.random.default_rng(0)
-    problem.sweep(model, draw_offers(problem.bounds, model, 2, problem.blocks, 1.0, rng))
-    problem.misfits(model[None])
-    misfit.moment_excess(problem.constraints, 1.0)
-    respond(problem.term.tables, 0, 1.0, 1.0, 1.0, 1.0, problem.term.waves.observed)
+
+    def misfits() -> None:
+        problem._parts(model)
+        misfit.moment_excess(problem.constraints, 1.0)
+
+    def one_sweep() -> None:
+        respond(problem.term.tables, 0, 1.0, 1.0, 1.0, 1.0, problem._work[0])
+        problem.sweep(model, draw_offers(problem.bounds, model, 2, problem.blocks, 1.0, rng))
+
+    return [misfits, one_sweep, lambda: problem._add_up(model)]

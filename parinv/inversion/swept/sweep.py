@@ -4,6 +4,7 @@ Its twin is the engine's `sweep_whole_models`.
 """
 
 import numpy as np
+from numba import njit
 
 from parinv.arrays import Array
 from parinv.compiled.borrow import borrowed
@@ -15,7 +16,7 @@ from parinv.search.annealing import Offers
 from parinv.sources.subfault_model import RAKE, RISE, SLIP, SPEED
 
 
-@kernel
+@njit(inline="always")  # or `respond` would be compiled once more
 def _unit_responses(tables: Synthesizer, subfault: int, fields: Array) -> tuple[Array, Array]:
     """The transform is linear, so these two serve all slips and rakes until the timing changes."""
     a, b, timing = tables.units[subfault, 0], tables.units[subfault, 1], tables.timings[subfault]
@@ -33,6 +34,7 @@ def sweep(
     statics: Statics,
     constraints: Constraints,
     fields: Array,
+    deviations: Array,
     offers: Offers,
     work: Array,
     offsets: Array,
@@ -41,8 +43,8 @@ def sweep(
 ) -> None:
     """Carry out `offers`, whose arrays are [subfault, field, offer].
 
-    It leaves `fields` and the sums of `add_up` as they are after the sweep. `changes` gets what
-    each offer would add to the misfit.
+    It leaves `fields`, their `deviations[field, subfault]` from the prior's centres, and the sums
+    of `add_up` as they are after the sweep. `changes` gets what each offer would add to the misfit.
     """
     tables, waves, statics, constraints, work = borrowed(
         (tables, waves, statics, constraints, work)
@@ -58,7 +60,6 @@ def sweep(
             offsets, along, statics.responses[subfault, 0], up, statics.responses[subfault, 1]
         )
         moment += fields[subfault, SLIP] * constraints.moments[subfault]
-    deviations = np.ascontiguousarray(fields.T - constraints.centres)
 
     for subfault in offers.order:
         own, (along, up) = fields[subfault], components[subfault]

@@ -54,12 +54,14 @@ class WaveletPlan(SlipPlan):
         return (swept.SweptProblem if swept.serves(links) else Problem)(source, links)
 
     def first_kernels(self) -> list[Callable[[], object]]:
-        """The search's take as long as all the stores', so on two ranks they get one alone."""
-        stores = super().first_kernels()
-        return [lambda: [each() for each in stores], self.warm_up]
+        """The sweep takes as long as all the others, so on two ranks it gets one alone."""
+        misfits, sweep, total = swept.warm_ups(self.stages[0].source, self.links)
+        others = misfits, *super().first_kernels(), total
+        return [lambda: [each() for each in others], sweep]
 
     def warm_up(self) -> None:
-        swept.warm_up(self.stages[0].source, self.links)
+        for each in swept.warm_ups(self.stages[0].source, self.links):
+            each()
 
     def weighed(self, session: Session) -> tuple[Self, dict[str, Outcome]]:
         return (self, {}) if self.belief else balanced(session, self, self.job.weights)
