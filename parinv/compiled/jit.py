@@ -74,7 +74,7 @@ def kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """For what only kernels call. It needs no way in from Python, and so compiles faster."""
     options = {"error_model": "numpy", "no_cfunc_wrapper": True}
-    return cast(Function, register_jitable(**options)(function))  # type: ignore[no-untyped-call]
+    return register_jitable(**options)(function)
 
 
 class _Announcer(event.Listener):

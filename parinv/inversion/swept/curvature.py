@@ -4,6 +4,7 @@ The norms of equation 11 have no useful curvature, so each is replaced by the pa
 touches it from above, as in iteratively reweighted least squares.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -53,14 +54,15 @@ def of_waves(
         jacobian = np.zeros((len(subfaults), len(FIELDS), *found.shape), np.float32)
         for n, out in zip(subfaults.tolist(), jacobian, strict=True):
             own, (by_slip, by_rake) = fields[n].tolist(), turns[n].T.tolist()
-            respond(term.tables, n, *by_slip, own[RISE], own[SPEED], out[SLIP])
+            of_unit = partial(respond, term.tables, n, by_slip[0], by_slip[1])
+            of_unit(own[RISE], own[SPEED], out[SLIP])
             if own[SLIP] and spans[n, RAKE]:
-                respond(term.tables, n, *by_rake, own[RISE], own[SPEED], out[RAKE])
+                respond(term.tables, n, by_rake[0], by_rake[1], own[RISE], own[SPEED], out[RAKE])
             for field in (RISE, SPEED):
                 if own[SLIP] and (step := float(steps[n, field])):
                     moved, row = own.copy(), out[field]
                     moved[field] += step
-                    respond(term.tables, n, *by_slip, moved[RISE], moved[SPEED], row)
+                    of_unit(moved[RISE], moved[SPEED], row)
                     row -= out[SLIP]
                     row *= own[SLIP] / step
         return jacobian
