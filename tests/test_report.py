@@ -8,7 +8,6 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 from support import ROOT, drawing, edit, execute, results, summary, write_small_ensemble
@@ -64,11 +63,13 @@ def drawn(monkeypatch):
     """The figures that are saved, as empty files."""
     figures = []
 
-    def save(figure, path, **_):
+    def save(figure, path, formats):
         figures.append(figure)
-        path.touch()
+        path.parent.mkdir(exist_ok=True)
+        for suffix in (path.suffix[1:], *formats):
+            path.with_suffix(f".{suffix}").touch()
 
-    monkeypatch.setattr(Figure, "savefig", save)
+    monkeypatch.setattr(page, "save", save)
     with drawing():
         yield figures
 

@@ -11,7 +11,7 @@ import numpy as np
 from parinv import files
 
 _MARGIN_IN = 0.08
-_SPARE_IN = 0.4  # around the page, for labels that stand out
+_SPARE_IN = 0.4  # around the page, for labels that stand out; none may begin beyond it
 _WHITE = 0xFFFFFF
 _PNG = {"compress_level": 3}
 # Without dates, the same figure is the same file. The resolution is that of any raster within.

@@ -1,0 +1,36 @@
+"""A saved figure holds all that was drawn, with a narrow margin."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from PIL import Image
+
+from parinv.figures.saving import save
+
+
+def marked(x):
+    """A plot with a legend under it, and a red word `x` widths from the page's left edge."""
+    drawing = Figure((3, 2), dpi=100, layout="constrained")
+    drawing.add_subplot().plot([0, 1], label="line")
+    drawing.legend(loc="outside lower center")
+    drawing.text(x, 0.5, "word", color="red")
+    return drawing
+
+
+@pytest.mark.parametrize("x", [0.5, 0.97, 1.1], ids=["inside", "over the edge", "past the spare"])
+def test_nothing_is_cut_off_and_little_is_blank(tmp_path, x):
+    save(marked(x), tmp_path / "a.png", [])
+    pixels = np.asarray(Image.open(tmp_path / "a.png").convert("RGB")).astype(int)
+    rows, columns = np.nonzero((pixels < 255).any(axis=2))
+    height, width, _ = pixels.shape
+    margins = [rows.min(), columns.min(), height - 1 - rows.max(), width - 1 - columns.max()]
+    assert min(margins) >= 4 and max(margins) <= 14 and height < 220
+    assert np.ptp(np.nonzero(pixels[..., 0] - pixels[..., 2] > 100)[1]) > 28
+
+
+def test_the_same_figure_is_the_same_file_in_every_format(tmp_path):
+    for name in "ab":
+        save(marked(0.5), tmp_path / f"{name}.png", ["pdf"])
+    for suffix, start in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
+        first, second = ((tmp_path / f"{name}.{suffix}").read_bytes() for name in "ab")
+        assert first == second and first.startswith(start)
