@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -14,22 +15,24 @@ from parinv.sources.points import Points
 from parinv.sources.rupture import Rupture
 from parinv.sources.subfaults import Fault
 
-_MOST_COLUMNS, _MOST_ARROWS = 4, 30
+_MOST_COLUMNS, _MOST_STACKED, _MOST_ARROWS = 4, 4, 30
 STAR = {"marker": "*", "ms": 10, "mfc": "white", "mec": "black", "ls": "", "zorder": 5}
 
 
 @contextmanager
 def panels(
-    path: Path, segment: Segment, count: int, columns: int = 1
+    path: Path, segment: Segment, count: int, columns: int, alike: bool
 ) -> Iterator[tuple[Any, list[Any]]]:
-    """A figure with `count` axes in the segment's proportions."""
+    """A figure with `count` axes in the segment's proportions; `alike` if all show that one."""
     rows, shape = -(-count // columns), float(np.clip(segment.width / segment.length, 0.15, 3))
     width = min(6.5 if columns == 1 else 9.6 / columns, 4 / shape)
     if columns == 1 and page.is_column():
         width = min(width, 4.5)
     size = columns * (width + 0.8) + 1.2, rows * (width * shape + 0.8)
     with page.figure(path, *size, layout="compressed") as figure:
-        yield figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
+        yield figure, (axes := [figure.add_subplot(rows, columns, n + 1) for n in range(count)])
+        if alike:
+            _label_outer(axes, columns)
 
 
 @contextmanager
@@ -42,16 +45,35 @@ def segment_rows(
         first = segments[0]
         paired = sets > 1 and first.length < 2 * first.width and not page.is_column()
         columns = _MOST_COLUMNS if count > 1 else 1 + paired
-        with panels(path, first, sets * count, columns) as (figure, axes):
+        with panels(path, first, sets * count, columns, count == 1) as (figure, axes):
             yield figure, [axes[n * count : (n + 1) * count] for n in range(sets)]
         return
     lengths = [segment.length for segment in segments]
-    shape = max(segment.width for segment in segments) / sum(lengths)
-    height = min(10 * shape, 3, max(9 / sets, 1.5))
-    with page.figure(
-        path, max(height / shape, 4) + 0.5 * count + 1.2, sets * (height + 1.0), layout="compressed"
-    ) as figure:
-        yield figure, figure.subplots(sets, count, squeeze=False, width_ratios=lengths).tolist()
+    abreast = 1 + (sets > _MOST_STACKED and not page.is_column())
+    lines, columns = -(-sets // abreast), abreast * count
+    shape = max(segment.width for segment in segments) / sum(lengths) / abreast
+    height = min(10 * shape, 3, max(9 / lines, 1.5))
+    size = max(height / shape, 4) + 0.2 * columns + 1.6, lines * (height + 0.4) + 0.6
+    with page.figure(path, *size, layout="compressed") as figure:
+        ratios = [*lengths, sum(lengths) / 10, *lengths] if abreast > 1 else lengths  # with a gap
+        grid = figure.add_gridspec(lines, len(ratios), width_ratios=ratios)
+        places = (divmod(n, columns) for n in range(sets * count))
+        axes = [figure.add_subplot(grid[line, n + n // count]) for line, n in places]
+        yield figure, [axes[n * count : (n + 1) * count] for n in range(sets)]
+        for each, (n, segment) in zip(axes, cycle(enumerate(segments, 1))):
+            each.set_xlabel(f"Segment {n} (km)\nstrike {segment.strike:.0f}\u00b0")
+        _label_outer(axes, columns)
+
+
+def _label_outer(axes: list[Any], columns: int) -> None:
+    """Inner labels repeat the outer ones, and cost room and time."""
+    for n, each in enumerate(axes):
+        if n % columns:
+            each.set_ylabel("")
+            each.tick_params(labelleft=each.get_ylim() != axes[n - 1].get_ylim())
+        if n + columns < len(axes) and each.get_xlim() == axes[n + columns].get_xlim():
+            each.set_xlabel("")
+            each.tick_params(labelbottom=False)
 
 
 def draw_field(
@@ -85,8 +107,19 @@ def draw_row(
     for n, (axes, part) in enumerate(zip(row, whole.split(field), strict=True)):
         place = whole.segments[n], whole.grids[n]
         image = draw_field(axes, *place, part, *limits, colours, star=n == whole.first)
-        axes.set_title(name if len(row) == 1 else f"{name}\n" * (n == 0) + f"Segment {n + 1}")
+    name_row(row, name)
     return image
+
+
+def name_row(row: list[Any], name: str) -> None:
+    """Segments that stand side by side share one title, and are numbered under the figure."""
+    if len(row) > _MOST_COLUMNS:
+        for n, axes in enumerate(row):
+            axes.set_title(f"{name}\n" * (n == 0) + f"Segment {n + 1}")
+        return
+    ends = np.cumsum([0, *(axes.get_xlim()[1] for axes in row)])
+    middle, share = divmod(float(np.interp(ends[-1] / 2, ends, range(len(ends)))), 1)
+    row[int(middle)].set_title(name, x=share)
 
 
 def draw_arrows(axes: Any, rupture: Rupture, longest_m: float) -> None:

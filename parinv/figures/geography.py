@@ -42,15 +42,15 @@ def coasts(frame: Frame, reach_km: float) -> Iterator[Array]:
     points, ends, spans = _outlines("i" if reach_km < _LOCAL_KM else "c")
     reach = 1.1 * reach_km / 111 + 0.5
     sine, cosine = np.sin(np.radians(frame.latitude)), np.cos(np.radians(frame.latitude))
+    least_cosine = np.cos(np.radians(min(reach, 150)))
     for first, last in ends[
         (spans[:, 0] < frame.latitude + reach) & (spans[:, 1] > frame.latitude - reach)
     ]:
         own = points[first:last]
-        turn, north = np.radians(own - [frame.longitude, 0]).T
-        near = sine * np.sin(north) + cosine * np.cos(north) * np.cos(turn) > np.cos(
-            np.radians(min(reach, 150))
-        )
-        near &= np.abs(own[:, 0]) % 180 > 1e-4  # the data are cut at these meridians
+        near = np.abs(own[:, 1] - frame.latitude) < reach  # spares most of a continent the rest
+        turn, north = np.radians(own[near] - [frame.longitude, 0]).T
+        within = sine * np.sin(north) + cosine * np.cos(north) * np.cos(turn) > least_cosine
+        near[near] = within & (np.abs(own[near, 0]) % 180 > 1e-4)  # data are cut at these meridians
         if near.any():
             line = np.full(own.shape, np.nan)
             line[near] = frame.places_km(own[near, 1], own[near, 0])

@@ -55,6 +55,9 @@ class Blank:
     def add_subplot(self, *_, **__):
         return self
 
+    def add_gridspec(self, rows, columns, **_):
+        return self.subplots(rows, columns, squeeze=False)
+
     def subplots(self, rows=1, columns=1, squeeze=True, **_):
         import numpy as np
 

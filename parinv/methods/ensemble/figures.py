@@ -116,7 +116,7 @@ def _draw_slip(path: Path, sources: dict[str, Source]) -> None:
                 own = replace(source.segments[n], hypocenter=(points.along[i], points.down[j]))
                 image = fault.draw_field(axes, own, points, rupture.slip, 0, most, star=n == first)
                 fault.draw_fronts(axes, rupture)
-                axes.set_title(f"{title}: slip and fronts (s)" if n == 0 else f"Segment {n + 1}")
+            fault.name_row(row, f"{title}: slip and fronts (s)")
         figure.colorbar(image, ax=figure.axes, label="Slip (m)", shrink=0.8)
 
 
