@@ -4,13 +4,41 @@ import common  # isort: skip
 
 import json
 import os
-import re
 import subprocess
 from statistics import geometric_mean
+from unittest import mock
+
+import numpy as np
 
 RELEASE, ROOT = "af595f7", common.JOBS.parent
 NORTHRIDGE = common.CASES / "northridge-wavelet" / "job.toml"
 EXAMPLES = ("loma-prieta-synthetic", "finite-fault", "kobe-envelope", "intensity-synthetic")
+# Each process notes when it compiles. The logs would not do: the release's leaves out some kernels.
+LISTENER = """
+import os, time
+from numba.core import event
+
+class Listener(event.Listener):
+    def on_start(self, _, step=1):
+        with open(os.environ["COMPILE_TIMES"], "a") as file:
+            print(time.time(), step, file=file)
+
+    def on_end(self, _):
+        self.on_start(_, -1)
+
+event.register("numba:compile", Listener())
+"""
+
+
+def compiling_s(job, folder, command):
+    """For how long any of two ranks compiles, in a short run."""
+    (hook := folder.with_name("hook")).mkdir(parents=True)
+    (hook / "sitecustomize.py").write_text(LISTENER)
+    (times := hook / "times").write_text("0 0\n")
+    with mock.patch.dict(os.environ, PYTHONPATH=str(hook), COMPILE_TIMES=str(times)):
+        common.usage_of(job, folder, ["search.generations=2", "errors.runs=0"], command, ranks=2)
+    when, steps = np.array(sorted(np.loadtxt(times, ndmin=2).tolist())).T
+    return np.diff(when) @ (np.cumsum(steps)[:-1] > 0)
 
 
 def measure(tree, job, command, scratch):
@@ -18,11 +46,10 @@ def measure(tree, job, command, scratch):
     os.chdir(tree)  # `python -m` takes parinv from there
     os.environ["PARINV_CACHE_DIR"] = str(scratch / "cache")
     first, second = (scratch / job.parent.name / each for each in ("first", "second"))
-    common.usage_of(job, first, ["search.generations=2", "errors.runs=0"], command, ranks=2)
+    compiling = compiling_s(job, first, command)
     cpu_s, peak_mb = common.usage_of(job, second, (), command)
     found = json.loads((second / "summary.json").read_text())
-    compiling = re.findall(r"Compiled in (\d+) s", (first / "run.log").read_text())
-    return sum(map(int, compiling)), cpu_s, peak_mb, found
+    return compiling, cpu_s, peak_mb, found
 
 
 def quality(found):
@@ -52,10 +79,11 @@ def main(root):
         results.append(compared(f"`{name}`", jobs, "run", trees, root))
     mean = geometric_mean(each[0] for each in results[-len(EXAMPLES) :])
     common.row("Those four examples, in the geometric mean", f"**{mean:.2f}**")
-    now, then = results[0][1:]
-    common.row(
-        "The first job's compiling, on two ranks", f"**{now / then:.2f}**: {now} s, not {then}"
-    )
+    for what, some in (("The first job's", results[:1]), ("All these jobs'", results)):
+        _, now, then = np.sum(some, axis=0)
+        common.row(
+            f"{what} compiling, on two ranks", f"**{now / then:.2f}**: {now:.0f} s, not {then:.0f}"
+        )
 
 
 if __name__ == "__main__":
