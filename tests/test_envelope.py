@@ -196,6 +196,23 @@ def test_a_scan_is_the_misfit_of_every_delay_and_weight(problem, width):
         assert found[first] == pytest.approx(twin, rel=1e-4)
 
 
+@pytest.mark.parametrize("problem", [0], indirect=True)
+@pytest.mark.parametrize("taps", [1, 3, 6])
+def test_a_block_is_added_once_for_each_tap(problem, taps):
+    total, weights = problem._zeros(), np.linspace(1, -2, taps, dtype=np.float32)
+    kernels.add_block(problem.store, 1, 3, weights, total)
+    series = problem.store[:, 1].swapaxes(1, 2).reshape(len(total), -1, total.shape[2])
+    wanted = sum(w * series[:, 3 + n :: 2][:, : total.shape[1]] for n, w in enumerate(weights))
+    assert relative_error(total, wanted) < 1e-5
+
+
+@pytest.mark.parametrize("problem", [0], indirect=True)
+def test_one_delay_has_the_taps_of_many(problem):
+    shifts = np.linspace(*problem.sums.shifts, 37)
+    for shift, first, shares in zip(shifts, *problem.sums.taps(shifts), strict=True):
+        assert problem.sums.taps_of(shift) == (first, pytest.approx(shares, abs=1e-9))
+
+
 @pytest.mark.parametrize("problem", [0, 0.5], indirect=True)
 def test_the_polish_has_the_misfits_gradient(problem):
     model = np.array([1, 2, 0.5, 1, 1.5, -3.3, 0.4, 2.5, 7.6, 5.2])

@@ -173,6 +173,15 @@ def test_errors_are_a_gaussians_width_or_else_reported_as_cut_off():
     )
 
 
+def test_a_scan_is_filled_in_exactly_for_a_parabola_and_closely_for_a_sine():
+    for curve, error in (
+        (lambda x: 1 + 40 * (x - 0.03) ** 2, 1e-9),
+        (lambda x: 2 - np.cos(3 * x), 0.03),
+    ):
+        filled = statistics.filled_scan(curve(statistics.COMPUTED))
+        assert filled == pytest.approx(curve(statistics.SCAN), rel=error)
+
+
 def test_the_run_folder_is_whole_and_its_model_gives_its_synthetics(finished, job, tmp_path):
     found = summary(finished)
     assert found["selected_stage"] == 1 + np.argmin([stage["aicc"] for stage in found["stages"]])

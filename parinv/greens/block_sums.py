@@ -69,13 +69,22 @@ def envelope_residuals(
 
 @kernel
 def add_block(store_: Array, block: int, first: int, weights: Array, total: Array) -> None:
-    """To `total[pack, sample, lane]`: the block from sample `first` on, once for each weight."""
+    """To `total[pack, sample, lane]`: the block from sample `first` on, once for each weight.
+
+    Two taps share a pass, which is bound by its stores.
+    """
+    store_, total = borrowed((store_, total))
     for pack in range(len(total)):
-        for tap in range(len(weights)):
-            at, weight = first + tap, splat(weights[tap])
-            own, row = store_[pack, block, at % STRIDE, at // STRIDE :], total[pack]
+        row = total[pack]
+        for tap in range(0, len(weights), 2):
+            paired = tap + 1 < len(weights)
+            at, then = first + tap, first + tap + paired
+            a = store_[pack, block, at % STRIDE, at // STRIDE :]
+            b = store_[pack, block, then % STRIDE, then // STRIDE :]
+            of_a, of_b = splat(weights[tap]), splat(weights[tap + 1] if paired else 0.0)
             for n in range(len(row)):
-                store(row, (n,), fma(load(own, (n,)), weight, load(row, (n,))))
+                own = fma(load(a, (n,)), of_a, load(row, (n,)))
+                store(row, (n,), fma(load(b, (n,)), of_b, own))
 
 
 @kernel

@@ -10,6 +10,7 @@ from parinv.arrays import Array
 # Where each parameter's misfit is sampled, in spans: densest at the best value, since the
 # density may be far narrower than the span.
 SCAN = np.linspace(-1, 1, 31) ** 3
+COMPUTED = SCAN[[0, 1, 3, 5, 7, 9, 12, 15, 18, 21, 23, 25, 27, 29, 30]]  # the others are filled in
 _CUT_OFF = 0.1  # a density above this share of its peak at the span's end is cut off
 
 
@@ -44,6 +45,15 @@ def scan_reach(best: Array, ranges: Array, span: float) -> Array:
     """How far each way a parameter is scanned: `span` of its value, as in the paper. A value
     near zero would seem exactly known, so none counts as less than a tenth of its range."""
     return span * np.maximum(np.abs(best), ranges / 10)
+
+
+def filled_scan(misfits: Array) -> Array:
+    """At `SCAN`, from one parameter's misfits at `COMPUTED`. It is exact for a parabola, because
+    what is interpolated is the slope from the middle."""
+    misfits, aside = np.minimum(misfits, 1e100), COMPUTED != 0
+    middle = misfits[~aside]
+    slopes = PchipInterpolator(COMPUTED[aside], (misfits[aside] - middle) / COMPUTED[aside])
+    return np.maximum(middle + SCAN * slopes(SCAN), 0)
 
 
 def parameter_errors(reach: Array, misfits: Array, sigma0: float) -> Errors:

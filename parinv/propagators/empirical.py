@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from math import prod
+from math import floor, prod
 from typing import Self
 
 import numpy as np
@@ -100,6 +100,14 @@ class Empirical(Propagator):
         firsts = np.clip(np.floor(places) - (count - 1) // 2, 0, latest - earliest + 1 - count)
         powers = (places - firsts)[..., None, None] ** np.arange(count)
         return firsts.astype(np.int64), np.sum(powers * _lagrange(count), axis=-1)
+
+    def taps_of(self, shift: float) -> tuple[int, Array]:
+        """Likewise for one delay, several times as fast."""
+        earliest, latest = self.shifts
+        count, place = min(_TAPS, latest - earliest + 1), latest - shift
+        first = min(max(floor(place) - (count - 1) // 2, 0), latest - earliest + 1 - count)
+        powers = [(place - first) ** n for n in range(count)]
+        return first, np.einsum("np,p->n", _lagrange(count), powers)
 
     def predict(self, ruptures: Pattern) -> Iterator[Array]:
         assert self.store is not None

@@ -64,8 +64,8 @@ class BlockSweeps(Problem):
         return aligned_zeros(len(self.store), HOP * self.sums.hops, LANES)
 
     def _add(self, total: Array, block: int, weight: float, shift: float) -> Array:
-        first, shares = self.sums.taps(np.array(shift))
-        add_block(self.store, block, int(first), (weight * shares).astype(np.float32), total)
+        first, shares = self.sums.taps_of(float(shift))
+        add_block(self.store, block, first, (weight * shares).astype(np.float32), total)
         return total
 
     def _total(self, model: Array) -> Array:

@@ -104,8 +104,10 @@ class MultiscalePlan(SlipPlan):
         """Equations 7 to 9, on the master."""
         settings, best = self.job.errors, answer.phases.best
         reach = statistics.scan_reach(best.model, answer.problem.bounds.span, settings.span)
-        values = best.model[:, None] + np.outer(reach, statistics.SCAN)
-        misfits = profiles(session, "errors", answer.problem, best.model, values)
+        values = best.model[:, None] + np.outer(reach, statistics.COMPUTED)
+        misfits = profiles(
+            session, "errors", answer.problem, best.model, values, statistics.filled_scan
+        )
         sigma0 = settings.sigma0 or statistics.default_sigma0(best.misfit, self.independent_samples)
         return statistics.parameter_errors(reach, misfits, sigma0) if misfits.size else None
 
@@ -153,7 +155,7 @@ class MultiscalePlan(SlipPlan):
         homogeneous, e_max = self._fit(source, source.uniform())
         e_max = self.job.search.e_max or e_max
         rows = [self._row(answer, n, e_max) for n in range(len(self.stages))]
-        out.summary["evaluations"] += errors.sigma.size * statistics.SCAN.size
+        out.summary["evaluations"] += errors.sigma.size * statistics.COMPUTED.size
         out.summary |= {
             "misfit_kind": " and ".join(dict.fromkeys(str(t.section.misfit) for t in self.records)),
             "equation5": rows[answer.selected]["equation5"],
