@@ -1,12 +1,16 @@
 """The store on one process; tests/on_ranks has it on several."""
 
+import shutil
 from dataclasses import replace
 
 import h5py
 import numpy as np
 import pytest
-from support import execute
+from hypothesis import given
+from hypothesis import strategies as st
+from support import ROOT, execute
 
+from parinv.compiled.short_pairs import as_floats, shortened
 from parinv.errors import InputError, Stopped
 from parinv.parallel.store import Contents, open_store
 
@@ -85,3 +89,29 @@ def test_a_jobs_store_follows_just_what_it_depends_on(job, tmp_path, capsys, set
     execute(job, tmp_path / "run", purpose="greens")
     execute(job, tmp_path / "run", setting, purpose="greens")
     assert ("functions: reused" in capsys.readouterr().out) == reused
+
+
+def pairs(seed):
+    """[block, number, real or imaginary, lane], with lanes of many sizes and one of zeros."""
+    sizes = np.append(np.geomspace(1e-14, 1e3, 15), 0)
+    return (np.random.default_rng(seed).standard_normal((2, 9, 2, 16)) * sizes).astype(np.float32)
+
+
+@given(st.integers(0, 1000))
+def test_short_pairs_keep_each_lane_to_its_own_size(seed):
+    floats = pairs(seed)
+    errors = np.abs(as_floats(shortened(floats)) - floats)
+    assert np.all(errors <= 2e-5 * np.abs(floats).max(axis=(1, 2), keepdims=True))
+
+
+@pytest.mark.parametrize("kept", [False, True], ids=["new", "kept from version 2"])
+def test_a_store_of_words(session, tmp_path, kept):
+    floats = np.arange(2 * 9 * 2 * 16, dtype=np.float32).reshape(2, 9, 2, 16) - 300
+    compute = None if kept else shortened(floats).__getitem__
+    contents = Contents("key", (2, 10, 1, 16), compute, "a test", "m", "", {}, words=True)
+    if kept:
+        shutil.copy(ROOT / "tests" / "fixtures" / "store-2" / "greens.h5", tmp_path)
+    found = as_floats(open_store(session, tmp_path / "greens.h5", contents))
+    assert found == pytest.approx(floats, abs=0.01)
+    with h5py.File(tmp_path / "greens.h5") as file:
+        assert file.attrs["format_version"] == 2 and file["greens"].dtype == np.int32

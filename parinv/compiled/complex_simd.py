@@ -24,7 +24,7 @@ from parinv.compiled import simd
 from parinv.compiled.jit import inner
 from parinv.compiled.simd import LANES, define_operator, floor, fma, where_less
 
-_REAL = simd._Vector(LANES)
+_REAL = simd.Vector(LANES)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
 _Parts = tuple[Any, Any]  # real and imaginary, as LLVM values; a real operand's second is None

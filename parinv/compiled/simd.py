@@ -53,19 +53,19 @@ def to_lanes(rows: Array) -> Array:
     return lanes
 
 
-class _Vector(types.Type):
+class Vector(types.Type):
     def __init__(self, width: int) -> None:
         self.width = width
         super().__init__(f"float32x{width}")
 
 
-@register_model(_Vector)
+@register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: _Vector) -> None:
+    def __init__(self, manager: Any, vector: Vector) -> None:
         super().__init__(manager, vector, ir.VectorType(ir.FloatType(), vector.width))
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any, element: Any) -> Any:
+def pointer(context: Any, builder: Any, signature: Any, args: Any, element: Any) -> Any:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, args[0])
     indices = [
@@ -82,10 +82,10 @@ def _loader(width: int) -> Any:
     def load(_: Any, array: Any, index: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             vector = ir.VectorType(ir.FloatType(), width)
-            return builder.load(_pointer(context, builder, signature, args, vector), align=4)
+            return builder.load(pointer(context, builder, signature, args, vector), align=4)
 
         if array.dtype == types.float32 and array.layout == "C":
-            return _Vector(width)(array, index), emit
+            return Vector(width)(array, index), emit
         return None
 
     return load
@@ -99,7 +99,7 @@ load4 = _loader(4)
 @intrinsic
 def _load_across(_: Any, array: Any, index: Any, stride: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = _pointer(context, builder, signature, args, ir.FloatType())
+        first = pointer(context, builder, signature, args, ir.FloatType())
         four = ir.VectorType(ir.FloatType(), 4).as_pointer()
 
         def row(lane: int) -> Any:
@@ -120,7 +120,7 @@ def _load_across(_: Any, array: Any, index: Any, stride: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, columns)
 
     if array.dtype == types.float32 and array.layout == "C":
-        return types.UniTuple(_Vector(LANES), 4)(array, index, types.intp), emit
+        return types.UniTuple(Vector(LANES), 4)(array, index, types.intp), emit
     return None
 
 
@@ -134,7 +134,7 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         value = args[2]
         if array.dtype == types.int32:
             value = builder.fptosi(value, ir.VectorType(_INT, vector.width))
-        builder.store(value, _pointer(context, builder, signature, args, value.type), align=4)
+        builder.store(value, pointer(context, builder, signature, args, value.type), align=4)
 
     if array.dtype in (types.float32, types.int32) and array.layout == "C":
         return types.none(array, index, vector), emit
@@ -144,7 +144,7 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 @intrinsic
 def _prefetch(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _pointer(context, builder, signature, args, ir.IntType(8))
+        address = pointer(context, builder, signature, args, ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
         builder.call(hint, [address, _INT(0), _INT(3), _INT(1)])  # to be read, soon, as data
@@ -159,7 +159,7 @@ prefetch: Any = _prefetch  # asks for a cache line; an index past the end is har
 def _as_vectors(context: Any, builder: Any, signature: Any, args: Any, width: int) -> list[Any]:
     vectors = []
     for value, kind in zip(args, signature.args, strict=True):
-        if not isinstance(kind, _Vector):
+        if not isinstance(kind, Vector):
             blank = ir.Constant(ir.VectorType(ir.FloatType(), width), ir.Undefined)
             number = context.cast(builder, value, kind, types.float32)
             first = builder.insert_element(blank, number, _INT(0))
@@ -170,7 +170,7 @@ def _as_vectors(context: Any, builder: Any, signature: Any, args: Any, width: in
 
 def _typed(operation: Callable[..., Any], *kinds: Any) -> Any:
     """The signature and code of a lane-by-lane operation on vectors and numbers."""
-    result = next((kind for kind in kinds if isinstance(kind, _Vector)), _Vector(LANES))
+    result = next((kind for kind in kinds if isinstance(kind, Vector)), Vector(LANES))
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return operation(builder, *_as_vectors(context, builder, signature, args, result.width))
@@ -264,7 +264,7 @@ def define_operator(symbol: Any, kind: type, others: Any, typed: Callable[..., A
 def _define(instruction: str, *symbols: Any) -> None:
     typed = partial(_typed, lambda builder, a, b: getattr(builder, instruction)(a, b))
     for symbol in symbols:
-        define_operator(symbol, _Vector, [types.Number], typed)
+        define_operator(symbol, Vector, [types.Number], typed)
 
 
 _define("fadd", operator.add, operator.iadd)

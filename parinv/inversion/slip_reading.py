@@ -260,7 +260,7 @@ class Reading:
             for n, group in spectral.items():
                 parts += plan_parts(request, n, self.sections[n], group, *place, care)
             packs = plan_packs(fault, timing, spectral, fitted, care) if searched else []
-            shared = Responses(fault, spectral, fitted, packs, parts)
+            shared = Responses(fault, spectral, fitted, packs, parts, care.short)
             limits.check_size(request, shared, self.offsets if self.inverts else [])
             own: dict[int, Propagator] = {}
             if rays and self.summed:

@@ -29,7 +29,7 @@ from parinv.parallel.claim import Claim, InUse
 from parinv.parallel.comm import Comm, MpiComm
 from parinv.parallel.session import Session
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # only a store of words needs it; the others are written as version 1
 SHARED_VARIABLE = "PARINV_STORE_DIR"
 _TYPES: dict[str, np.dtype[Any]] = {"greens": np.dtype("<f4"), "checksums": np.dtype("<u8")}
 _WRITTEN = 1 << 32  # set in every checksum, so that zero means not written
@@ -50,10 +50,15 @@ class Contents:
     coordinates: dict[str, Array]
     # The same blocks one after another, where neighbours share work.
     in_turn: Callable[[list[int]], Iterator[Array]] | None = None
+    words: bool = False  # it holds int32, in place of float32
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype("<i4") if self.words else _TYPES["greens"]
 
     @property
     def size_bytes(self) -> int:
-        return prod(self.shape) * _TYPES["greens"].itemsize
+        return prod(self.shape) * self.dtype.itemsize
 
 
 class _Offsets(NamedTuple):
@@ -150,9 +155,7 @@ def _open(session: Session, path: Path, name: str, contents: Contents) -> Array:
             )
             for start in range(0, len(todo), comm.size):
                 session.pause()
-                mine = [
-                    (n, np.ascontiguousarray(e, _TYPES["greens"])) for n, e in islice(coming, 1)
-                ]
+                mine = [(n, np.ascontiguousarray(e, contents.dtype)) for n, e in islice(coming, 1)]
                 for block, values in mine if by_all else chain(*comm.gather(mine)):
                     write("greens", block, values.reshape(contents.shape[1:]))
                     write("checksums", block, np.array(_checksum(values), _TYPES["checksums"]))
@@ -160,7 +163,7 @@ def _open(session: Session, path: Path, name: str, contents: Contents) -> Array:
         comm.barrier()
     how = f"computed {len(todo)} of {count} blocks" if todo else "reused"
     session.progress.say(f"Green's functions: {how} ({name}, {size_text(contents.size_bytes)}).")
-    return np.asarray(np.memmap(path, _TYPES["greens"], "r", offsets.greens, contents.shape))
+    return np.asarray(np.memmap(path, contents.dtype, "r", offsets.greens, contents.shape))
 
 
 def _suits_mpi_io(path: Path) -> bool:
@@ -193,7 +196,7 @@ def let_go(store: object) -> None:
 
 def _read(path: Path, offsets: _Offsets, contents: Contents, block: int) -> Array:
     offset = offsets.greens + block * (contents.size_bytes // contents.shape[0])
-    return np.fromfile(path, _TYPES["greens"], prod(contents.shape[1:]), offset=offset)
+    return np.fromfile(path, contents.dtype, prod(contents.shape[1:]), offset=offset)
 
 
 def _checksum(values: Array) -> int:
@@ -217,11 +220,11 @@ def _create(path: Path, contents: Contents) -> _Offsets:
     layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     with files.replacing(path) as draft:
-        with files.new_hdf5(draft, "store", FORMAT_VERSION) as file:
+        with files.new_hdf5(draft, "store", FORMAT_VERSION if contents.words else 1) as file:
             file.attrs["key"] = contents.key
             file.update(contents.coordinates)
             file["checksums"] = np.zeros(contents.shape[0], _TYPES["checksums"])
-            greens = file.create_dataset("greens", contents.shape, _TYPES["greens"], dcpl=layout)
+            greens = file.create_dataset("greens", contents.shape, contents.dtype, dcpl=layout)
             greens.attrs.update(
                 quantity=contents.quantity, units=contents.units, axes=contents.axes
             )

@@ -43,10 +43,12 @@ class Care(NamedTuple):
     node_phase: (
         float  # radians between nodes of slowness, at a subfault's corner and the band's top
     )
+    short: bool = False  # whether the search's store holds 16 bits a number
 
 
 # For predictions and the papers' own forms; and for what a fit to real records can use.
-FULL_CARE, FITTING_CARE = Care(1.4, 2e-3, 0.004, 1, 6, 0.6), Care(0.85, 1e-2, 0.04, 0.15, 3.5, 1.5)
+FULL_CARE = Care(1.4, 2e-3, 0.004, 1, 6, 0.6)
+FITTING_CARE = Care(0.85, 1e-2, 0.04, 0.15, 3.5, 1.5, short=True)
 
 
 class Limits(NamedTuple):

@@ -12,6 +12,7 @@ import numpy as np
 
 from parinv.arrays import Array, Floats, fingerprint
 from parinv.compiled import fft
+from parinv.compiled.short_pairs import shortened
 from parinv.compiled.simd import LANES
 from parinv.greens.finite_regional import RegionalResponses
 from parinv.observations.fitted import Channels
@@ -64,9 +65,9 @@ def plan_packs(
     return packs
 
 
-def store_shape(fault: Fault, packs: list[Pack]) -> tuple[int, ...]:
-    blocks = sum(len(pack.slownesses) for pack in packs)
-    return blocks, fault.size, 2, max(pack.length for pack in packs), 2, LANES
+def store_shape(fault: Fault, packs: list[Pack], short: bool = False) -> tuple[int, ...]:
+    blocks, length = sum(len(each.slownesses) for each in packs), max(e.length for e in packs)
+    return blocks, fault.size, 2, *((length + 1, 1) if short else (length, 2)), LANES
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ class Responses:
     fitted: dict[int, Channels]
     packs: list[Pack]
     parts: list[Part]
+    short: bool = False  # as in `short_pairs`
 
     def contents(self, stores: list[Array]) -> Contents:
         """`stores` are those of the parts."""
@@ -91,8 +93,8 @@ class Responses:
             self.packs,
         )
         return Contents(
-            key,
-            store_shape(self.fault, self.packs),
+            fingerprint(key, "short") if self.short else key,
+            store_shape(self.fault, self.packs, self.short),
             lambda block: next(self._blocks(stores, blocks[block : block + 1])),
             quantity="Fourier series of the fitted quantity for a step of 1 m of slip",
             units="SI",
@@ -100,6 +102,7 @@ class Responses:
             "(real, imaginary), channel of the pack plus i times its sixteenth next",
             coordinates={"slowness_s_m": np.array([slowness for _, slowness in blocks])},
             in_turn=lambda some: self._blocks(stores, [blocks[n] for n in some]),
+            words=self.short,
         )
 
     def _blocks(self, stores: list[Array], wanted: list[tuple[Pack, float]]) -> Iterator[Array]:
@@ -113,7 +116,7 @@ class Responses:
                 for lanes in self._lanes(stores, packs[0], slownesses[first:][:most], operators):
                     block = np.zeros(shape, np.float32)
                     block[:, :, : packs[0].length] = np.moveaxis(fft.parts(lanes), 0, -1)
-                    yield block
+                    yield shortened(block) if self.short else block
 
     def _lanes(
         self,

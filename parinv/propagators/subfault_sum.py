@@ -12,7 +12,8 @@ from parinv.arrays import Array, Pair
 from parinv.compiled import fft
 from parinv.compiled.borrow import borrowed
 from parinv.compiled.jit import inner, kernel
-from parinv.compiled.simd import LANES, aligned_zeros, fma, load, splat, store
+from parinv.compiled.short_pairs import as_floats, load_pair, load_unit
+from parinv.compiled.simd import LANES, aligned_zeros, fma, load, store
 from parinv.observations.basis import SAMPLES_A_SCALE, Basis
 from parinv.propagators.subfault_store import PACK, Pack
 from parinv.signal import filters, meyer
@@ -140,14 +141,16 @@ def respond(
         part = share * (nodes - 1) - node
         low = spectra[block + node, subfault]
         high = spectra[block + min(node + 1, nodes - 1), subfault]
-        a, b = splat(along * (1 - part)), splat(up * (1 - part))
-        c, d = splat(along * part), splat(up * part)
+        last = low.shape[1] - 1
+        a = load_unit(low, (0, last)) * (along * (1 - part))
+        b = load_unit(low, (1, last)) * (up * (1 - part))
+        c, d = load_unit(high, (0, last)) * (along * part), load_unit(high, (1, last)) * (up * part)
         x = signals[0, :length]
         for k in range(length):
-            re = fma(a, load(low, (0, k, 0)), b * load(low, (1, k, 0)))
-            im = fma(a, load(low, (0, k, 1)), b * load(low, (1, k, 1)))
-            re = fma(c, load(high, (0, k, 0)), fma(d, load(high, (1, k, 0)), re))
-            im = fma(c, load(high, (0, k, 1)), fma(d, load(high, (1, k, 1)), im))
+            of_a, of_b = load_pair(low, (0, k)), load_pair(low, (1, k))
+            of_c, of_d = load_pair(high, (0, k)), load_pair(high, (1, k))
+            re = fma(c, of_c[0], fma(d, of_d[0], fma(a, of_a[0], b * of_b[0])))
+            im = fma(c, of_c[1], fma(d, of_d[1], fma(a, of_a[1], b * of_b[1])))
             re, im = fft.times(re, im, source[k, 0], source[k, 1])
             store(x, (k, 0), re)
             store(x, (k, 1), im)
@@ -228,7 +231,8 @@ def respond_numpy(
     for pack, (_, block, nodes, length, fewest, most, _) in enumerate(tables.sizes.tolist()):
         place = np.interp(slowness, np.linspace(quickest, slowest, nodes), np.arange(nodes))
         shares = np.outer(np.maximum(1 - np.abs(place - np.arange(nodes)), 0), [along, up])
-        mixed = np.tensordot(shares, tables.spectra[block : block + nodes, subfault, :, :length])
+        spectra = as_floats(tables.spectra[block : block + nodes, subfault])
+        mixed = np.tensordot(shares, spectra[:, :, :length])
         omega = -2 * np.pi * tables.df[pack] * length * np.fft.fftfreq(length)
         delay = np.exp(-1j * omega * (slowness - quickest) * tables.distances[subfault])
         source = cosine_slip_rate(omega, np.array(rise_time)) * delay

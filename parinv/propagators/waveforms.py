@@ -135,5 +135,7 @@ class Waveforms(Propagator):
         size = sum(part.responses.contents().size_bytes for part in self.parts)
         samples = models * self.cells.size * sum(pack.length for pack in self.packs)
         seconds = size * _SECONDS_A_STORE_BYTE + samples * _SECONDS_A_SAMPLE_OF_A_PACK
-        size += 4 * prod(store_shape(self.cells, self.packs)) if self.packs else 0
+        size += (
+            4 * prod(store_shape(self.cells, self.packs, self.shared.short)) if self.packs else 0
+        )
         return Estimate(seconds, 200e6 / len(self.shared.groups), size)

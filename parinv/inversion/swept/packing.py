@@ -41,6 +41,8 @@ class WaveTerm:
 def wave_term(fault: Fault, links: Sequence[Any]) -> WaveTerm:
     """Of all groups of records, in order. Without any weight on them, it is always zero."""
     terms, store, packs = [link.term for link in links], aligned_zeros(0, 0, 2, 0, 2, LANES), []
+    if links and links[0].propagator.shared.short:
+        store = store.view(np.int32)
     store.flags.writeable = False  # one compiled kernel serves both
     if any(link.weight for link in links):
         store, packs = links[0].propagator.spectra, links[0].propagator.shared.packs
