@@ -55,7 +55,7 @@ def test_real_illapel_from_raw_files(tmp_path):
         "3.2e21",
         f"{correlation:.2f}",
     )
-    print(sum(path.stat().st_size for path in tmp_path.glob("run/greens*")) / 1e6, "MB of stores")
+    assert 0 < sum(path.stat().st_size for path in tmp_path.glob("run/greens*")) < 300e6
     assert found["moment_nm"] == pytest.approx(3.2e21, rel=0.15) and correlation >= 0.7
 
 

@@ -114,6 +114,12 @@ def test_the_evidence_is_the_marginal_likelihood_of_a_linear_problem(tmp_path):
         gaps.append(fit.evidence - exact + stats.norm(0, len(data) ** -0.5).logpdf(data).sum())
     assert np.abs(gaps).max() < 0.1
 
+    # A rival's higher evidence counts only if it is clear, and if its model is the more probable.
+    poorer = fit._replace(misfits=2 * fit.misfits)
+    assert weighing.beats(fit._replace(evidence=fit.evidence + 9), poorer)
+    assert not weighing.beats(fit._replace(evidence=fit.evidence + 1), poorer)
+    assert not weighing.beats(poorer._replace(evidence=fit.evidence + 9), fit)
+
 
 def test_a_rough_source_in_another_medium_comes_back(joint):
     _, folder, found = joint

@@ -328,8 +328,16 @@ class Weighing:
                 return last._replace(evaluations=work)
         (fit,) = self._farm(session, "polish", [(model, last.smoothing, information, steps)])
         work += fit.evaluations
-        stands = first and moves and fit.evidence < last.evidence + _CLEAR
+        stands = first and moves and not session.comm.on_master(partial(self.beats, fit, last))
         return (last if stands else fit)._replace(evaluations=work)
+
+    def beats(self, fit: Fit, other: Fit) -> bool:
+        """At one smoothing. Evidence alone would favour a fit that has not come to rest, whose
+        curvature is lower; so the model must be the more probable as well."""
+        rows = self.prior(fit.smoothing).rows(np.array([fit.model, other.model]))
+        costs = np.sum(xlogy(fit.information, [fit.misfits, other.misfits]), axis=1)
+        costs += np.sum(rows**2, axis=1)
+        return bool(fit.evidence >= other.evidence + _CLEAR and costs[0] < costs[1])
 
     def ladder(self, session: Session, first: Fit) -> list[Fit]:
         """Outward until the chosen rung has another on either side; the least smoothing first."""
