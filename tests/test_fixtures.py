@@ -59,4 +59,4 @@ def test_a_run_goes_on_from_its_checkpoint(old, monkeypatch):
     found = resume(old)
     assert scored == [1] * 4  # to compile the kernels, and for equation 5 in the summary
     assert found["misfit"] == before["misfit"] and found["trust"]["runs"] == 4
-    assert resume(old, "search.generations=7")["evaluations"] > before["evaluations"]
+    assert resume(old, "search.generations=7")["evaluations"] > found["evaluations"]
