@@ -35,7 +35,8 @@ def compiling_s(job, folder, command):
     (hook := folder.with_name("hook")).mkdir(parents=True)
     (hook / "sitecustomize.py").write_text(LISTENER)
     (times := hook / "times").write_text("0 0\n")
-    with mock.patch.dict(os.environ, PYTHONPATH=str(hook), COMPILE_TIMES=str(times)):
+    path = f"{hook}{os.pathsep}{os.getcwd()}"  # ranks do not look in the working folder
+    with mock.patch.dict(os.environ, PYTHONPATH=path, COMPILE_TIMES=str(times)):
         common.usage_of(job, folder, ["search.generations=2", "errors.runs=0"], command, ranks=2)
     when, steps = np.array(sorted(np.loadtxt(times, ndmin=2).tolist())).T
     return np.diff(when) @ (np.cumsum(steps)[:-1] > 0)
@@ -48,6 +49,7 @@ def measure(tree, job, command, scratch):
     first, second = (scratch / job.parent.name / each for each in ("first", "second"))
     compiling = compiling_s(job, first, command)
     cpu_s, peak_mb = common.usage_of(job, second, (), command)
+    assert "Compiling" not in (second / "run.log").read_text(), f"{second} was timed compiling"
     found = json.loads((second / "summary.json").read_text())
     return compiling, cpu_s, peak_mb, found
 
