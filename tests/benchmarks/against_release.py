@@ -5,6 +5,7 @@ import common  # isort: skip
 import json
 import os
 import subprocess
+from pathlib import Path
 from statistics import geometric_mean
 from unittest import mock
 
@@ -35,7 +36,7 @@ def compiling_s(job, folder, command):
     (hook := folder.with_name("hook")).mkdir(parents=True)
     (hook / "sitecustomize.py").write_text(LISTENER)
     (times := hook / "times").write_text("0 0\n")
-    path = f"{hook}{os.pathsep}{os.getcwd()}"  # ranks do not look in the working folder
+    path = f"{hook}{os.pathsep}{Path.cwd()}"  # ranks do not look in the working folder
     with mock.patch.dict(os.environ, PYTHONPATH=path, COMPILE_TIMES=str(times)):
         common.usage_of(job, folder, ["search.generations=2", "errors.runs=0"], command, ranks=2)
     when, steps = np.array(sorted(np.loadtxt(times, ndmin=2).tolist())).T
