@@ -189,7 +189,8 @@ def test_a_scan_is_the_misfit_of_every_delay_and_weight(problem, width):
     rest, rng = problem._total(problem.first), np.random.default_rng(0)
     shape, size = (len(rest), problem.sums.hops - width + 1, 16), np.mean(rest**2)
     wanted, gains = (each * rng.random(shape, np.float32) for each in (10 * size, 1 / size))
-    found = problem._scanned(3, rest, width, wanted, gains) @ 1.7 ** np.arange(5)
+    problem._scanned(2, np.ones(1), rest, width, wanted, gains)  # must leave nothing behind
+    found = problem._scanned(3, np.array([0.5, 1.7]), rest, width, wanted, gains)[1]
     for first in (0, 7, len(found) - 1):
         own = problem._add(problem._zeros(), 3, 1.7, problem.sums.shifts[1] - first)
         twin = kernels.scan_numpy(own, rest, width, wanted, gains)

@@ -5,6 +5,8 @@ import pytest
 from matplotlib.figure import Figure
 from PIL import Image
 
+from parinv.earth.coordinates import Frame
+from parinv.figures.geography import coasts
 from parinv.figures.saving import save
 
 
@@ -34,3 +36,19 @@ def test_the_same_figure_is_the_same_file_in_every_format(tmp_path):
     for suffix, start in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
         first, second = ((tmp_path / f"{name}.{suffix}").read_bytes() for name in "ab")
         assert first == second and first.startswith(start)
+
+
+def test_a_png_holds_the_pixels_that_were_drawn_and_its_resolution(tmp_path):
+    save(drawing := marked(0.5), tmp_path / "a.png", [])
+    picture, whole = Image.open(tmp_path / "a.png"), np.asarray(drawing.canvas.buffer_rgba())
+    assert picture.info["dpi"] == pytest.approx((100, 100), abs=0.1)
+    ink = [(255 - each.astype(int)).sum(axis=(0, 1)) for each in (np.asarray(picture), whole)]
+    assert ink[0].tolist() == ink[1][:3].tolist()
+
+
+def test_coasts_are_where_the_sea_is_and_no_line_leaps():
+    lines = coasts(Frame(38.25, 15.62), 100)  # in the Strait of Messina, which is 3 km wide
+    places = np.vstack(lines)
+    assert np.hypot(*places.T).min() < 3 and np.hypot(*places.T).max() < 180
+    assert max(np.hypot(*np.diff(each, axis=0).T).max(initial=0) for each in lines) < 40
+    assert coasts(Frame(25.0, 5.0), 100) == []  # the Sahara

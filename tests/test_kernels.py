@@ -146,6 +146,11 @@ def test_ray_sum_equals_the_sum_point_by_point(q, top_hz):
     for lane in range(3):
         twin = ray_sum_numpy(rays[0], slip[lane], time[lane] - 2, frequency) * response / 0.05
         assert relative_error(fft.one_lane(spectra, lane), twin) < 0.006
+    slips, common = to_lanes(rng.uniform(0, 2, (LANES, *points.shape))), spectra.copy()
+    for front in (3 * time[1], time[1]):  # the first lies partly outside
+        total(rays[0], 9.0, zones, slips, front.astype(np.float32), common)
+        total(rays[0], 9.0, zones, slips, to_lanes(front[None]), spectra)
+        assert relative_error(common, spectra) < 1e-4
 
 
 @given(seeds, st.floats(-9, 9), st.sampled_from([2, 3]))

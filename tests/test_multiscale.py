@@ -46,6 +46,25 @@ def random_models(problem, count, seed=0):
     )
 
 
+def test_near_a_model_the_sum_is_its_own_derivative_or_exact(session, job):
+    ranges = "source={slip_m=[0,3],rupture_velocity_km_s=[2.3,3.3],rise_time_s=[0.1,0.5]}"
+    _, problem = problem_of(session, job, ranges, "stages=[{control_points=[5,4]}]")
+    span = problem.bounds.span
+    model = problem.bounds.lower + span * np.random.default_rng(0).uniform(0.3, 0.7, len(span))
+
+    def residuals(own, share):
+        probes = np.vstack([model, model + np.diag(share * span)])
+        return np.vstack([own.residuals(probes[n : n + 16]) for n in range(0, len(probes), 16)])
+
+    def slopes(own, share):
+        return (residuals(own, share) - residuals(own, -share))[1:] / (2 * share)
+
+    linear = problem.for_models_near(model, linear=True)
+    assert relative_error(slopes(linear, 0.003), slopes(problem, 0.003)) < 0.02
+    assert relative_error(residuals(linear, 0.3), far := residuals(problem, 0.3)) > 0.01
+    assert relative_error(residuals(problem.for_models_near(model, linear=False), 0.3), far) < 1e-4
+
+
 @pytest.mark.parametrize(
     "settings",
     [

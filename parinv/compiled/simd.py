@@ -152,6 +152,16 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.none(array, index), emit
 
 
+@intrinsic
+def _joined(_: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        places = list(range(2 * a.width))
+        return builder.shuffle_vector(*args, ir.VectorType(_INT, len(places))(places))
+
+    return Vector(2 * a.width)(a, b), emit
+
+
+joined: Any = _joined  # two vectors of one width, end to end
 store: Any = _store
 prefetch: Any = _prefetch  # asks for a cache line; an index past the end is harmless
 

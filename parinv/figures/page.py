@@ -1,5 +1,6 @@
 """A figure on its way to a file. matplotlib loads only when one is drawn, and needs no screen."""
 
+import gc
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -96,6 +97,7 @@ def draw_all(waiting: list[Any]) -> None:
 def _draw(call: Any, options: Options, args: Any, kwargs: Any) -> None:
     with drawn_with(options):
         call.__wrapped__(*args, **kwargs)
+    gc.collect(1)  # a figure holds itself, and some 20 MB of pixels
 
 
 @contextmanager

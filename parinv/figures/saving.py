@@ -1,6 +1,8 @@
 """A finished figure's layout and files. Measuring labels is most of matplotlib's time."""
 
 import os
+import struct
+import zlib
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -9,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from parinv import files
+from parinv.arrays import Array
 
 _MARGIN_IN = 0.08
 _SPARE_IN = 0.4  # around the page, for labels that stand out; none may begin beyond it
 _WHITE = 0xFFFFFF
-_PNG = {"compress_level": 3}
 # Without dates, the same figure is the same file. The resolution is that of any raster within.
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "png": {"pil_kwargs": _PNG},
+    "png": {},
     "pdf": {"dpi": 300, "metadata": {"CreationDate": None}},
     "svg": {"dpi": 300, "metadata": {"Date": None}},
 }
@@ -24,16 +26,16 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 def save(drawing: Any, path: Path, formats: Sequence[str]) -> None:
     """Cut to what is drawn, in the format of `path` and beside it in `formats`."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from parinv.figures.canvas import Canvas
 
-    renderer = FigureCanvasAgg(drawing).get_renderer()
+    renderer = Canvas(drawing).get_renderer()
     _fix_layout(drawing, renderer)
     for legend in drawing.legends:  # or it would follow the edge of what is saved
         legend.set_bbox_to_anchor((0, 0, 1, 1), drawing.transFigure)
     for suffix in dict.fromkeys([path.suffix[1:], *formats]):
         with files.replacing(path.with_suffix(f".{suffix}"), durable=False) as draft:
-            if suffix == "png" and (picture := _inked_part(drawing)):
-                picture.save(draft, "png", dpi=(drawing.dpi,) * 2, **_PNG)
+            if suffix == "png" and (pixels := _inked_part(drawing)) is not None:
+                draft.write_bytes(_png(pixels, drawing.dpi))
             else:
                 box = drawing.get_tightbbox(renderer).padded(_MARGIN_IN)
                 drawing.savefig(draft, format=suffix, bbox_inches=box, **_OPTIONS[suffix])
@@ -61,10 +63,8 @@ def _fix_layout(drawing: Any, renderer: Any) -> None:
         drawing.set_layout_engine(None)  # with "none", saving would draw twice
 
 
-def _inked_part(drawing: Any) -> Any:
-    """As a picture with a margin, found without measuring. None if ink may lie further out."""
-    from PIL import Image
-
+def _inked_part(drawing: Any) -> Array | None:
+    """As RGBA with a margin, found without measuring. None if ink may lie further out."""
     drawing.savefig(os.devnull, format="rgba", bbox_inches=drawing.bbox_inches.padded(_SPARE_IN))
     pixels = np.asarray(drawing.canvas.buffer_rgba())
     inked = pixels.view("<u4")[..., 0] & _WHITE != _WHITE
@@ -74,4 +74,23 @@ def _inked_part(drawing: Any) -> Any:
             return None
         first, last = np.flatnonzero(line)[[0, -1]]
         cuts.append(slice(first - margin, last + margin + 1))
-    return Image.fromarray(pixels[*cuts]).convert("RGB")
+    return pixels[*cuts]
+
+
+def _png(pixels: Array, dpi: float) -> bytes:
+    """Pillow tries five filters on each row, which takes four times as long and saves nothing."""
+    height, width = pixels.shape[:2]
+    rows = np.zeros((height, 1 + 3 * width), np.uint8)  # each begins with its filter: none
+    for colour in range(3):
+        rows[:, 1 + colour :: 3] = pixels[..., colour]
+    dots_a_metre = round(dpi / 0.0254)
+    chunks = (
+        b"IHDR" + struct.pack(">2I5B", width, height, 8, 2, 0, 0, 0),  # RGB of 8 bits each
+        b"pHYs" + struct.pack(">2IB", dots_a_metre, dots_a_metre, 1),
+        b"IDAT" + zlib.compress(rows.data, 3),
+        b"IEND",
+    )
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(each) - 4) + each + struct.pack(">I", zlib.crc32(each))
+        for each in chunks
+    )

@@ -143,8 +143,23 @@ def scan_block(
             store(sums, (first, 4), load(sums, (first, 4)) + qq)
 
 
+@kernel
+def quartics(sums: Array, weights: Array, misfits: Array) -> None:
+    """`misfits[weight, first]` from what `scan_block` has added up. This empties `sums`."""
+    for first in range(len(sums)):
+        for n in range(len(weights)):
+            misfits[n, first] = 0.0
+        for power in range(4, -1, -1):
+            whole = 0.0
+            for lane in range(LANES):
+                whole += sums[first, power, lane]
+            store(sums, (first, power), splat(0.0))
+            for n in range(len(weights)):
+                misfits[n, first] = misfits[n, first] * weights[n] + whole
+
+
 def scan_numpy(own: Array, rest: Array, width: int, wanted: Array, gains: Array) -> float:
-    """The twin of `scan_block`, for one weighted and delayed block like `rest`."""
+    """The twin of both, for one weighted and delayed block like `rest`."""
     power = ((own + rest) ** 2).reshape(len(rest), -1, HOP, LANES).sum(axis=2, dtype=float)
     found = np.lib.stride_tricks.sliding_window_view(power, width, axis=1).sum(axis=-1)
     return float(np.sum((gains * (wanted - found[:, : wanted.shape[1]])) ** 2))

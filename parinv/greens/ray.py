@@ -185,11 +185,12 @@ def _shoot_numpy(
     fastest = crossed.max(axis=-1)
     ratio = crossed / fastest[..., None]
     low, high = np.full(depths.shape, -30.0), np.full(depths.shape, 30.0)
+    bending, weights = 1 - ratio**2, thickness * ratio
     for _ in range(56):
         middle = (low + high) / 2
         tangent = np.exp(middle)[..., None]
-        stretch = np.sqrt(1 + (1 - ratio**2) * tangent**2)
-        short = np.sum(thickness * ratio * tangent / stretch, axis=-1) < distances
+        stretch = np.sqrt(1 + bending * tangent**2)
+        short = np.sum(weights * tangent / stretch, axis=-1) < distances
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     secant = np.sqrt(1 + tangent**2)
     return thickness, (tangent / secant)[..., 0] / fastest, stretch / secant

@@ -36,6 +36,7 @@ from parinv.compiled.simd import (
     splat,
     store,
 )
+from parinv.greens import common_front
 from parinv.greens.ray import T_STAR, TIME
 from parinv.signal.filters import attenuation_exponent
 
@@ -158,17 +159,20 @@ class RaySum:
         """Fill `out[component, frequency, real or imaginary, lane]` for instantaneous slip.
 
         `rays` are [down, along, COLUMNS]; slip in m and rupture time in s are [down, along,
-        lane]. Listening begins at `start`, which is time zero of the spectra.
+        lane]. One time for all lanes, as [down, along], is faster. Listening begins at `start`,
+        which is time zero of the spectra.
         """
         tile = _TILE if rays.shape[0] * rays.shape[1] < _CACHED_POINTS else _LOW_TILE
         clock, scale = (start, self._dt, self._span), (zones.first, 1 / zones.width, zones.number)
         passes = self._passes(rays, zones, tile[0])
+        scatter: Any = common_front.scatter if time.ndim == 2 else _scatter
+        more = () if time.ndim == 2 else (tile,)
         for first in range(0, len(out), 2):
             spectra, responses = out[first : first + 2], zones.responses or self._responses(zones)
             for (low, high, rows), response in zip(passes, responses, strict=True):
                 trains = self._trains.empty(high - low, self._span)
                 fields = rays[rows], slip[rows], time[rows]
-                heard = _scatter(*fields, 2 * first, tile, clock, scale, zones.taps, low, trains)
+                heard = scatter(*fields, 2 * first, clock, scale, zones.taps, low, trains, *more)
                 _to_spectra(trains, heard, response, low == 0, self._signals, self._fft, spectra)
 
     def _passes(self, rays: Array, zones: Zones, height: int) -> list[tuple[int, int, slice]]:
@@ -228,12 +232,12 @@ def _scatter(
     slip: Array,
     time: Array,
     column: int,
-    tile: tuple[int, int],
     clock: tuple[float, float, int],
     scale: tuple[float, float, int],
     taps: int,
     low: int,
     trains: Array,
+    tile: tuple[int, int],
 ) -> Array:
     """Add each point's four amplitudes from `column` on to trains[zone - low, lane, 4 + sample].
 

@@ -1,8 +1,9 @@
 """The weighted sum of any data terms and a source model's priors, as a problem for the engine."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -55,6 +56,18 @@ class Problem:
             for own, weight in zip(found, weights_of(self._heard), strict=True)
         ]
         return np.hstack([*rows, *self.source.priors(models).values()])
+
+    def for_models_near(self, model: Array, linear: bool) -> Self:
+        """For models close to this one, which some propagators predict faster. If `linear`, they
+        may do so by their derivatives there."""
+        near, links = copy(self), []
+        for link in self._heard:
+            if nearby := getattr(link.propagator, "for_ruptures_near", None):
+                rupture = self.source.ruptures(model[None], link.propagator.cells)[0]
+                link = replace(link, propagator=nearby(rupture, linear))
+            links.append(link)
+        near._heard = links
+        return near
 
     def completed(self, model: Array) -> Array:
         """A source model's vector, with any unknowns of the problem's own at their best."""

@@ -41,7 +41,7 @@ def _label(name: str) -> int:
     return int(fingerprint(name)[:8], 16)
 
 
-def _release_free_memory() -> None:
+def release_free_memory() -> None:
     """glibc keeps what the compiler and past phases have freed, unless it is asked."""
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
@@ -106,7 +106,7 @@ class Session:
         """The key of a phase's parts. A larger budget keeps them, and voids later phases'."""
         key = fingerprint(self._lineage, self.seed, name)
         self.depends_on(name, budget)
-        _release_free_memory()
+        release_free_memory()
         return key
 
     @contextmanager

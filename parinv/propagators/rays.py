@@ -88,10 +88,13 @@ class Synthesizer:
 
     def spectra(self, slip: list[Array], time: list[Array], rise_time: Array) -> Array:
         """Likewise, for a boxcar slip rate of `rise_time[lane]` seconds."""
+        return self.risen(self.instantaneous(slip, time), rise_time)
+
+    def risen(self, spectra: Array, rise_time: Array) -> Array:
+        """From those of instantaneous slip, in place."""
         if self._slip_rate[0] != rise_time.tobytes():
             boxcar = filters.boxcar(self.frequency, rise_time).T
             self._slip_rate = (rise_time.tobytes(), to_lanes(fft.parts(boxcar)))
-        spectra = self.instantaneous(slip, time)
         for station in spectra:
             alignment.convolve(station, self._slip_rate[1])
         return spectra
@@ -163,6 +166,9 @@ class Rays(Propagator):
         rise_time = to_lanes(ruptures.rise_time[:, 0]).astype(float)
         return self.synthesizer, self.synthesizer.spectra(slip, time, rise_time), len(ruptures.slip)
 
+    def for_ruptures_near(self, rupture: Ruptures, linear: bool) -> "NearbyRays":
+        return NearbyRays(self, rupture, linear)
+
     def synthesize(self, session: Session, name: str, rupture: Ruptures) -> Prediction:
         return session.comm.on_master(lambda: self._alone(rupture[0]))
 
@@ -183,3 +189,42 @@ class Rays(Propagator):
             size * count * (1 + self.windows.fitted[:, 2].any()) * _SECONDS_A_POINT_AND_STATION
         )
         return Estimate(models * seconds, 6 * 4 * LANES * size, 4 * len(COLUMNS) * size * count)
+
+
+class NearbyRays(Propagator):
+    """For ruptures close to one. Those with its front are summed faster.
+
+    If `linear`, all are. With U(s) the spectrum of slip s under that front, a delay of the front by
+    d gives U(s) - i omega U(s d), which is the sum's own derivative.
+    """
+
+    def __init__(self, rays: Rays, rupture: Ruptures, linear: bool) -> None:
+        self._rays, self._linear = rays, linear
+        self._slip, self._time = (each.astype(np.float32) for each in (rupture.slip, rupture.time))
+        self._own: Array | None = None  # the rupture's own spectra
+
+    @property
+    def cells(self) -> Fault:
+        return self._rays.cells
+
+    def _sum(self, slip: Array) -> Array:
+        return self._rays.synthesizer.instantaneous(*map(self.cells.split, (slip, self._time)))
+
+    def predict(self, ruptures: Ruptures) -> tuple[Synthesizer, Array, int]:
+        synthesizer, slip = self._rays.synthesizer, _lanes(ruptures.slip)
+        delays = _lanes(ruptures.time) - self._time[:, None]
+        if (moved := delays.any()) and not self._linear:
+            return self._rays.predict(ruptures)
+        same, spectra = (slip == self._slip[:, None]).all(axis=0), self._own
+        if spectra is None or not (moved and same.all()):
+            spectra = self._sum(slip)
+            if same.any():
+                self._own = spectra[..., same.argmax(), None].copy()
+        if moved:
+            held, spectra = spectra.copy(), self._sum(np.multiply(delays, slip, out=delays))
+            slope = to_lanes(fft.parts(-2j * np.pi * synthesizer.frequency)[None])
+            for station in spectra:
+                alignment.convolve(station, slope)
+            spectra += held
+        rise_time = to_lanes(ruptures.rise_time[:, 0]).astype(float)
+        return synthesizer, synthesizer.risen(spectra, rise_time), len(ruptures.slip)

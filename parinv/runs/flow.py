@@ -15,7 +15,7 @@ from parinv.methods import load_method
 from parinv.parallel.claim import Claim
 from parinv.parallel.comm import Comm
 from parinv.parallel.helpers import with_helpers
-from parinv.parallel.session import Session
+from parinv.parallel.session import Session, release_free_memory
 from parinv.results.files import plain
 from parinv.results.summary import Summary
 from parinv.runs.manifest import REPORT, Manifest
@@ -74,6 +74,7 @@ def execute(comm: Comm, load: Callable[[], Study], folder: Path, purpose: Purpos
             ):
                 summary = work(session, setup)
             if wanted.get("draw", True):  # the numbers are on the disk by now
+                release_free_memory()
                 with session.progress.timing("figures"):
                     with_helpers(comm, lambda: page.draw_all(figures))
             cpu_s = session.cpu_seconds()

@@ -2,7 +2,7 @@
 
 from functools import partial
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -103,6 +103,8 @@ def normal_equations(comm: Comm, problem: Smooth, model: Array) -> tuple[Array, 
         return normal * np.outer(bounds.span, bounds.span), gradient * bounds.span
     inward = np.where(model - bounds.lower > bounds.span / 2, -1, 1) * _DIFFERENCE_STEP
     probes = np.vstack([model, model + np.diag(inward * bounds.span)])
+    if near := getattr(problem, "for_models_near", None):
+        problem = cast(LeastSquaresProblem, near(model, linear=True))
     residuals = evaluate(comm, problem.residuals, probes, problem.batch, everywhere=False)
     if not comm.is_master:
         return None

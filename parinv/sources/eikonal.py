@@ -155,13 +155,13 @@ def sweep(crossing: Array, scale: Array, j0: int, i0: int, times: Array) -> None
     # For each direction and row, the columns where it or the row before it has changed since.
     lows, highs = np.zeros((4, rows), np.int64), np.full((4, rows), columns - 1)
     for way in range(4):  # and what has just been swept needs no second look
-        dj, di = (1, -1)[way // 2], (1, -1)[way % 2]
+        dj, di = 1 - 2 * (way // 2), 1 - 2 * (way % 2)
         for j in range(j0 + dj, rows if dj > 0 else -1, dj):
             lows[way, j], highs[way, j] = (0, i0) if di > 0 else (i0, columns - 1)
     clock, last_change = 0, 0
     while clock <= last_change + 4:
         way = clock % 4
-        dj, di = (1, -1)[way // 2], (1, -1)[way % 2]
+        dj, di = 1 - 2 * (way // 2), 1 - 2 * (way % 2)
         clock += 1
         for j in range(1 if dj > 0 else rows - 2, rows if dj > 0 else -1, dj):
             low, high = lows[way, j], highs[way, j]
@@ -172,7 +172,7 @@ def sweep(crossing: Array, scale: Array, j0: int, i0: int, times: Array) -> None
             if low <= high:
                 last_change = clock
                 for other in range(4):
-                    for row in (j, min(max(j + (1, -1)[other // 2], 0), rows - 1)):
+                    for row in (j, min(max(j + 1 - 2 * (other // 2), 0), rows - 1)):
                         lows[other, row] = min(lows[other, row], low)
                         highs[other, row] = max(highs[other, row], high)
             lows[way, j], highs[way, j] = columns, -1

@@ -19,8 +19,13 @@ DOT = base64.b64decode(
 rendered = page.figure
 
 
+def _assert_shared():
+    assert page._postponed.get() is None, "without @page.shared, --no-figures would draw this"
+
+
 @contextmanager
 def saved_by(save, *arguments, **options):
+    _assert_shared()
     usual, page.save = page.save, save
     try:
         with rendered(*arguments, **options) as figure:
@@ -71,6 +76,7 @@ class Blank:
 
 @contextmanager
 def unbuilt(path, *_, **__):
+    _assert_shared()
     with suppress(Skipped):
         yield Blank()
     path.parent.mkdir(parents=True, exist_ok=True)

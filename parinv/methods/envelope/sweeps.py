@@ -12,7 +12,7 @@ import numpy as np
 
 from parinv.arrays import Array
 from parinv.compiled.simd import LANES, aligned_zeros
-from parinv.greens.block_sums import add_block, scan_block
+from parinv.greens.block_sums import add_block, quartics, scan_block
 from parinv.inversion.problem import Problem
 from parinv.propagators.empirical import Empirical
 from parinv.signal.envelopes import HOP, STRIDE
@@ -54,7 +54,7 @@ class BlockSweeps(Problem):
         self.term = cast(Envelopes, self.links[0].term)
         self.blocks, self.store = source.layout.size, cast(Array, self.sums.store)
         self.delays = self.sums.shifts[1] - self.sums.shifts[0] + 1
-        self.offers = self.blocks * self.delays
+        self.offers, self._sums = self.blocks * self.delays, aligned_zeros(self.delays, 5, LANES)
 
     @cached_property
     def _hop_squares(self) -> tuple[Array, Array]:
@@ -135,13 +135,15 @@ class BlockSweeps(Problem):
 
     def warm_up(self) -> None:
         total, nothing = self._add(self._zeros(), 0, 1, 0), aligned_zeros(len(self.store), 1, LANES)
-        self._scanned(0, total, 1, nothing, nothing)
+        self._scanned(0, _FACTORS, total, 1, nothing, nothing)
 
-    def _scanned(self, block: int, rest: Array, width: int, wanted: Array, gains: Array) -> Array:
-        """[delay from the latest, power of the weight]"""
-        sums = aligned_zeros(self.delays, 5, LANES)
-        scan_block(self.store, block, rest, width, wanted, gains, sums)
-        return sums.sum(axis=2, dtype=float)
+    def _scanned(
+        self, block: int, weights: Array, rest: Array, width: int, wanted: Array, gains: Array
+    ) -> Array:
+        """Misfits as [weight, delay from the latest]."""
+        scan_block(self.store, block, rest, width, wanted, gains, self._sums)
+        quartics(self._sums, weights, misfits := np.empty((len(weights), self.delays)))
+        return misfits
 
     def swept(
         self, model: Array, fine: bool, held: bool, heat: float, rng: np.random.Generator
@@ -164,13 +166,12 @@ class BlockSweeps(Problem):
         for block in rng.permutation(self.blocks).tolist():
             self._add(total, block, -weights[block], shifts[block])
             tried = np.clip(np.outer([weights[block], usual], _FACTORS).ravel(), *limits)
-            powers = np.vander(tried, 5, increasing=True)
-            misfits = np.einsum("dp,wp->dw", self._scanned(block, total, *target), powers)
-            least = misfits.min(axis=1)
+            misfits = self._scanned(block, tried, total, *target)
+            least = misfits.min(axis=0)
             n = int(np.argmin(least - heat * least.min() * rng.gumbel(size=len(least))))
-            best = np.argmin(misfits[n])
+            best = np.argmin(misfits[:, n])
             weights[block] = tried[best]
-            shifts[block] = self.sums.shifts[1] - _lowest(misfits[:, best], n)
+            shifts[block] = self.sums.shifts[1] - _lowest(misfits[best], n)
             self._add(total, block, weights[block], shifts[block])
         moved = np.abs(shifts - model[self.blocks :]) > 1
         return np.append(weights, shifts), np.sum(moved * weights**2) / (np.sum(weights**2) or 1)
@@ -179,10 +180,11 @@ class BlockSweeps(Problem):
         """With the lags held."""
         term, total = self.term, self._total(model)
         found = term.running(iter(self._products(total, total)))
-        lags, rows = term.best_lags(found), []
+        lags, own = term.best_lags(found), self._zeros()
+        jacobian = np.empty((len(model), term.observed.size))
         scale = np.divide(1 / (HOP * term.width), found, out=np.zeros_like(found), where=found > 0)
-        for n in range(len(model)):
-            block, own = n % self.blocks, self._zeros()
+        for n, row in enumerate(jacobian):
+            block, own[:] = n % self.blocks, 0
             weight, shift = model[block :: self.blocks]
             if n < self.blocks:
                 self._add(own, block, 1, shift)
@@ -191,10 +193,7 @@ class BlockSweeps(Problem):
                 self._add(own, block, -50 * weight, shift - 0.01)
             hops = self._rows(self._products(own, total))
             change = scale * sum(hops[..., k : k + found.shape[-1]] for k in range(term.width))
-            rows.append(
-                (term.gains * (term.lagged(change, lags) if term.margin else change)).ravel()
-            )
-        jacobian = np.array(rows)
+            row[:] = (term.gains * (term.lagged(change, lags) if term.margin else change)).ravel()
         left = term.weighted(term.lagged(found, lags) - term.observed).ravel()
         return jacobian @ jacobian.T, jacobian @ left
 

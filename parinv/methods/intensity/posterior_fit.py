@@ -1,5 +1,6 @@
 """The posterior's fit to the sites: its arrays, and the figure that leads the report."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -41,18 +42,30 @@ def write_fit(out: Output, setup: Setup, own: PosteriorSetup, posterior: LinePos
         "expected": expected.T,
         "observable": observable.T,
     }
-    low, middle, high = posterior.summary["mw"]
-    with page.figure(out.figure("line-source"), 11.5, 5.4) as figure:
+    grid = np.geomspace(0.9 * distance_km.min(), 1.1 * distance_km.max(), 60)
+    curves = grid, *bands(grid[None] ** 2)
+    _draw(out.figure("line-source"), setup, own, posterior, distance_km, curves)
+
+
+@page.shared
+def _draw(
+    path: Path,
+    setup: Setup,
+    own: PosteriorSetup,
+    posterior: LinePosterior,
+    distance_km: Array,
+    curves: tuple[Array, Array, Array],
+) -> None:
+    (low, middle, high), (grid, curve, spread) = posterior.summary["mw"], curves
+    with page.figure(path, 11.5, 5.4) as figure:
         left, right = figure.subplots(1, 2)
         _draw_map(figure, left, own, posterior)
         left.set_title(f"Mw {middle:.1f} (90 %: {low:.1f} to {high:.1f})")
-        grid = np.geomspace(0.9 * distance_km.min(), 1.1 * distance_km.max(), 60)
-        curve, spread = bands(grid[None] ** 2)
         right.fill_between(grid, spread[0], spread[2], color="0.88", label="90 % of sites")
         band = {"color": page.BLUE, "alpha": 0.5, "lw": 0}
         right.fill_between(grid, curve[0], curve[2], label="90 % of the mean", **band)
         rings = {"mfc": "none", "mec": "black", "mew": 0.6, "ms": 4}
-        right.plot(distance_km, likelihood.observed, "o", label=data_name(setup), **rings)
+        right.plot(distance_km, own.likelihood.observed, "o", label=data_name(setup), **rings)
         right.set(xlabel="Distance from the line (km)", ylabel="Intensity", xscale="log")
         right.set_title(f"The law {own.law_name}, with this event's own terms")
         page.plain_log_labels(right.xaxis)

@@ -8,6 +8,7 @@ from typing import Any, Self, cast
 import numpy as np
 
 from parinv.arrays import Array, Names
+from parinv.greens import common_front
 from parinv.inversion import statistics
 from parinv.inversion.judge import Judge
 from parinv.inversion.plan import Answer, Stage
@@ -70,6 +71,12 @@ class MultiscalePlan(SlipPlan):
         jacobian = 30 * parameters * (samples + parameters)
         return super().cost_of(models) + Estimate(0, jacobian, 0)
 
+    def first_kernels(self) -> list[Callable[[], object]]:
+        """On two ranks, each gets about half of the compiling."""
+        source, parts = self.stages[0].source, super().first_kernels()
+        own = partial(source.ruptures, source.uniform()[None], source.map_cells)
+        return [*parts, *[common_front.warm_up] * self.of_rays, own]
+
     def weighed(self, session: Session) -> tuple[Self, dict[str, Outcome]]:
         session.depends_on(*(grid.shape for grid in self.links[0].propagator.cells.grids))
         factors = {"offsets": self.job.weights.offsets}
@@ -105,9 +112,9 @@ class MultiscalePlan(SlipPlan):
         settings, best = self.job.errors, answer.phases.best
         reach = statistics.scan_reach(best.model, answer.problem.bounds.span, settings.span)
         values = best.model[:, None] + np.outer(reach, statistics.COMPUTED)
-        misfits = profiles(
-            session, "errors", answer.problem, best.model, values, statistics.filled_scan
-        )
+        problem = answer.problem.for_models_near(best.model, linear=False)
+        # Each task fills its scan in, so that it keeps the shape that stored checkpoints have.
+        misfits = profiles(session, "errors", problem, best.model, values, statistics.filled_scan)
         sigma0 = settings.sigma0 or statistics.default_sigma0(best.misfit, self.independent_samples)
         return statistics.parameter_errors(reach, misfits, sigma0) if misfits.size else None
 
