@@ -77,6 +77,14 @@ def test_intervals_hold_the_truth_of_a_linear_problem(tmp_path):
     assert np.all(np.mean(held, axis=0) > 0.85) and np.mean(held) < 1
 
 
+def test_no_interval_is_narrower_than_the_error_that_runs_cannot_see(tmp_path):
+    (subject, trials), least = linear(16, 0.5), np.arange(12) % 2 * 2.0
+    plain = assessed(tmp_path, subject, trials, 4)[0].maps
+    maps = assessed(tmp_path, replace(subject, least_error=least), trials, 4)[0].maps
+    assert maps["error"] == pytest.approx(np.where(least, least, plain["error"]))
+    assert plain["resolved"].all() and maps["resolved"].tolist() == (least == 0).tolist()
+
+
 @pytest.mark.parametrize(
     ("stations", "sigma", "verdict"),
     [(16, 0.5, "resolved"), (2, 0.01, "unresolved"), (8, 15, "unresolved"), (1, 0, "unresolved")],

@@ -50,7 +50,7 @@ def run(session: Session, plan: Plan) -> Summary:
     with session.computing("search"):
         answer = invert(session, plan, islands)
         answer = replace(answer, studies=plan.study(session, answer))
-        if plan.takes_curvature and plan.job.errors.runs < LEAST_RUNS:
+        if plan.takes_curvature and (answer.ladder or plan.job.errors.runs < LEAST_RUNS):
             with session.aside():
                 answer = replace(answer, curved=curved(session, answer))
     session.save()

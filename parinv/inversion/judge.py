@@ -10,6 +10,7 @@ from parinv.arrays import Array
 from parinv.inversion.chance import chance_ratio
 from parinv.inversion.plan import Answer, Plan
 from parinv.inversion.problem import Problem, synthesize, through
+from parinv.inversion.spread import linearised
 from parinv.inversion.weighing import chosen
 from parinv.parallel.session import Session
 from parinv.propagators.base import Stores
@@ -59,6 +60,9 @@ def assess_answer(stores: Stores, answer: Answer, links: list[Link], solve: Solv
         chance,
     )
     runs = plan.error_runs(session.first_ranks)[0]
+    # A prior draws every run the same way, so their scatter leaves its share of the error out.
+    if runs and answer.curved and (own := linearised(answer, source.look.map)) is not None:
+        subject = replace(subject, least_error=own)
     trials = partial(_trials, stores, answer, links, judge, solve)
     return assess(session, subject, runs, trials, answer.posterior)
 

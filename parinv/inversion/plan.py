@@ -71,7 +71,7 @@ class Answer:
     belief: Belief | None  # with the moment that they gave
     studies: Any = None  # what `Plan.study` found
     posterior: Posterior | None = None
-    curved: Any = None  # the fit whose curvature gives errors of slip, where nothing better does
+    curved: Any = None  # the fit whose curvature gives errors of slip, or the least of them
 
     @property
     def phases(self) -> Phases:

@@ -118,7 +118,9 @@ def _by_error_runs(
         for key, value in answer.measures.items()
     }
     if evidence.maps:
-        widths = verdict.half_widths(answer.field, evidence)
+        widths = np.maximum(
+            verdict.half_widths(answer.field, evidence), 1.645 * subject.least_error
+        )
         resolved = (widths <= verdict.RESOLVED_WIDTH * answer.field.max()) & (name != "unresolved")
         maps = {key: values for key, values in evidence.maps.items() if key != "deviation"}
         maps |= {"low": np.maximum(answer.field - widths, 0), "high": answer.field + widths}

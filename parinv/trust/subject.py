@@ -56,6 +56,7 @@ class Subject:
     phases: Sequence[Outcome | None]  # the search, then any polish
     pinned: dict[str, float] = field(default_factory=dict)  # by key: the share at a limit
     chance: float | None = None  # the share of its fit that wrong records get as well
+    least_error: Array | float = 0.0  # by cell: an RMS distance from the truth that no run can see
 
     @property
     def counted(self) -> int:

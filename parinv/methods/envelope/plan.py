@@ -19,6 +19,7 @@ from parinv.methods.envelope import figures
 from parinv.methods.envelope.sweeps import BlockSweeps
 from parinv.observations.small_ratio import Ratios
 from parinv.parallel.session import Session
+from parinv.parallel.store import let_go
 from parinv.propagators.base import Stores
 from parinv.propagators.empirical import Empirical
 from parinv.results.files import Measured
@@ -115,8 +116,12 @@ class EnvelopePlan(Plan):
         return sum(each.work(islands) for each in (self, *self.others))
 
     def study(self, session: Session, answer: Answer) -> list[Answer]:
-        plans = (with_synthetic_data(each, Stores(session)) for each in self.others)
-        others = [invert(session, each, answer.islands) for each in plans]
+        others = list[Answer]()
+        for each in self.others:
+            let_go((others or [answer])[-1].plan.empirical.store)
+            others.append(
+                invert(session, with_synthetic_data(each, Stores(session)), answer.islands)
+            )
         # Trials stand aside from one another, but what tests their best depends on them all.
         search = self.job.search
         session.depends_on(answer.rupture(None)[0], search.generations, search.polish_iterations)
