@@ -26,7 +26,7 @@ _DIFFERENCE_STEP = 3e-3  # of a range: well above the rounding of single-precisi
 _DAMPINGS, _LENGTHS = np.logspace(-2, 2.2, 8), (1.0, 0.5)
 # A problem's own curvature errs on the safe side, and costs less than solving many times.
 _OWN_DAMPINGS, _OWN_LENGTHS = np.array([0.05, 1.0, 20.0]), (1.0, 1.7)
-_BLOCK = 200
+_BLOCK = 208  # a multiple of 16, which BLAS multiplies a tenth faster
 _DAMPING_LIMITS = (1e-10, 1e4)
 # So many iterations in a row that each gain a smaller share end the polish.
 _MOST_STALLS, _LEAST_GAIN = 3, 1e-4
