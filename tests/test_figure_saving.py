@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from parinv.earth.coordinates import Frame
+from parinv.figures import numbers
 from parinv.figures.geography import coasts
 from parinv.figures.saving import save
 
@@ -52,3 +53,13 @@ def test_coasts_are_where_the_sea_is_and_no_line_leaps():
     assert np.hypot(*places.T).min() < 3 and np.hypot(*places.T).max() < 180
     assert max(np.hypot(*np.diff(each, axis=0).T).max(initial=0) for each in lines) < 40
     assert coasts(Frame(25.0, 5.0), 100) == []  # the Sahara
+
+
+def test_numbers_are_printed_as_in_a_journal():
+    assert numbers.times_ten(9.96e18) == "1.0\u00d710¹⁹"
+    assert numbers.scaled("Moment (N m)", 3e18) == ("Moment (10¹⁸ N m)", 1e18)
+    assert numbers.scaled("Gain", 2e-5) == ("Gain (10⁻⁵)", pytest.approx(1e-5))
+    assert (
+        numbers.scaled("Depth (km)", 0) == numbers.scaled("Depth (km)", -640) == ("Depth (km)", 1)
+    )
+    assert [numbers.degrees(each, "EW") for each in (-118.5, 190, 0)] == ["118.5°W", "170°W", "0°E"]

@@ -15,6 +15,7 @@ from parinv.earth.mechanism import kagan_angle
 from parinv.errors import InputError, Stopped
 from parinv.greens import rectangle_sums
 from parinv.inversion.geometry import planes
+from parinv.inversion.geometry.choice import Trial, compared
 from parinv.inversion.problem import synthesize
 from parinv.observations.quadtree import far_noise, quadtree
 from parinv.parallel.comm import Comm
@@ -130,6 +131,18 @@ def test_the_true_plane_is_chosen_from_its_auxiliary_to_the_same_bytes_anyhow(tm
     )
     assert "The data prefer" in (tmp_path / "one/report.html").read_text()
     assert results(tmp_path / "one") == results(tmp_path / "two")
+
+
+@pytest.mark.parametrize(
+    ("misfit", "lead", "best", "preferred"),
+    [(0.38, -3, 0, False), (0.38, 9, 0, True), (0.38, -9, 1, False), (0.54, -3, 1, False)],
+)
+def test_a_near_tie_of_evidence_goes_to_the_clearly_better_fit(misfit, lead, best, preferred):
+    """The first plane has that misfit, and that `lead` in the logarithm of the evidence."""
+    information, cost = np.array([100.0]), 50 * np.log(0.55 / misfit) - lead
+    own = [Trial(None, np.array([a]), information, b) for a, b in ((misfit, cost), (0.55, 0))]
+    chosen, found = compared(own)
+    assert (chosen, found["preferred"]) == (best, preferred)
 
 
 def test_far_sites_cannot_tell_the_planes_apart_and_say_so(tmp_path):

@@ -25,6 +25,7 @@ def compare(
     """Draw slip models side by side on one scale, with their correlations."""
     from parinv.exports.comparison import likeness, read_model
     from parinv.figures.models import SlipPanel, draw_side_by_side
+    from parinv.figures.numbers import times_ten
 
     if not 2 <= len(paths) <= MOST_MODELS:
         raise InputError(f"Name 2 to {MOST_MODELS} run folders or FSP files, not {len(paths)}.")
@@ -35,7 +36,7 @@ def compare(
     pairs = {(a, b): likeness(models[a], models[b]) for a, b in combinations(range(len(paths)), 2)}
     panels = []
     for n, (path, model) in enumerate(zip(paths, models, strict=True)):
-        moment = f", {model.moment_nm:.2g} N m" if model.moment_nm else ""
+        moment = f", {times_ten(model.moment_nm)} N m" if model.moment_nm else ""
         others = ", ".join(f"{_shown(pairs[k, n][0])} with {k + 1}" for k in range(n))
         title = f"{n + 1}. {path.resolve().name}{moment}" + f"\nCorrelation {others}" * bool(n)
         panels.append(SlipPanel(title, model.segments, model.slips))

@@ -27,9 +27,11 @@ def draw_band(
     """Series have a `step_s`, and show each station's strongest channel. `name` is the data's."""
     arrays = np.array([observed, mean, with_errors, of_source])
     inside = np.abs(observed - mean) <= _REACH * with_errors
-    title = f"{kind.capitalize()}: {np.mean(inside[with_errors > 0]):.0%} are in the grey band"
+    share = 100 * np.mean(inside[with_errors > 0])
+    title = f"{kind.capitalize()}: {share:.0f} % are in the grey band"
     if not step_s:
-        _draw_values(path, name, title, arrays[:, np.isfinite(observed)])
+        label = "Offset (m)" if kind == "offsets" else "Value (SI)"
+        _draw_values(path, name, title, label, arrays[:, np.isfinite(observed)])
         return
     owners = np.repeat(stations, observed[0].size // observed.shape[-1])
     series = arrays.reshape(4, len(owners), -1)
@@ -50,7 +52,7 @@ def draw_band(
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
 
 
-def _draw_values(path: Path, name: str, title: str, arrays: Array) -> None:
+def _draw_values(path: Path, name: str, title: str, quantity: str, arrays: Array) -> None:
     order = np.argsort(arrays[1])[:: -(-arrays.shape[1] // _MOST_VALUES)]
     (data, middle, *spreads), places = arrays[:, order], np.arange(1, len(order) + 1)
     with page.figure(path, 9, 4) as figure:
@@ -59,7 +61,5 @@ def _draw_values(path: Path, name: str, title: str, arrays: Array) -> None:
             ends = middle - _REACH * spread, middle + _REACH * spread
             axes.vlines(places, *ends, colour, lw=min(300 / len(places), 4), label=label)
         axes.plot(places, data, ".", color="black", ms=3, label=name)
-        axes.set(
-            xlabel="Values (in the order of their predictions)", ylabel="Value (SI)", title=title
-        )
+        axes.set(xlabel="Values (in the order of their predictions)", ylabel=quantity, title=title)
         figure.legend(loc="outside lower center", ncols=3, frameon=False)

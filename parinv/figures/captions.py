@@ -27,7 +27,8 @@ SHARED: Captions = {
     "seen": (
         "What the data add to the priors",
         "The slip that the priors give without any datum, how the data changed it, and the share "
-        "of its prior variance that they remove. Where that is low, the map is the priors' guess.",
+        "of its prior variance that they remove. Where that is low, the map is the priors' guess. "
+        "If the job gives no moment, the priors give no slip, and only the share is shown.",
     ),
     "trade-off": (
         "The choice of the smoothing",

@@ -7,6 +7,8 @@ import numpy as np
 from parinv.figures import page
 from parinv.search.problem import Outcome
 
+_MOST_NAMED = 5
+
 
 @page.shared
 def draw(
@@ -19,13 +21,16 @@ def draw(
         axes, start = figure.subplots(), 0
         for number, phases in enumerate(stages, 1):
             if len(stages) > 1:
-                axes.axvline(start, color="0.85", lw=0.8)
-                axes.text(start, 1.01, f" {number}", transform=axes.get_xaxis_transform())
+                axes.axvline(start, color="0.85", lw=0.8, zorder=1)
+                name = " Stage" * (len(stages) <= _MOST_NAMED) + f" {number}"
+                axes.text(start, 1.01, name, transform=axes.get_xaxis_transform())
             styles = (page.BLUE, "Best of each island"), (page.RED, "Polish")
             for outcome, (colour, label) in zip(phases, styles, strict=True):
                 if outcome:
                     models = start + np.linspace(0, outcome.evaluations, len(outcome.history))
-                    dots = ".-" if label == "Polish" and len(stages) == 1 else "-"
+                    if len(models) == 1:  # only its end is known
+                        models += outcome.evaluations
+                    dots = ".-" if label == "Polish" and 1 in (len(stages), len(models)) else "-"
                     axes.plot(models, outcome.history, dots, color=colour, lw=1, label=label)
                     start += outcome.evaluations
         if beside:

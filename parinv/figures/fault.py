@@ -15,7 +15,7 @@ from parinv.sources.points import Points
 from parinv.sources.rupture import Rupture
 from parinv.sources.subfaults import Fault
 
-_MOST_COLUMNS, _MOST_STACKED, _MOST_ARROWS = 4, 4, 30
+_MOST_COLUMNS, _MOST_STACKED, _MOST_ARROWS, _MOST_FRONTS = 4, 4, 30, 30
 STAR = {"marker": "*", "ms": 10, "mfc": "white", "mec": "black", "ls": "", "zorder": 5}
 
 
@@ -31,6 +31,7 @@ def panels(
     size = columns * (width + 0.8) + 1.2, rows * (width * shape + 0.8)
     with page.figure(path, *size, layout="compressed") as figure:
         yield figure, (axes := [figure.add_subplot(rows, columns, n + 1) for n in range(count)])
+        figure.get_layout_engine().set(wspace=0.06)  # or neighbours' ticks meet
         if alike:
             _label_outer(axes, columns)
 
@@ -44,7 +45,8 @@ def segment_rows(
     if count == 1 or count > _MOST_COLUMNS:
         first = segments[0]
         paired = sets > 1 and first.length < 2 * first.width and not page.is_column()
-        columns = _MOST_COLUMNS if count > 1 else 1 + paired
+        threes = paired and sets in (3, 5, 6) and first.length < 1.5 * first.width
+        columns = _MOST_COLUMNS if count > 1 else 1 + paired + threes
         with panels(path, first, sets * count, columns, count == 1) as (figure, axes):
             yield figure, [axes[n * count : (n + 1) * count] for n in range(sets)]
         return
@@ -61,7 +63,7 @@ def segment_rows(
         axes = [figure.add_subplot(grid[line, n + n // count]) for line, n in places]
         yield figure, [axes[n * count : (n + 1) * count] for n in range(sets)]
         for each, (n, segment) in zip(axes, cycle(enumerate(segments, 1))):
-            each.set_xlabel(f"Segment {n} (km)\nstrike {segment.strike:.0f}\u00b0")
+            each.set_xlabel(f"Segment {n} (km)\nstrike {segment.strike % 360:.0f}\u00b0")
         _label_outer(axes, columns)
 
 
@@ -96,7 +98,7 @@ def draw_field(
     if star:
         axes.plot(*np.divide(segment.hypocenter, 1e3), clip_on=False, **STAR)
     axes.set(xlim=(0, along[-1]), ylim=(down[-1], 0), aspect="equal")
-    axes.set(xlabel=f"Along strike {segment.strike:.0f}\u00b0 (km)", ylabel="Down dip (km)")
+    axes.set(xlabel=f"Along strike {segment.strike % 360:.0f}\u00b0 (km)", ylabel="Down dip (km)")
     return image
 
 
@@ -132,15 +134,19 @@ def draw_arrows(axes: Any, rupture: Rupture, longest_m: float) -> None:
     axes.quiver(*places, arrows.real, arrows.imag, color="#00b8a9", **style, **size)
 
 
-def draw_fronts(axes: Any, rupture: Rupture) -> None:
-    points = rupture.points
-    if min(points.shape) > 1 and np.ptp(rupture.time) > 0:
-        place = points.along / 1e3, points.down / 1e3
-        from matplotlib.patheffects import withStroke
+def draw_fronts(axes: Any, rupture: Rupture, latest_s: float) -> None:
+    """At about seven even times to `latest_s`, so that panels which share that compare."""
+    from matplotlib.ticker import MaxNLocator
 
-        fronts = axes.contour(*place, rupture.time, 7, colors="0.55", linewidths=0.6)
+    points, time = rupture.points, rupture.time
+    step = np.diff(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, max(latest_s, 1e-3)))[0]
+    levels = step * np.arange(1, _MOST_FRONTS)
+    levels = levels[(time.min() < levels) & (levels < time.max())]
+    if min(points.shape) > 1 and levels.size:
+        place = points.along / 1e3, points.down / 1e3
+        fronts = axes.contour(*place, time, levels, colors="0.55", linewidths=0.6)
         for label in axes.clabel(fronts, fmt="%g s", fontsize=6.5, colors="black"):
-            label.set_path_effects([withStroke(linewidth=1.8, foreground="white")])
+            label.set_path_effects(page.halo())
 
 
 def add_depths(axes: Any, segment: Segment) -> None:

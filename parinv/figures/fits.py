@@ -9,6 +9,7 @@ from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
 from parinv.figures import maps, page
+from parinv.figures.waveforms import PREDICTED, data_label
 from parinv.observations.fitted import Channels
 from parinv.observations.offsets import Offsets
 from parinv.observations.windows import Windows
@@ -96,7 +97,9 @@ def _draw_interferogram(path: Path, scene: Scene, sites: Offsets, predicted: Arr
 
 
 @page.shared
-def draw_scales(path: Path, channels: Channels, windows: Windows, synthetics: Array) -> None:
+def draw_scales(
+    path: Path, channels: Channels, windows: Windows, synthetics: Array, synthetic_data: bool
+) -> None:
     """Every channel's fit at every scale, and the best, median and worst channel taken apart."""
     basis, names = channels.basis, channels.names
     pair = np.array([windows.records[channels.used], synthetics[channels.used]])
@@ -117,7 +120,10 @@ def draw_scales(path: Path, channels: Channels, windows: Windows, synthetics: Ar
                 own = meyer.inverse(both[:, n] * (level_of == level), len(times), basis.fewest)
                 curves = level - 0.5 * own / max(np.abs(own).max(), 1e-300)
                 for curve, colour, name in zip(
-                    curves, ("black", page.RED), ("Data", "Predicted"), strict=True
+                    curves,
+                    ("black", page.RED),
+                    (data_label(synthetic_data), PREDICTED),
+                    strict=True,
                 ):
                     axes.plot(times, curve, colour, lw=0.8, label="_" * bool(level) + name)
             axes.set(
@@ -133,4 +139,4 @@ def draw_scales(path: Path, channels: Channels, windows: Windows, synthetics: Ar
         axes.set_xticks(range(0, len(names), every), names[::every], rotation=90, fontsize=6)
         axes.set_yticks(range(len(labels)), labels)
         axes.set_ylabel("Scale (s)")
-        lower.colorbar(image, label="Correlation of equation 12", pad=0.01, extend="min")
+        lower.colorbar(image, label="Correlation", pad=0.01, extend="min")

@@ -17,9 +17,10 @@ from matplotlib.ticker import MaxNLocator
 
 from parinv.arrays import Array
 from parinv.earth.coordinates import Frame
+from parinv.figures.numbers import degrees
 
 _LOCAL_KM = 1500.0  # a wider map gets crude coasts, and no degrees
-_LEAST_LAKE_KM2 = 30.0
+_LEAST_KM2 = {"i": (0.0, 30.0), "c": (3e3, 1.5e4)}  # of an island and of a lake, by the detail
 
 
 @cache
@@ -30,7 +31,7 @@ def _outlines(detail: str) -> tuple[Array, Array, Array]:
     folder = Path(next(iter(found.submodule_search_locations)))
     kind, area, start = np.loadtxt(folder / f"gshhsmeta_{detail}.dat", usecols=(0, 1, 5)).T
     points = np.fromfile(folder / f"gshhs_{detail}.dat", "<f4").reshape(-1, 2)
-    return points, (start / 8).astype(int), (kind == 1) | (area > _LEAST_LAKE_KM2)
+    return points, (start / 8).astype(int), area >= np.where(kind == 1, *_LEAST_KM2[detail])
 
 
 def coasts(frame: Frame, reach_km: float) -> list[Array]:
@@ -79,11 +80,12 @@ class Geography(Artist):
                 places[axis] = np.full(20, value if axis else np.clip(value, -90, 90))
                 line = frame.places_km(*places)
                 yield LineCollection([line], colors="0.6", linewidths=0.4, linestyles=":")
-                signed = (value + 180) % 360 - 180
-                text = f" {abs(round(signed, 6)):g}\u00b0{letters[int(signed < 0)]} "
+                text = f" {degrees(value, letters)} "
                 if axis:  # along the top, and along the left
                     at, along = np.interp(y[1], line[:, 1], line[:, 0]), x
-                    label = Text(at, y[1], text, va="top", size=6, color="0.35")
+                    label = Text(
+                        at, y[1] - 0.008 * (y[1] - y[0]), text, va="top", size=6, color="0.35"
+                    )
                 else:
                     at, along = np.interp(x[0], *line.T), y
                     label = Text(x[0], at, text, va="bottom", size=6, color="0.35")

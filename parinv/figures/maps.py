@@ -9,9 +9,11 @@ from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment
 from parinv.figures import page
 from parinv.figures.fault import STAR
+from parinv.figures.numbers import degrees
 from parinv.observations.stations import Station
 
-_MOST_LABELS = 60
+_MOST_LABELS, _OVER_THE_BAR = 60, 8
+_PAPER = {"fc": "white", "lw": 0, "alpha": 0.7, "pad": 0.5}  # behind a label
 
 
 def draw_fault(axes: Any, segments: Sequence[Segment], frame: Frame) -> None:
@@ -34,7 +36,7 @@ def label_axes(axes: Any, frame: Frame) -> None:
     axes.add_artist(ScaleBar()).set_in_layout(False)
     if not frame.xy_km or frame.latitude or frame.longitude:
         axes.add_artist(Geography(frame)).set_in_layout(False)
-    x, y = f"longitude {frame.longitude:g}\u00b0", f"latitude {frame.latitude:g}\u00b0"
+    x, y = degrees(frame.longitude, "EW"), degrees(frame.latitude, "NS")
     if frame.xy_km:
         x, y = f"x = {frame.xy_km[0]:g}", f"y = {frame.xy_km[1]:g}"
     axes.set(
@@ -46,9 +48,8 @@ def label_axes(axes: Any, frame: Frame) -> None:
 
 def draw_stations(axes: Any, stations: Sequence[Station]) -> None:
     places = [(station.receiver.east / 1e3, station.receiver.north / 1e3) for station in stations]
-    axes.plot(
-        *zip(*places, strict=True), "^", mfc=page.BLUE, mec="black", ms=5, mew=0.6, label="Station"
-    )
+    style = {"mfc": page.BLUE, "mec": "black", "ms": 5, "mew": 0.6, "zorder": _OVER_THE_BAR}
+    axes.plot(*zip(*places, strict=True), "^", label="Station", **style)
     # A label that would cover another is left out.
     room, taken = (
         np.ptp(places, axis=0).max() * np.array([0.11, 0.035]),
@@ -57,5 +58,6 @@ def draw_stations(axes: Any, stations: Sequence[Station]) -> None:
     for station, place in zip(stations[:_MOST_LABELS], places, strict=False):
         if not any((np.abs(np.subtract(place, other)) < room).all() for other in taken):
             taken.append(place)
-            axes.annotate(station.code, place, (4, 3), textcoords="offset points", fontsize=6.5)
+            label = axes.annotate(station.code, place, (4, 3), textcoords="offset points")
+            label.set(fontsize=6.5, zorder=4, bbox=_PAPER)
     axes.margins(0.1)

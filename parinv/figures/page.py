@@ -131,12 +131,14 @@ def printed_size(width_in: float, height_in: float) -> tuple[float, float]:
 
 
 def _letter(drawing: Any) -> None:
-    """(a), (b) and so on, before the titles of a few panels."""
+    """(a), (b) and so on, before the titles of a few panels; or alone, if none has a title."""
     titled = [each for each in drawing.axes if each.get_title()]
-    for letter, axes in zip(
-        ascii_lowercase, titled * (1 < len(titled) <= _MOST_LETTERED), strict=False
-    ):
-        axes.title.set_text(f"({letter}) {axes.get_title()}")
+    if not any(each.get_title(at) for each in drawing.axes for at in ("left", "center")):
+        titled = [each for each in drawing.axes if each.get_label() != "<colorbar>"]
+        titled *= drawing.get_layout_engine() is not None  # or there may be no room
+    if 1 < len(titled) <= _MOST_LETTERED:
+        for letter, axes in zip(ascii_lowercase, titled, strict=False):
+            axes.title.set_text(f"({letter}) {axes.get_title()}".strip())
 
 
 def _round_ticks(drawing: Any) -> None:
@@ -157,6 +159,13 @@ def slip_colours() -> Any:
     colours = colormaps["magma_r"](np.linspace(0, 0.95, 256))
     paleness = np.clip(1 - np.arange(256) / 40, 0, 1)[:, None] ** 2
     return ListedColormap(colours + paleness * (1 - colours), "slip")
+
+
+def halo() -> list[Any]:
+    """Path effects that keep a label legible over lines and dark colours."""
+    from matplotlib.patheffects import withStroke
+
+    return [withStroke(linewidth=1.8, foreground="white")]
 
 
 def light_part(name: str, share: float) -> Any:

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from parinv.arrays import Array
-from parinv.figures import page
+from parinv.figures import numbers, page
 from parinv.search.agreement import Convergence, agreement
 
 _BINS = 32
 _SHARES = (0.9, 0.5)
-_MOST_CHAINS = 32
+_MOST_CHAINS, _LABEL_LETTERS = 32, 14
 _MOST_DOTS = 500  # more samples make contours
 
 
@@ -26,14 +26,14 @@ def _scaled(scalars: dict[str, Array]) -> dict[str, Array]:
     """A large power of ten goes into the name, since a small panel has no room for it."""
     found = {}
     for name, values in scalars.items():
-        power = int(np.floor(np.log10(np.median(np.abs(values)) or 1)))
-        own = (f"{name} / 1e{power}", values / 10.0**power) if abs(power) > 3 else (name, values)
-        found[own[0]] = own[1]
+        label, unit = numbers.scaled(name, np.median(np.abs(values)))
+        found[label] = values / unit
     return found
 
 
 def _broken(name: str) -> str:
-    return name.replace(" (", "\n(")
+    words, bracket, unit = name.partition(" (")
+    return fill(words, _LABEL_LETTERS) + f"\n({unit}" * bool(bracket)
 
 
 def credible_levels(density: Array) -> Array:
@@ -85,18 +85,18 @@ def draw_chains(
     path: Path, scalars: dict[str, Array], chains: Array, convergence: Convergence
 ) -> None:
     """Each chain's median and its 50 and 90 % intervals, over those of all samples."""
-    columns, numbers = min(len(scalars), 4), np.unique(chains)[:_MOST_CHAINS]
+    columns, shown = min(len(scalars), 3), np.unique(chains)[:_MOST_CHAINS]
     rows = -(-len(scalars) // columns)
-    with page.figure(path, max(7.0, 2.8 * columns), 0.6 + 2.3 * rows) as figure:
+    with page.figure(path, max(7.0, 3.2 * columns), 0.6 + 2.1 * rows) as figure:
         for n, (name, values) in enumerate(_scaled(scalars).items(), 1):
             axes = figure.add_subplot(rows, columns, n, xlabel="Chain", ylabel=name)
-            own = [np.percentile(values[chains == k], (5, 25, 50, 75, 95)) for k in numbers]
+            own = [np.percentile(values[chains == k], (5, 25, 50, 75, 95)) for k in shown]
             low, lower, middle, upper, high = np.transpose(own)
             axes.axhspan(*np.percentile(values, (5, 95)), color="0.92")
             axes.axhline(np.median(values), color="0.5", lw=0.8)
-            axes.vlines(numbers + 1, low, high, page.BLUE, lw=0.8)
-            axes.vlines(numbers + 1, lower, upper, page.BLUE, lw=3)
-            axes.plot(numbers + 1, middle, ".", color="black", ms=4)
+            axes.vlines(shown + 1, low, high, page.BLUE, lw=0.8)
+            axes.vlines(shown + 1, lower, upper, page.BLUE, lw=3)
+            axes.plot(shown + 1, middle, ".", color="black", ms=4)
             axes.locator_params(axis="x", integer=True)
             r_hat, effective = agreement(values, chains)
             if np.isfinite(r_hat):

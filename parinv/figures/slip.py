@@ -10,13 +10,13 @@ import numpy as np
 from parinv.arrays import Array, Floats, Pair
 from parinv.earth.coordinates import Frame
 from parinv.earth.fault import Segment, magnitude
-from parinv.figures import fault, maps, page
+from parinv.figures import fault, maps, numbers, page
 from parinv.observations.offsets import Offsets
 from parinv.observations.stations import Station, is_teleseismic
 from parinv.sources.cells import Ruptures
 from parinv.sources.subfaults import Fault
 
-_STEEPEST_MAPPED = 70.0
+_STEEPEST_MAPPED, _MOST_DOTS = 70.0, 200
 _RESOLVED = 0.15  # of the peak slip; below it, timing is hardly constrained and is not shown
 
 
@@ -37,26 +37,32 @@ def draw_setup(
         maps.draw_fault(panels[0], segments, frame)
         for n, sites in enumerate(offsets):
             north, east, _ = sites.receivers.T / 1e3
-            panels[0].plot(east, north, ".", c="0.5", ms=3, label="_" * bool(n) + "Offset")
+            size = 3 if len(east) < _MOST_DOTS else 1
+            panels[0].plot(east, north, ".", c="0.6", ms=size, label="_" * bool(n) + "Offset")
         if near:
             maps.draw_stations(panels[0], near)
         if small_events:
             north, east, _ = np.transpose(small_events) / 1e3
             panels[0].plot(east, north, "o", mfc="#fdae61", mec="k", label="Small event", zorder=4)
-        page.legend(figure, 3)
+        page.legend(figure, 6 if far else 3)
         if far:
             maps.draw_fault(panels[1], [], frame)
             maps.draw_stations(panels[1], far)
+            panels[0].set_title("Near the fault")
             panels[1].set_title("Teleseismic: true distance and azimuth")
+            for axes in panels:  # or a long fault would get a narrow map
+                axes.set_adjustable("datalim")
+                axes.locator_params(nbins=5)
 
 
 @page.shared
 def draw_moment_rate(path: Path, curves: dict[str, tuple[Array, Array]]) -> None:
     with page.figure(path, 6.5, 3.2) as figure:
-        axes = figure.subplots()
-        for name, curve in curves.items():
-            axes.plot(*curve, "black" if name == "Known" else page.RED, label=name)
-        axes.set(xlabel="Time after the origin (s)", ylabel="Moment rate (N m/s)")
+        axes, peak = figure.subplots(), max(rates.max() for _, rates in curves.values())
+        label, unit = numbers.scaled("Moment rate (N m/s)", peak)
+        for name, (times, rates) in curves.items():
+            axes.plot(times, rates / unit, "black" if name == "Known" else page.RED, label=name)
+        axes.set(xlabel="Time after the origin (s)", ylabel=label)
         axes.set(xlim=(0, None), ylim=(0, None))
         axes.legend(frameon=False)
 
@@ -84,11 +90,12 @@ def draw_slip(
 ) -> None:
     """`moments` are in N m, one for each of `slips`."""
     sizes = {
-        name: f": Mw {magnitude(own):.2f}, {own:.2g} N m"
+        name: f": Mw {magnitude(own):.2f}, {numbers.times_ten(own)} N m"
         for name, own in zip(slips, moments, strict=False)
         if own
     }
     most = max(max(slip.slip.max() for slip in slips.values()), 1e-9)
+    latest_s = min(slip.time.max() for slip in slips.values())
     with fault.segment_rows(path, whole.segments, len(slips)) as (figure, rows):
         for row, (name, slip) in zip(rows, slips.items(), strict=True):
             if name == "Inverted" and not whole.of_points:
@@ -100,7 +107,7 @@ def draw_slip(
                 if not whole.of_points:  # which all have one rake
                     fault.draw_arrows(axes, rupture, most)
                 if timed:
-                    fault.draw_fronts(axes, rupture)
+                    fault.draw_fronts(axes, rupture, latest_s)
         figure.colorbar(image, ax=figure.axes, label="Slip (m)", shrink=0.8)
 
 
@@ -147,6 +154,7 @@ def draw_timing(path: Path, whole: Fault, slips: dict[str, Ruptures]) -> None:
             shown, own = np.ma.array(values, mask=hidden), rows[n * len(slips) :][: len(slips)]
             for row, name, field in zip(own, slips, shown, strict=True):
                 limits = shown.min(), shown.max()
-                image = fault.draw_row(row, whole, field, name, limits, "viridis")
+                title = label.split(" (")[0] + f", {name.lower()}" * (len(slips) > 1)
+                image = fault.draw_row(row, whole, field, title, limits, "viridis")
             figure.colorbar(image, ax=np.ravel(own), label=label, shrink=0.8)
-        figure.suptitle(f"Where slip is over {_RESOLVED:.0%} of its peak")
+        figure.suptitle(f"Where slip is over {100 * _RESOLVED:.0f} % of its peak")

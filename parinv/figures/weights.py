@@ -43,7 +43,7 @@ def draw_seen(path: Path, whole: Fault, unaided: Array, slip: Array, seen: Array
         ("The priors alone", unaided, (0, most), None, "Slip (m)"),
         ("What the data added", slip - unaided, (-most, most), "RdBu_r", "Slip (m)"),
         ("What the data see", seen, (0, 1), "viridis", "Seen (share of variance)"),
-    )
+    )[0 if unaided.any() else 2 :]  # without a moment, the priors alone give no slip
     with fault.segment_rows(path, whole.segments, len(panels)) as (figure, rows):
         for row, (title, field, limits, colours, unit) in zip(rows, panels, strict=True):
             image = fault.draw_row(row, whole, field, title, limits, colours)

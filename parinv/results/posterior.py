@@ -8,6 +8,7 @@ import numpy as np
 from parinv.arrays import Array, Names
 from parinv.figures import posterior as figures
 from parinv.figures.bands import draw_band
+from parinv.figures.page import data_name
 from parinv.figures.waveforms import data_label
 from parinv.results.files import Measured
 from parinv.results.output import Output
@@ -98,7 +99,8 @@ def write_posterior(out: Output, posterior: Posterior) -> None:
         arrays = {k: getattr(band, k) for k in ("stations", "observed", "mean")}
         arrays |= {"std": band.of_source, "std_with_errors": band.with_errors}
         out.arrays["posterior"].setdefault("fits", {})[str(n)] = arrays
-        draw_band(out.figure("bands"), data_label(out.synthetic), **vars(band))
+        name = (data_label if band.step_s else data_name)(out.synthetic)
+        draw_band(out.figure("bands"), name, **vars(band))
     trust = out.summary["trust"]
     if posterior.verdict:
         if trust.get("runs"):

@@ -122,7 +122,7 @@ class ChannelRecords(Records):
         self.draw(out, turned, channels.turned(prediction.written), fit, channels.axis_names())
         if not channels.basis.sampled:
             fit["scales_s"] = channels.basis.scales_s.tolist()
-            draw_scales(out.figure("scales"), channels, turned, found)
+            draw_scales(out.figure("scales"), channels, turned, found, out.synthetic)
         return fit["variance_reduction"]
 
 

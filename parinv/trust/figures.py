@@ -52,11 +52,13 @@ def draw_left_out(path: Path, subject: Subject, stations: list[dict[str, Any]]) 
         for key, label, marker, colour in series:
             misfits = unit * (1 - np.array([each[key] for each in stations]))
             if count <= _MOST_LABELS:
-                axes.plot(misfits, marker, color=colour, ms=5, label=label)
+                axes.plot(misfits, marker, color=colour, ms=5, label=label, clip_on=False)
             else:
                 axes.plot(np.nancumsum(misfits), color=colour, label=label)
         if count <= _MOST_LABELS:
             axes.set(xlabel="Station", ylabel="Misfit (1 is the mean station's whole signal)")
+            axes.set_yscale("symlog", linthresh=0.01, linscale=0.4)
+            axes.yaxis.set_major_formatter("{x:g}")
             axes.set_xticks(range(count), subject.stations, rotation=90, fontsize=6)
         else:
             axes.set(xlabel="Stations, in the job's order", ylabel="Misfit, summed up to each")

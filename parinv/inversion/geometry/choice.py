@@ -267,7 +267,8 @@ def _sizes(segments: list[Segment]) -> str:
 
 
 def fault_text(keys: Keys) -> str:
-    return "strike {strike:.0f}, dip {dip:.0f}, {length_km:.3g} by {width_km:.3g} km".format(**keys)
+    size = "{length_km:.3g} by {width_km:.3g} km".format(**keys)
+    return f"strike {keys['strike'] % 360:.0f}, dip {keys['dip']:.0f}, {size}"
 
 
 def _weighing(plan: SlipPlan) -> Weighing:
@@ -295,7 +296,10 @@ def compared(trials: list[Trial]) -> tuple[int, dict[str, Any]]:
     information = np.mean([each.information for each in trials], axis=0)
     logs = np.log([each.misfits for each in trials]) @ information
     evidence = -logs / 2 - [each.cost for each in trials]
-    best, misfits = int(evidence.argmax()), np.exp(logs / information.sum())
+    misfits = np.exp(logs / information.sum())
+    # Evidence is the rougher figure of the two, so a near tie in it goes to a clearly better fit.
+    by_fit = np.ptp(evidence) <= _CLEAR and misfits.max() > _CLEAR_RATIO * misfits.min()
+    best = int(misfits.argmin() if by_fit else evidence.argmax())
     clear = np.ptp(evidence) > _CLEAR and misfits[1 - best] > _CLEAR_RATIO * misfits[best]
     rows = [
         {"misfit": misfit, "log_evidence": own - evidence.max(), "chosen": n == best}

@@ -40,7 +40,7 @@ def _write_planes(out: Output, found: Geometry, choice: dict[str, Any], job: Any
     found["plane_is_preferred"] = choice["preferred"]
     figures = (
         f"the misfits are {best['misfit']:.3g} and {other['misfit']:.3g}, and the logarithms of "
-        f"the evidence differ by {-other['log_evidence']:.0f}"
+        f"the evidence differ by {abs(best['log_evidence'] - other['log_evidence']):.0f}"
     )
     if choice["preferred"]:
         found["findings"].append(

@@ -176,7 +176,7 @@ def _draw_residuals(path: Path, setup: Setup, comparison: Comparison, title: str
         for axes, name in zip(grid[-1], across, strict=True):
             axes.set_xlabel(name)
             _logarithmic(axes, y=False)
-        figure.supylabel("ln(observed / predicted median)", size=9)
+        figure.supylabel("ln(observed / predicted median)", size=7.5)
 
 
 def _deviation(amounts: dict[str, Array]) -> tuple[Array, Array]:

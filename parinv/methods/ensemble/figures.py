@@ -106,6 +106,7 @@ def draw_slip(path: Path, titled: Iterable[tuple[str, Source]]) -> None:
 @page.shared
 def _draw_slip(path: Path, sources: dict[str, Source]) -> None:
     most = max(rupture.slip.max() for each in sources.values() for rupture in each.ruptures)
+    latest_s = max(rupture.time.max() for each in sources.values() for rupture in each.ruptures)
     segments = next(iter(sources.values())).segments[:_MOST_SEGMENTS]
     with fault.segment_rows(path, segments, len(sources)) as (figure, rows):
         for row, (title, source) in zip(rows, sources.items(), strict=True):
@@ -115,8 +116,8 @@ def _draw_slip(path: Path, sources: dict[str, Source]) -> None:
                 j, i = np.unravel_index(rupture.time.argmin(), points.shape)
                 own = replace(source.segments[n], hypocenter=(points.along[i], points.down[j]))
                 image = fault.draw_field(axes, own, points, rupture.slip, 0, most, star=n == first)
-                fault.draw_fronts(axes, rupture)
-            fault.name_row(row, f"{title}: slip and fronts (s)")
+                fault.draw_fronts(axes, rupture, latest_s)
+            fault.name_row(row, title)
         figure.colorbar(image, ax=figure.axes, label="Slip (m)", shrink=0.8)
 
 

@@ -11,6 +11,7 @@ from parinv.figures import maps, page
 from parinv.figures.beach_ball import draw_beach_ball
 from parinv.figures.fault import STAR
 from parinv.figures.neighbours import natural_neighbours, voronoi_cells
+from parinv.figures.numbers import scaled
 from parinv.inversion.problem import Problem
 from parinv.methods.intensity.prepare import Setup
 from parinv.observations.screening import PlainDecay, SoilRegression
@@ -235,10 +236,13 @@ def draw_slices(path: Path, problem: Problem, best: Array) -> None:
             models[:, pair] = np.column_stack([x.ravel(), y.ravel()])
             misfits = evaluate(Comm(), problem.misfits, models, problem.batch).reshape(x.shape)
             keys = (bounds.names[k] for k in pair)
-            across, up = (_LABELS.get(key, f"{key.capitalize()} (\u00b0)") for key in keys)
+            labels = (_LABELS.get(key, f"{key.capitalize()} (\u00b0)") for key in keys)
+            (across, wide), (up, high) = map(scaled, labels, bounds.upper[pair])
             axes = figure.add_subplot(rows, columns, n + 1, xlabel=across, ylabel=up)
             axes.locator_params(nbins=5)  # longitudes are long
-            image = axes.pcolormesh(x, y, misfits, cmap="viridis", norm=PowerNorm(0.5))
-            axes.plot(*best[pair], clip_on=False, **STAR)
+            image = axes.pcolormesh(
+                x / wide, y / high, misfits, cmap="viridis", norm=PowerNorm(0.5)
+            )
+            axes.plot(*best[pair] / [wide, high], clip_on=False, **STAR)
             figure.colorbar(image, ax=axes, label="Misfit")
         figure.suptitle("The misfit through the best source, all else held")
