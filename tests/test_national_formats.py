@@ -28,6 +28,7 @@ SAVED = (
     lambda text: "\ufeff" + text.replace("\n", "\r\n") + "\x1a",
     lambda text: text.replace("\n", "  \n") + "\n\n",
     lambda text: text.encode("utf-16"),
+    lambda text: text.replace(" ", "\xa0"),
     lambda text: "\n" + text.rstrip(),
 )
 

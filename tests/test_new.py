@@ -91,6 +91,12 @@ def test_every_file_of_events_alone_makes_a_scenario(tmp_path, content):
     assert (job["event"]["latitude"], job["event"]["longitude"]) == PLACE
 
 
+def test_a_time_that_may_be_in_seconds_is_warned_of():
+    files = [source(geojson().replace("1577934245000", n)) for n in ("1577934245000", "1577934245")]
+    assert [read_event(each).time.year for each in files] == [2020, 1970]
+    assert not files[0].notes and "multiply it by 1000" in files[1].notes[0]
+
+
 def write_data(folder, codes=("A", "B", "C")):
     folder.mkdir(exist_ok=True)
     for code in codes:

@@ -14,7 +14,7 @@ SIGNATURE = re.compile(_HEADING, re.IGNORECASE | re.MULTILINE)
 
 
 def read_bbp(source: Source) -> list[Trace]:
-    text = source.text()
+    text = source.spaced_text()
     check_length(source, text)
     lines, comments = Lines(source), ""
     numbers: list[int] = []  # of the lines with samples

@@ -22,7 +22,7 @@ def read_columns(source: Source, dt_s: float | None = None) -> Trace | None:
 
     It is None if the file does not even begin like this, so that its faults cannot be named.
     """
-    text = source.text().replace('"', "")
+    text = source.spaced_text().replace('"', "")
     check_length(source, text)
     lines = [
         (number, line.strip(" \t\xa0\x1a;,"))

@@ -19,7 +19,7 @@ def read_geonet(source: Source) -> list[Trace]:
     lines, traces = Lines(source), []
     while lines.more():
         traces += _channel(lines)
-    check_last_value(source, source.text())
+    check_last_value(source, source.spaced_text())
     if len(traces) < 3:
         source.note(f"it holds {len(traces)} of a sensor's 3 channels. Is it cut short?")
     return traces

@@ -20,7 +20,7 @@ _LARGEST = 1e39  # SMC's blank is 1.7e38
 class Lines:
     def __init__(self, source: Source) -> None:
         self.source = source
-        self._text = source.text()
+        self._text = source.spaced_text()
         self._lines = self._text.rstrip(" \t\n\x1a").split("\n")
         self.number = 0  # of the last line taken
         self.more()

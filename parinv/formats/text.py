@@ -52,6 +52,10 @@ class Source:
         text = text.replace("\ufeff", "").rstrip("\x1a")
         return text.replace("\r\n", "\n").replace("\r", "\n")
 
+    def spaced_text(self) -> str:
+        """Likewise, with plain spaces for those that a web page or a word processor leaves."""
+        return self.text().replace("\xa0", " ").replace("\u202f", " ")
+
 
 def parse_number(word: str, decimal_comma: bool = False) -> float | None:
     """A finite number, or None. Fortran's exponents and typographic minus signs count."""

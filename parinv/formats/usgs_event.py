@@ -10,6 +10,7 @@ from parinv.formats.earthquake import TENSOR, Earthquake, choose, number
 from parinv.formats.text import Source
 
 _PLACE = ("latitude", "longitude", "depth")
+_LATEST_S = 4e9  # after 1970; as milliseconds, that is within seven weeks of its start
 
 
 def read_usgs_event(source: Source, chosen: str | None) -> Earthquake:
@@ -35,6 +36,11 @@ def _earthquake(source: Source, event: dict[str, Any]) -> Earthquake:
     names, place = ("longitude", "latitude", "depth"), event["geometry"]["coordinates"]
     longitude, latitude, depth = _numbers(source, names, place)
     time = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=own["time"])
+    if abs(own["time"]) < _LATEST_S:
+        source.note(
+            "properties.time is read as milliseconds, which gives "
+            f"{time:%Y-%m-%d}. If it is in seconds, multiply it by 1000."
+        )
     size = None if own.get("mag") is None else number(source, "mag", str(own["mag"]), None)
     is_mw = str(own.get("magType")).lower().startswith("mw")
     moment, mechanism, centroid = moment_of(size) if size and is_mw else None, None, None

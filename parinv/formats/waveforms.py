@@ -72,7 +72,7 @@ def read_described(source: Source) -> list[Trace] | None:
         if signature.search(head):
             return reader(source)
     if obspy_formats.SIGNATURE.search(head):
-        return obspy_formats.read_with_obspy(source, source.text().encode())
+        return obspy_formats.read_with_obspy(source, source.spaced_text().encode())
     if b"\0" in source.data[:_HEAD_BYTES]:
         return obspy_formats.read_with_obspy(source, source.data)
     return None
@@ -81,6 +81,6 @@ def read_described(source: Source) -> list[Trace] | None:
 def text_head(source: Source) -> str:
     """How the file begins, from its first line that is not blank; nothing if it is not text."""
     try:
-        return Source(source.name, source.key, source.data[:_HEAD_BYTES]).text().lstrip("\n")
+        return Source(source.name, source.key, source.data[:_HEAD_BYTES]).spaced_text().lstrip("\n")
     except InputError:
         return ""
