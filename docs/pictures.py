@@ -27,6 +27,6 @@ PICTURES = {
 
 def keep(path: Path, name: str) -> None:
     with Image.open(path) as image:
-        image.convert("RGB").quantize(128, dither=Image.Dither.NONE).save(
-            FIGURES / f"{name}.png", optimize=True
-        )
+        # The usual method would spend no colours on a thin colour bar.
+        small = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    small.save(FIGURES / f"{name}.png", optimize=True)

@@ -78,6 +78,7 @@ def draw_corner(path: Path, scalars: dict[str, Array]) -> None:
                     axes.tick_params(labelleft=column == 0)
                 axes.set_xlabel(_broken(other) if row == count - 1 else "")
                 axes.tick_params("x", labelbottom=row == count - 1, labelrotation=45 * (count > 4))
+        figure.align_xlabels(figure.axes[-count:])
 
 
 @page.shared
