@@ -5,6 +5,7 @@ import json
 import shutil
 import threading
 import time
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -166,3 +167,14 @@ def test_a_shared_store_is_waited_for_and_built_once(tmp_path, monkeypatch, caps
         each.join()
     assert computed == [0, 1, 2, 3] and found == [18, 18]
     assert "Waiting for another run that is building" in capsys.readouterr().out
+
+
+def test_a_part_of_the_compiling_goes_to_the_first_that_asks(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "cache_folder", lambda: tmp_path)
+    with ExitStack() as held:
+        asked = [jit.claim(part, held, otherwise=False) for part in (0, 1, 0)]
+        assert asked == [True, True, False]
+    with ExitStack() as held:
+        assert jit.claim(0, held, otherwise=False)
+        monkeypatch.setattr(jit, "cache_folder", lambda: tmp_path / "lost")
+        assert jit.claim(0, held, otherwise=True) and not jit.claim(1, held, otherwise=False)

@@ -138,6 +138,23 @@ def compiling(
         announce(f"Compiled in {time.monotonic() - start:.0f} s.")
 
 
+def claim(part: int, held: ExitStack, otherwise: bool) -> bool:
+    """Whether this process is the first to ask for that part of the compiling, while `held` lasts.
+
+    Without locks it returns `otherwise`.
+    """
+    if not (folder := cache_folder()):
+        return otherwise
+    try:
+        lock = held.enter_context((folder / f"part-{part}.lock").open("w"))
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:  # some network file systems have no locks
+        return otherwise
+    return True
+
+
 @contextmanager
 def kernel_by_kernel() -> Iterator[None]:
     """For ranks that compile at once: each waits only for a kernel that another has begun."""

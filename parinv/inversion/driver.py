@@ -45,7 +45,7 @@ def run(session: Session, plan: Plan) -> Summary:
     stores, islands = Stores(session), plan.job.search.islands or session.first_ranks
     session.compile(plan.job.method, *plan.first_kernels())
     plan = with_synthetic_data(plan.opened(stores), stores)
-    session.compile(plan.job.method, plan.warm_up)
+    session.compile(plan.job.method, *plan.last_kernels())
     session.progress.expected_work = plan.whole_work(islands)
     with session.computing("search"):
         answer = invert(session, plan, islands)

@@ -128,6 +128,10 @@ class Plan:
         parts = (e for link in self.links for e in getattr(link.propagator, "kernels", list)())
         return list(dict.fromkeys(parts))
 
+    def last_kernels(self) -> list[Callable[[], object]]:
+        """Likewise, once they are open."""
+        return [self.warm_up]
+
     def warm_up(self) -> None:
         """Every kernel of the search."""
         source = self.stages[0].source

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from parinv.arrays import fingerprint
-from parinv.compiled.jit import compiling, kernel_by_kernel
+from parinv.compiled.jit import claim, compiling, kernel_by_kernel
 from parinv.errors import ParinvError, Stopped
 from parinv.parallel import slurm, stop
 from parinv.parallel.checkpoint import Checkpoint, InMemory, Keyed, Part
@@ -217,8 +217,10 @@ class Session:
             sharing = 1 if node.broadcast(has_waited) else node.size
             if node.rank < sharing and not (has_waited and stop.requested()):
                 with kernel_by_kernel() if sharing > 1 else nullcontext():
-                    for warm_up in warm_ups[node.rank :: sharing]:
-                        warm_up()
+                    for n, warm_up in enumerate(warm_ups):
+                        # Parts take unlike times, so each goes to the first rank that is free.
+                        if sharing == 1 or claim(n, stack, otherwise=n % sharing == node.rank):
+                            warm_up()
             node.barrier()
 
     def _say_from_any_rank(self, text: str) -> None:

@@ -1,6 +1,8 @@
 """From a source's parameters to the intensities at sites."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -133,6 +135,14 @@ class IntensityModel(Propagator):
         values, apart = self._buffers[:, : len(columns)]
         kf.kf_values(columns, self._axes(sources), self._sites, values, apart)
         return values, apart
+
+    def kernels(self) -> list[Callable[[], None]]:
+        none = aligned_zeros(0, 0)
+        return [
+            partial(kf.kf_values, none, aligned_zeros(0, 0, 0), none, none, none),
+            partial(kf.borrow_near_values, none, none, 0.0),
+            partial(to_degrees, none, none),
+        ]
 
     @property
     def cells(self) -> None:

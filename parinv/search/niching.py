@@ -97,8 +97,9 @@ def _uncrowded(children: Array, parents: Array, bounds: Bounds, rng: np.random.G
         bounds.span, bounds.span, 1
     )
     marks = np.einsum("mk,k->m", np.concatenate([parents, children]), weights)
-    repeated = np.ones(len(marks), bool)
-    repeated[np.unique(marks, return_index=True)[1]] = False
+    repeated, order = np.ones(len(marks), bool), np.argsort(marks)  # np.unique's sort is slower
+    starts = np.flatnonzero(np.append(True, marks[order[1:]] != marks[order[:-1]]))
+    repeated[np.minimum.reduceat(order, starts)] = False
     rows = np.flatnonzero(repeated[len(parents) :])
     if rows.size:
         mutate(children, rows, rng.integers(children.shape[1], size=len(rows)), bounds, rng)

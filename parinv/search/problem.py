@@ -54,9 +54,10 @@ class Bounds:
         if self.periods is None:
             return values
         values = np.array(values, float)
-        for k in self.periods.nonzero()[0]:
-            turns = np.floor((values[..., k] - start[k]) / self.periods[k])
-            values[..., k] -= self.periods[k] * turns
+        for k, period in enumerate(self.periods.tolist()):
+            if period:
+                own = values[..., k]
+                own -= period * np.floor((own - float(start[k])) / period)
         return values
 
     def narrowed(self, centre: Array, share: float) -> "Bounds":

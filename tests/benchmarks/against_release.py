@@ -1,13 +1,14 @@
-"""Whole jobs on one rank, in turn with the first release, which git must have."""
+"""Whole jobs on one rank, beside the first release, which git must have."""
 
 import common  # isort: skip
 
 import json
 import os
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean
-from unittest import mock
 
 import numpy as np
 
@@ -31,28 +32,48 @@ event.register("numba:compile", Listener())
 """
 
 
-def compiling_s(job, folder, command):
-    """For how long any of two ranks compiles, in a short run."""
-    (hook := folder.with_name("hook")).mkdir(parents=True)
-    (hook / "sitecustomize.py").write_text(LISTENER)
-    (times := hook / "times").write_text("0 0\n")
-    path = f"{hook}{os.pathsep}{Path.cwd()}"  # ranks do not look in the working folder
-    with mock.patch.dict(os.environ, PYTHONPATH=path, COMPILE_TIMES=str(times)):
-        common.usage_of(job, folder, ["search.generations=2", "errors.runs=0"], command, ranks=2)
-    when, steps = np.array(sorted(np.loadtxt(times, ndmin=2).tolist())).T
-    return np.diff(when) @ (np.cumsum(steps)[:-1] > 0)
+@dataclass
+class Side:
+    """One job in one tree of the source."""
 
+    tree: Path
+    job: Path
+    command: str
+    scratch: Path
 
-def measure(tree, job, command, scratch):
-    """Seconds of compiling on two ranks; then a whole run's CPU seconds, peak MB and summary."""
-    os.chdir(tree)  # `python -m` takes parinv from there
-    os.environ["PARINV_CACHE_DIR"] = str(scratch / "cache")
-    first, second = (scratch / job.parent.name / each for each in ("first", "second"))
-    compiling = compiling_s(job, first, command)
-    cpu_s, peak_mb = common.usage_of(job, second, (), command)
-    assert "Compiling" not in (second / "run.log").read_text(), f"{second} was timed compiling"
-    found = json.loads((second / "summary.json").read_text())
-    return compiling, cpu_s, peak_mb, found
+    def usage(self, name, settings=(), ranks=1, **variables):
+        """CPU seconds and peak MB, and the run's folder."""
+        folder = self.scratch / self.job.parent.name / name
+        env = os.environ | variables | {"PARINV_CACHE_DIR": str(self.scratch / "cache")}
+        where = {"cwd": self.tree, "env": env}  # `python -m` takes parinv from there
+        return *common.usage_of(self.job, folder, settings, self.command, ranks, **where), folder
+
+    def compiling_s(self):
+        """For how long any of two ranks compiles, in a short run."""
+        (hook := self.scratch / self.job.parent.name / "hook").mkdir(parents=True)
+        (hook / "sitecustomize.py").write_text(LISTENER)
+        (times := hook / "times").write_text("0 0\n")
+        path = f"{hook}{os.pathsep}{self.tree}"  # ranks do not look in the working folder
+        short = ["search.generations=2", "errors.runs=0"]
+        self.usage("first", short, 2, PYTHONPATH=path, COMPILE_TIMES=str(times))
+        when, steps = np.array(sorted(np.loadtxt(times, ndmin=2).tolist())).T
+        return np.diff(when) @ (np.cumsum(steps)[:-1] > 0)
+
+    def timed(self, ended):
+        """Whole runs on the first core, until each side has `ended` one.
+
+        Returns their mean CPU seconds, their peak MB and a summary.
+        """
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # of this thread and its children
+        runs = []
+        while len(ended) < 2:
+            try:
+                runs.append(self.usage(f"timed-{len(runs)}"))
+            finally:
+                ended.add(self.tree)
+        cpu_s, peak_mb, folders = zip(*runs, strict=True)
+        assert "Compiling" not in (folders[0] / "run.log").read_text(), f"{folders[0]} compiled"
+        return np.mean(cpu_s), max(peak_mb), json.loads((folders[0] / "summary.json").read_text())
 
 
 def quality(found):
@@ -62,11 +83,15 @@ def quality(found):
 
 def compared(name, jobs, command, trees, root):
     """The ratio of the CPU times, and each side's compiling."""
-    sides = zip(trees, jobs, ("now", "then"), strict=True)
-    now, then = (measure(tree, job, command, root / side) for tree, job, side in sides)
-    own, other = (f"{e[1]:.0f} CPU s, {e[2]:.0f} MB, {quality(e[3])}" for e in (now, then))
-    common.row(name, f"**{now[1] / then[1]:.2f}** of the release's time: {own}, against {other}")
-    return now[1] / then[1], now[0], then[0]
+    owners = zip(trees, jobs, ("now", "then"), strict=True)
+    sides = [Side(tree, job, command, root / folder) for tree, job, folder in owners]
+    compiling, ended = [side.compiling_s() for side in sides], set()
+    # They share one core at the same time, so that a change in its speed is the same for both.
+    with ThreadPoolExecutor(2) as pool:
+        now, then = pool.map(lambda side: side.timed(ended), sides)
+    own, other = (f"{e[0]:.0f} CPU s, {e[1]:.0f} MB, {quality(e[2])}" for e in (now, then))
+    common.row(name, f"**{now[0] / then[0]:.2f}** of the release's time: {own}, against {other}")
+    return now[0] / then[0], *compiling
 
 
 def main(root):

@@ -85,8 +85,11 @@ def measure_run(job, folder, settings=(), command="run", ranks=2):
     return time.perf_counter() - start, peak_mb
 
 
-def usage_of(job, folder, settings=(), command="run", ranks=1):
-    """A command's CPU seconds, and its largest process's peak MB (on Linux)."""
+def usage_of(job, folder, settings=(), command="run", ranks=1, **where):
+    """A command's CPU seconds, and its largest process's peak MB (on Linux).
+
+    `where` may have its `cwd` and `env`.
+    """
     command = [
         sys.executable,
         "-m",
@@ -105,5 +108,7 @@ def usage_of(job, folder, settings=(), command="run", ranks=1):
         "used = resource.getrusage(resource.RUSAGE_CHILDREN); "
         "print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
     )
-    cpu_s, peak_kb = subprocess.check_output([sys.executable, "-c", watcher, *command]).split()
+    cpu_s, peak_kb = subprocess.check_output(
+        [sys.executable, "-c", watcher, *command], **where
+    ).split()
     return float(cpu_s), int(peak_kb) * 1024 / 1e6

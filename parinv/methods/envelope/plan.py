@@ -1,6 +1,6 @@
 """Independent searches of blocks, and the test of resolution over block sizes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations, takewhile
 from pathlib import Path
@@ -101,10 +101,10 @@ class EnvelopePlan(Plan):
     def problem(self, source: Blocks, links: Sequence[Link] | None = None) -> Problem:
         return (Problem if source.whole else BlockSweeps)(source, links or self.links)
 
-    def warm_up(self) -> None:
-        super().warm_up()
-        if isinstance(problem := self.problem(self.stages[0].source), BlockSweeps):
-            problem.warm_up()
+    def last_kernels(self) -> list[Callable[[], object]]:
+        problem = self.problem(self.stages[0].source)
+        sweeps = [problem.warm_up] if isinstance(problem, BlockSweeps) else []
+        return [self.warm_up, *sweeps]
 
     def with_shared_error(self, model: Array, rng: np.random.Generator) -> Array:
         """Every search has the same small events, whose waves are not quite the blocks' own."""

@@ -72,10 +72,9 @@ class MultiscalePlan(SlipPlan):
         return super().cost_of(models) + Estimate(0, jacobian, 0)
 
     def first_kernels(self) -> list[Callable[[], object]]:
-        """On two ranks, each gets about half of the compiling."""
         source, parts = self.stages[0].source, super().first_kernels()
         own = partial(source.ruptures, source.uniform()[None], source.map_cells)
-        return [*parts, *[common_front.warm_up] * self.of_rays, own]
+        return [*parts, own, *[common_front.warm_up] * self.of_rays]
 
     def weighed(self, session: Session) -> tuple[Self, dict[str, Outcome]]:
         session.depends_on(*(grid.shape for grid in self.links[0].propagator.cells.grids))

@@ -54,10 +54,9 @@ class WaveletPlan(SlipPlan):
         return (swept.SweptProblem if swept.serves(links) else Problem)(source, links)
 
     def first_kernels(self) -> list[Callable[[], object]]:
-        """The sweep takes as long as all the others, so on two ranks it gets one alone."""
+        """The longest first. The sum shares kernels with the sweep, so it comes last."""
         misfits, sweep, total = swept.warm_ups(self.stages[0].source, self.links)
-        others = misfits, *super().first_kernels(), total
-        return [lambda: [each() for each in others], sweep]
+        return [sweep, misfits, *super().first_kernels(), total]
 
     def warm_up(self) -> None:
         for each in swept.warm_ups(self.stages[0].source, self.links):
