@@ -50,10 +50,8 @@ EXPLAINED = {
     "figures": "figures.md",
     "slurm": "cluster.md#submitting",
     "segments": "job.md#segments",
-    "geometry": "geometry.md#keys",
     "media": "job.md#media",
     "records": "job.md#records records.md#keys",
-    "records.filtered": "records.md#records-that-are-already-filtered",
     "offsets": "offsets.md#keys",
     "search": "searching.md",
     "errors": "trust.md",
@@ -62,11 +60,18 @@ EXPLAINED = {
     "grid": "job.md#grid",
     "multiscale": "job.md#multiscale-jobs",
     "multiscale.records": "mixing.md#keys-of-records",
-    "multiscale.weights": "mixing.md#how-they-add-up",
+    "multiscale.weights": "weights.md mixing.md#how-they-add-up",
+    "wavelet.weights": "weights.md wavelet.md#keys",
     "ensemble.broadband": "broadband.md#constants",
     "intensity.posterior": "posterior.md#keys-for-intensities",
     "intensity.posterior.coefficients": "posterior.md#the-law",
     "intensity.synthetic": "commands.md#testing-resolution",
+}
+EVERYWHERE = {  # whichever the method
+    "geometry": "geometry.md#keys",
+    "posterior": "posterior.md#slip-and-envelopes",
+    "records.filtered": "records.md#records-that-are-already-filtered",
+    "records.weights": "wavelet.md#keys",
 }
 PLAIN = {float: "number", int: "integer", str: "text", bool: "boolean", datetime: "date and time"}
 SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
@@ -103,7 +108,8 @@ def describe(annotation: Any, marks: tuple[Any, ...] = ()) -> tuple[str, str]:
         return describe(inner[0], (*(each for group in nested for each in group), *marks))
     if origin in (Union, UnionType):
         options = [describe(each, marks) for each in inner if each is not NoneType]
-        return " or ".join(kind for kind, _ in options), joined(limit for _, limit in options)
+        limits = list(dict.fromkeys(limit for _, limit in options))
+        return " or ".join(kind for kind, _ in options), joined(limits)
     if origin is Literal:
         return "choice", ", ".join(map(shown, inner))
     if get_args(UnitName)[1] in marks:
@@ -177,8 +183,13 @@ def rows(model: type[BaseModel]) -> list[str]:
     return [f"| {' | '.join(each)} |" for each in cells]
 
 
+def title_of(place: str) -> str:
+    text = Path(__file__).with_name(place.partition("#")[0]).read_text("utf-8")
+    return text.partition("\n")[0].removeprefix("# ")
+
+
 def block(heading: str, remark: str, places: str, lines: list[str]) -> str:
-    links = " and ".join(f"[{place.partition('#')[0]}]({place})" for place in places.split())
+    links = " and ".join(f"[{title_of(place)}]({place})" for place in places.split())
     table = "\n".join(["| Key | Type | Range | Default |", "| --- | --- | --- | --- |", *lines])
     return f"### {heading}\n\n{remark}See {links}.\n\n{table}\n"
 
@@ -200,7 +211,8 @@ def page() -> str:
             inherited = rows(table.base.model) if table.base in shared else []
             if lines := [line for line in rows(table.model) if line not in inherited]:
                 remark = "The shared keys, with these added or changed. " if inherited else ""
-                place = EXPLAINED.get(f"{name}.{table.path}") or EXPLAINED.get(name)
+                place = EXPLAINED.get(f"{name}.{table.path}") or EVERYWHERE.get(table.path)
+                place = place or EXPLAINED.get(name)
                 heading = f"{table.heading} ({name})"
                 parts.append(block(heading, remark, place or f"{name}.md#keys", lines))
     return "\n".join(parts)

@@ -77,7 +77,8 @@ class DataTerm(Protocol):
         return information.of_values(self.residuals(predicted)[0].ravel())
 
     def products(self, predicted: Any) -> Array:
-        """Of the first model: see `row_products`."""
+        """For the first model, each row's weighted sums of data², data times synthetics, and
+        synthetics², as [3, row]."""
         data = self.weighted(self.observed)
         return row_products(data, data - self.residuals(predicted)[0])
 
