@@ -1,5 +1,7 @@
 """A saved figure holds all that was drawn, with a narrow margin."""
 
+import re
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -37,6 +39,12 @@ def test_the_same_figure_is_the_same_file_in_every_format(tmp_path):
     for suffix, start in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
         first, second = ((tmp_path / f"{name}.{suffix}").read_bytes() for name in "ab")
         assert first == second and first.startswith(start)
+
+
+def test_a_pdf_is_no_wider_than_its_figure(tmp_path):
+    save(marked(0.5), tmp_path / "a.pdf", [])
+    box = re.search(rb"MediaBox \[ 0 0 ([\d.]+)", (tmp_path / "a.pdf").read_bytes())
+    assert 2.9 < float(box[1]) / 72 <= 3
 
 
 def test_a_png_holds_the_pixels_that_were_drawn_and_its_resolution(tmp_path):

@@ -36,6 +36,8 @@ def draw(
         if beside:
             axes.axhline(beside[1], c=page.RED, ls="--", label=beside[0])
         axes.set(xlabel="Models evaluated", ylabel="Misfit")
+        axes.locator_params(axis="x", nbins=4, integer=True)
+        axes.xaxis.set_major_formatter("{x:,.0f}")
         low, high = axes.dataLim.intervaly
         if high > 5 * low > 0:
             axes.set_yscale("log")

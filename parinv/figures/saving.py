@@ -14,6 +14,7 @@ from parinv import files
 from parinv.arrays import Array
 
 _MARGIN_IN = 0.08
+_VECTOR_MARGIN_IN = 0.04  # the layout's own, so that a figure keeps to a journal's width
 _SPARE_IN = 0.4  # around the page, for labels that stand out; none may begin beyond it
 _WHITE = 0xFFFFFF
 # Without dates, the same figure is the same file. The resolution is that of any raster within.
@@ -37,7 +38,8 @@ def save(drawing: Any, path: Path, formats: Sequence[str]) -> None:
             if suffix == "png" and (pixels := _inked_part(drawing)) is not None:
                 draft.write_bytes(_png(pixels, drawing.dpi))
             else:
-                box = drawing.get_tightbbox(renderer).padded(_MARGIN_IN)
+                margin = _MARGIN_IN if suffix == "png" else _VECTOR_MARGIN_IN
+                box = drawing.get_tightbbox(renderer).padded(margin)
                 drawing.savefig(draft, format=suffix, bbox_inches=box, **_OPTIONS[suffix])
 
 

@@ -51,6 +51,8 @@ def draw_setup(
             panels[0].set_title("Near the fault")
             panels[1].set_title("Teleseismic: true distance and azimuth")
             for axes in panels:  # or a long fault would get a narrow map
+                axes.update_datalim(np.transpose([axes.get_xlim(), axes.get_ylim()]))
+                axes.margins(0)
                 axes.set_adjustable("datalim")
                 axes.locator_params(nbins=5)
 

@@ -12,7 +12,7 @@ from parinv.trust.subject import Subject
 _MAPS = {
     "answer": "The answer",
     "mean": "Mean of the {}",
-    "std": "Their standard deviation",
+    "std": "Their deviation",
     "p5": "Their 5th percentile",
     "p95": "Their 95th percentile",
 }

@@ -167,7 +167,7 @@ def draw_soils(path: Path, survey: Survey, soils: dict[str, SoilRegression]) -> 
             line, half = fit.band(distance)
             axes.plot(10**fit.logs, survey.intensity[soil == name], ".", c=f"C{n}", alpha=0.5)
             axes.fill_between(distance, line - half, line + half, color=f"C{n}", alpha=0.25, lw=0)
-            lines += axes.plot(distance, line, c=f"C{n}")
+            lines += axes.plot(distance, line, c=f"C{n}", ls=("-", "--", ":", "-.")[n % 4])
         axes.set(xlabel="Distance from the event (km)", ylabel="Intensity", xscale="log")
         page.plain_log_labels(axes.xaxis)
         axes.set_title("Regressions by soil class, with 95 % confidence bands")
