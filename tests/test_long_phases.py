@@ -170,6 +170,7 @@ def test_a_shared_store_is_waited_for_and_built_once(tmp_path, monkeypatch, caps
 
 
 def test_a_part_of_the_compiling_goes_to_the_first_that_asks(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "fcntl", fcntl)  # workers of pytest take no locks
     monkeypatch.setattr(jit, "cache_folder", lambda: tmp_path)
     with ExitStack() as held:
         asked = [jit.claim(part, held, otherwise=False) for part in (0, 1, 0)]
