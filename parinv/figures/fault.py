@@ -136,6 +136,7 @@ def draw_arrows(axes: Any, rupture: Rupture, longest_m: float) -> None:
 
 def draw_fronts(axes: Any, rupture: Rupture, latest_s: float) -> None:
     """At about seven even times to `latest_s`, so that panels which share that compare."""
+    from matplotlib.patheffects import withStroke
     from matplotlib.ticker import MaxNLocator
 
     points, time = rupture.points, rupture.time
@@ -146,7 +147,7 @@ def draw_fronts(axes: Any, rupture: Rupture, latest_s: float) -> None:
         place = points.along / 1e3, points.down / 1e3
         fronts = axes.contour(*place, time, levels, colors="0.55", linewidths=0.6)
         for label in axes.clabel(fronts, fmt="%g s", fontsize=6.5, colors="black"):
-            label.set_path_effects(page.halo())
+            label.set_path_effects([withStroke(linewidth=1.8, foreground="white")])
 
 
 def add_depths(axes: Any, segment: Segment) -> None:

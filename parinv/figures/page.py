@@ -161,13 +161,6 @@ def slip_colours() -> Any:
     return ListedColormap(colours + paleness * (1 - colours), "slip")
 
 
-def halo() -> list[Any]:
-    """Path effects that keep a label legible over lines and dark colours."""
-    from matplotlib.patheffects import withStroke
-
-    return [withStroke(linewidth=1.8, foreground="white")]
-
-
 def light_part(name: str, share: float) -> Any:
     """The first `share` of a colour map that darkens, on which black lines still show."""
     from matplotlib import colormaps

@@ -165,14 +165,13 @@ class RaySum:
         tile = _TILE if rays.shape[0] * rays.shape[1] < _CACHED_POINTS else _LOW_TILE
         clock, scale = (start, self._dt, self._span), (zones.first, 1 / zones.width, zones.number)
         passes = self._passes(rays, zones, tile[0])
-        scatter: Any = common_front.scatter if time.ndim == 2 else _scatter
-        more = () if time.ndim == 2 else (tile,)
         for first in range(0, len(out), 2):
             spectra, responses = out[first : first + 2], zones.responses or self._responses(zones)
             for (low, high, rows), response in zip(passes, responses, strict=True):
                 trains = self._trains.empty(high - low, self._span)
                 fields = rays[rows], slip[rows], time[rows]
-                heard = scatter(*fields, 2 * first, clock, scale, zones.taps, low, trains, *more)
+                own = (*fields, 2 * first, clock, scale, zones.taps, low, trains)
+                heard = common_front.scatter(*own) if time.ndim == 2 else _scatter(*own, tile)
                 _to_spectra(trains, heard, response, low == 0, self._signals, self._fft, spectra)
 
     def _passes(self, rays: Array, zones: Zones, height: int) -> list[tuple[int, int, slice]]:

@@ -159,7 +159,10 @@ class IntensityModel(Propagator):
 
     def predict(self, ruptures: Sources) -> Array:
         """Whole degrees, as [source, site]."""
-        values, apart = self._kf(ruptures)
+        return self._degrees(ruptures, *self._kf(ruptures))
+
+    def _degrees(self, ruptures: Sources, values: Array, apart: Array) -> Array:
+        """From what `_kf` gives, which this overwrites."""
         kf.borrow_near_values(values, apart, self._near_km**2)
         to_degrees(values, _parabolas(ruptures["moment_nm"], self._law))
         return values.take(self._places, axis=1)
@@ -171,9 +174,8 @@ class IntensityModel(Propagator):
     def __call__(self, sources: Sources, noise: Array | None = None) -> Field:
         values, apart = self._kf(sources)
         raw = values.take(self._places, axis=1)
+        if noise is None:  # so that a search can find these very degrees
+            return Field(raw, self._degrees(sources, values, apart))
         kf.borrow_near_values(values, apart, self._near_km**2)
-        if noise is None:  # as `predict` does, so that a search can find these very degrees
-            to_degrees(values, _parabolas(sources["moment_nm"], self._law))
-            return Field(raw, values.take(self._places, axis=1))
         ruled = values.take(self._places, axis=1)
         return Field(raw, intensities(ruled, sources["moment_nm"], self._law, noise))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations, takewhile
+from itertools import combinations, pairwise, takewhile
 from pathlib import Path
 from typing import Any, Self, cast
 
@@ -116,12 +116,11 @@ class EnvelopePlan(Plan):
         return sum(each.work(islands) for each in (self, *self.others))
 
     def study(self, session: Session, answer: Answer) -> list[Answer]:
-        others = list[Answer]()
-        for each in self.others:
-            let_go((others or [answer])[-1].plan.empirical.store)
-            others.append(
-                invert(session, with_synthetic_data(each, Stores(session)), answer.islands)
-            )
+        others = []
+        for before, each in pairwise([self, *self.others]):
+            let_go(before.empirical.store)
+            plan = with_synthetic_data(each, Stores(session))
+            others.append(invert(session, plan, answer.islands))
         # Trials stand aside from one another, but what tests their best depends on them all.
         search = self.job.search
         session.depends_on(answer.rupture(None)[0], search.generations, search.polish_iterations)

@@ -184,7 +184,8 @@ class BlockSweeps(Problem):
         jacobian = np.empty((len(model), term.observed.size))
         scale = np.divide(1 / (HOP * term.width), found, out=np.zeros_like(found), where=found > 0)
         for n, row in enumerate(jacobian):
-            block, own[:] = n % self.blocks, 0
+            block = n % self.blocks
+            own.fill(0)
             weight, shift = model[block :: self.blocks]
             if n < self.blocks:
                 self._add(own, block, 1, shift)
